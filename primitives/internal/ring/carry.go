@@ -1,0 +1,46 @@
+package ring
+
+// TopBits packs the top bit of each x + offset into dst, which has
+// Groups(len(x)) entries. Bits past the end of x are 0.
+func TopBits[W Word](dst []uint16, x []W, offset W) {
+	clear(dst)
+	top := 8*Size[W]() - 1
+	for i, v := range x {
+		dst[i/Lanes] |= uint16((v+offset)>>top) << (i % Lanes)
+	}
+}
+
+// Carry is one proxy's share, modulo 2^32, of a bit for each element:
+// Plus − Dealt where the Flip bit is clear, and Plus + Dealt where it is set.
+type Carry struct {
+	Plus, Flip []uint16
+	Dealt      []uint32
+}
+
+func (c Carry) at(i int) uint32 {
+	plus := uint32(c.Plus[i/Lanes]>>(i%Lanes)) & 1
+	flip := uint32(c.Flip[i/Lanes]>>(i%Lanes)) & 1
+	return plus + (2*flip-1)*c.Dealt[i]
+}
+
+// HighWords sets dst to the high word of
+// uint64(x + offset) − offset − 2^32·carry, whose low word is x.
+func HighWords(dst, x []uint32, offset uint32, carry Carry) {
+	for i := range dst {
+		dst[i] = uint32((uint64(x[i]+offset)-uint64(offset))>>32) - carry.at(i)
+	}
+}
+
+// Truncate sets dst to (x + offset)/2^shift − offset/2^shift − 2^(64−shift)·carry,
+// for 1 ≤ shift ≤ 32. The first quotient is rounded up if up is set, and down
+// otherwise. dst may be x.
+func Truncate(dst, x []uint64, offset uint64, shift uint, up bool, carry Carry) {
+	var low uint64
+	if up {
+		low = 1<<shift - 1
+	}
+	for i := range dst {
+		v := x[i] + offset
+		dst[i] = v>>shift + (v&low+low)>>shift - offset>>shift - uint64(carry.at(i))<<(64-shift)
+	}
+}

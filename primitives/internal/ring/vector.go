@@ -1,0 +1,29 @@
+package ring
+
+// Add sets dst = a + b. dst may be a or b.
+func Add[W Word](dst, a, b []W) {
+	for i := range dst {
+		dst[i] = a[i] + b[i]
+	}
+}
+
+// Sub sets dst = a − b. dst may be a or b.
+func Sub[W Word](dst, a, b []W) {
+	for i := range dst {
+		dst[i] = a[i] - b[i]
+	}
+}
+
+// MulAdd adds a ⊙ b to dst.
+func MulAdd[W Word](dst, a, b []W) {
+	for i := range dst {
+		dst[i] += a[i] * b[i]
+	}
+}
+
+// MulSub subtracts a ⊙ b from dst.
+func MulSub[W Word](dst, a, b []W) {
+	for i := range dst {
+		dst[i] -= a[i] * b[i]
+	}
+}
