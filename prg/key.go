@@ -2,6 +2,17 @@
 //
 // Start from [NewKey], derive one key for each party pair, purpose and lot
 // with [Key.Derive], and read it with [Key.Stream] or [Key.Fill].
+//
+// # Choosing a path
+//
+// On amd64 the library uses AVX-512 or AVX2 where the processor has them, for
+// these streams and for the arithmetic of the protocols. Every path gives the
+// same bytes, so parties need not agree on one. To force a slower path, set
+//
+//	GODEBUG=cpu.avx512f=off   at most AVX2
+//	GODEBUG=cpu.avx2=off      portable code
+//
+// in the environment. The build tag purego leaves the assembly out altogether.
 package prg
 
 import (
@@ -15,6 +26,9 @@ import (
 )
 
 // Key is the secret that a family of streams is expanded from.
+//
+// It prints as a placeholder, except as an unexported field of a struct, where
+// fmt calls no methods. Give such a struct a Format method of its own.
 type Key [32]byte
 
 // NewKey returns a key from the operating system's random source.

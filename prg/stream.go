@@ -2,46 +2,70 @@ package prg
 
 import (
 	"encoding/binary"
-
-	"golang.org/x/crypto/chacha20"
+	"fmt"
+	"io"
+	"log/slog"
 )
 
-const blockSize = 64
-
-// Fill overwrites dst with stream id of the key, from a byte offset on.
-//
-// This is ChaCha20 as in RFC 8439. The nonce is the high half of a 64-bit
-// block counter and then id, so a stream never repeats.
-func (k Key) Fill(dst []byte, id, offset uint64) {
-	var nonce [chacha20.NonceSize]byte
-	binary.LittleEndian.PutUint32(nonce[:], uint32(offset/blockSize>>32))
-	binary.LittleEndian.PutUint64(nonce[4:], id)
-	c, _ := chacha20.NewUnauthenticatedCipher(k[:], nonce[:])
-	c.SetCounter(uint32(offset / blockSize))
-	var skip [blockSize]byte
-	c.XORKeyStream(skip[:offset%blockSize], skip[:offset%blockSize])
-	clear(dst)
-	c.XORKeyStream(dst, dst)
+// Stream reads one stream of a key in order. Get one from [Key.Stream]. It is
+// not safe for concurrent use, not even through copies.
+type Stream struct {
+	// fmt calls no methods on a Stream in an unexported field, and for a verb
+	// that does not suit a pointer it prints the target. It never follows two.
+	secret **source
+	offset uint64
 }
 
-// Stream reads one stream of a key in order. It is not safe for concurrent use.
-type Stream struct {
+// source is a stream's key and the bytes that were computed ahead.
+type source struct {
+	self       *source // what Stream.secret points to, without an allocation of its own
 	key        Key
-	id, offset uint64
+	id         uint64
+	start, end uint64 // the offsets that buffer holds
+	buffer     [maxBatchSize]byte
+}
+
+// buffered returns the bytes from offset on that are already computed.
+func (s *source) buffered(offset uint64) []byte {
+	if offset < s.start || offset >= s.end {
+		return nil
+	}
+	return s.buffer[offset-s.start : s.end-s.start]
 }
 
 // Stream returns stream id of the key, at its start.
-func (k Key) Stream(id uint64) *Stream { return &Stream{key: k, id: id} }
+func (k Key) Stream(id uint64) *Stream {
+	src := &source{key: k, id: id}
+	src.self = src
+	return &Stream{secret: &src.self}
+}
 
 // Fill overwrites dst with the stream's next bytes.
 func (s *Stream) Fill(dst []byte) {
-	s.key.Fill(dst, s.id, s.offset)
-	s.offset += uint64(len(dst))
+	src, size := *s.secret, batchSize()
+	for len(dst) > 0 {
+		n := copy(dst, src.buffered(s.offset))
+		switch {
+		case n > 0:
+		case len(dst) >= size:
+			n = len(dst) &^ (size - 1)
+			src.key.Fill(dst[:n], src.id, s.offset)
+		default:
+			src.key.Fill(src.buffer[:size], src.id, s.offset)
+			src.start, src.end = s.offset, s.offset+uint64(size)
+		}
+		dst = dst[n:]
+		s.offset += uint64(n)
+	}
 }
 
 // Uint64 returns the next eight bytes, which makes a Stream a math/rand/v2 Source.
 func (s *Stream) Uint64() uint64 {
 	var b [8]byte
+	if ready := (*s.secret).buffered(s.offset); len(ready) >= len(b) {
+		s.offset += uint64(len(b))
+		return binary.LittleEndian.Uint64(ready)
+	}
 	s.Fill(b[:])
 	return binary.LittleEndian.Uint64(b[:])
 }
@@ -52,3 +76,11 @@ func (s *Stream) Key() Key {
 	s.Fill(k[:])
 	return k
 }
+
+const redactedStream = "prg.Stream(secret)"
+
+// Format keeps the stream out of anything printed.
+func (Stream) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, redactedStream) }
+
+// LogValue keeps the stream out of structured logs.
+func (Stream) LogValue() slog.Value { return slog.StringValue(redactedStream) }
