@@ -10,6 +10,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn/atomicfile"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/fasta"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/safetensors"
+	"github.com/cecilia-mpc/cecilia/rkn/internal/torch"
 )
 
 const (
@@ -50,6 +51,9 @@ func readModelFile(path string, decode func(*io.SectionReader) (*Model, error)) 
 }
 
 func decodeModel(data *io.SectionReader) (*Model, error) {
+	if torch.Is(data) {
+		return nil, errors.New("this is a PyTorch checkpoint, not a model file; import it first")
+	}
 	file, err := safetensors.Open(data)
 	if err != nil {
 		return nil, err

@@ -25,7 +25,7 @@ type Sequence struct {
 // position numbers. docs/files.md lists the forms.
 type SequenceReader struct {
 	records *fasta.Reader
-	label   string
+	last    fasta.Record
 }
 
 // NewSequenceReader reads sequences over alphabet from r. Errors and warnings
@@ -39,13 +39,16 @@ func NewSequenceReader(r io.Reader, name, alphabet string) *SequenceReader {
 // returned again by later calls. A file with no sequence is an error.
 func (r *SequenceReader) Next() (Sequence, error) {
 	record, err := r.records.Next()
-	r.label = record.Label
+	r.last = record
 	return Sequence{ID: record.ID, Residues: record.Residues}, err
 }
 
 // Label returns what follows "label=" in the header of the sequence that Next
 // returned last, or "" if there is none.
-func (r *SequenceReader) Label() string { return r.label }
+func (r *SequenceReader) Label() string { return r.last.Label }
+
+// Line returns the line on which the sequence that Next returned last starts.
+func (r *SequenceReader) Line() int { return r.last.Line }
 
 // Warnings describes what was read so far but may not be what the user meant,
 // such as DNA given to a protein model. Each kind appears once.

@@ -31,8 +31,14 @@ const (
 	PoolMax  Pooling = "max"  // the best match of each feature
 )
 
+// generalisedMax is a pooling of the RKN authors' code, known only to be refused.
+const generalisedMax Pooling = "gmp"
+
 // Validate reports whether p is one of the three poolings.
 func (p Pooling) Validate() error {
+	if p == generalisedMax {
+		return errors.New("generalised max pooling (gmp) is not supported; the poolings are last, mean and max")
+	}
 	if p != PoolLast && p != PoolMean && p != PoolMax {
 		return fmt.Errorf("pooling is %.40q, expected last, mean or max", string(p))
 	}

@@ -26,6 +26,7 @@ const (
 // Record is one sequence, as embedding rows.
 type Record struct {
 	ID, Label string
+	Line      int // where it starts
 	Residues  []byte
 }
 
@@ -177,7 +178,7 @@ func (r *Reader) finish(b *body, start int, label string) (Record, error) {
 	if b.gluedDigit {
 		r.warn(start, "digits joined to letters were dropped as position numbers; check that no header lacks its >")
 	}
-	return Record{ID: cmp.Or(r.id, strconv.Itoa(r.number)), Label: label, Residues: b.residues}, nil
+	return Record{ID: cmp.Or(r.id, strconv.Itoa(r.number)), Label: label, Line: start, Residues: b.residues}, nil
 }
 
 func (r *Reader) place(line int) string {

@@ -54,8 +54,8 @@ func (s *Scan) Feed(table Table, residues []byte) {
 			state, row := s.state(i), full.RawRowView(i)
 			for t, residue := range block {
 				row[t] = s.params.step(state, matches[int(residue)*k:][:k])
+				s.sums[i] += row[t]
 			}
-			s.sums[i] += floats.Sum(row)
 		}
 		if s.params.Pooling == Max {
 			mixed.Reset()

@@ -1,0 +1,129 @@
+package train
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"strings"
+
+	"github.com/cecilia-mpc/cecilia/rkn"
+)
+
+// epsilon is the RKN authors' value. It keeps L below 100.
+const epsilon = 0.01
+
+// Embedding names a way to turn letters into vectors.
+type Embedding string
+
+// The embeddings.
+const (
+	OneHot   Embedding = "one-hot"
+	BLOSUM62 Embedding = "blosum62" // for rkn.ProteinAlphabet only
+)
+
+// Stage names a part of training, in words fit for a progress bar.
+type Stage string
+
+// The stages, in order.
+const (
+	StageAnchors  Stage = "clustering k-mers"
+	StageFeatures Stage = "computing features"
+	StagePenalty  Stage = "cross-validating"
+	StageDescent  Stage = "refining anchors"
+)
+
+// Options are the settings of a training run. Start from [Defaults].
+type Options struct {
+	Anchors, Kmer int
+	Alphabet      string
+	Embedding     Embedding
+	Pooling       rkn.Pooling
+	Lambda, Sigma float64
+
+	// Epochs is the number of passes of gradient steps on the anchors.
+	Epochs int
+	// LearningRate is the size of the first gradient steps.
+	LearningRate float64
+	// Regularization is the classifier's L2 penalty, on standardised features.
+	// If it is 0, cross-validation on the examples chooses it.
+	Regularization float64
+
+	Seed uint64
+	// Progress, if set, is called from the goroutine that called Fit.
+	Progress func(stage Stage, done, total int)
+}
+
+// Defaults returns settings that suit an alphabet and a pooling. Anchors and
+// Kmer are left for the caller.
+func Defaults(alphabet string, pooling rkn.Pooling) Options {
+	o := Options{Alphabet: alphabet, Pooling: pooling, Embedding: OneHot, Sigma: 0.4, LearningRate: 0.05, Seed: 1}
+	if alphabet == rkn.ProteinAlphabet {
+		o.Embedding = BLOSUM62
+	}
+	return o
+}
+
+// Validate reports the first setting that is wrong or past a limit.
+func (o Options) Validate() error {
+	_, err := o.shape(1)
+	return err
+}
+
+func (o Options) shape(outputs int) (shape rkn.Shape, err error) {
+	shape = rkn.Shape{
+		Anchors: o.Anchors, Kmer: o.Kmer, Dim: len(o.Alphabet), Classes: outputs, Alphabet: o.Alphabet,
+		Pooling: o.Pooling, Sigma: o.Sigma, Lambda: o.Lambda, Epsilon: epsilon,
+	}
+	switch {
+	case o.Epochs < 0:
+		err = fmt.Errorf("the number of epochs is %d, expected 0 or more", o.Epochs)
+	case !(o.LearningRate > 0 && o.LearningRate <= 1):
+		err = fmt.Errorf("the learning rate is %v, expected above 0 and at most 1", o.LearningRate)
+	case !(o.Regularization >= 0) || math.IsInf(o.Regularization, 0):
+		err = fmt.Errorf("the regularization is %v, expected 0 or a positive number", o.Regularization)
+	case o.Embedding == OneHot:
+		shape.Embedding = rkn.OneHot(o.Alphabet)
+	case o.Embedding != BLOSUM62:
+		err = fmt.Errorf("the embedding is %.40q, expected one-hot or blosum62", string(o.Embedding))
+	case o.Alphabet != rkn.ProteinAlphabet:
+		err = errors.New("the blosum62 embedding is for proteins only")
+	default:
+		shape.Embedding, err = blosumEmbedding(o.Pooling)
+	}
+	if err != nil {
+		return shape, err
+	}
+	return shape, shape.Validate()
+}
+
+// DetectAlphabet reads the start of a sequence file, which errors call name. It
+// returns rkn.DNAAlphabet if nine in ten letters are nucleotides, and otherwise
+// rkn.ProteinAlphabet.
+func DetectAlphabet(r io.Reader, name string) (string, error) {
+	const (
+		everyLetter = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
+		enough      = 100_000
+	)
+	reader := rkn.NewSequenceReader(r, name, everyLetter)
+	letters, nucleotides := 0, 0
+	for letters < enough {
+		sequence, err := reader.Next()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
+			return "", err
+		}
+		letters += len(sequence.Residues)
+		for _, row := range sequence.Residues {
+			if strings.IndexByte("ACGTUN", everyLetter[row-1]) >= 0 {
+				nucleotides++
+			}
+		}
+	}
+	if 10*nucleotides >= 9*letters {
+		return rkn.DNAAlphabet, nil
+	}
+	return rkn.ProteinAlphabet, nil
+}
