@@ -1,0 +1,173 @@
+package dealer
+
+import (
+	"context"
+	"runtime"
+	"sync"
+
+	"github.com/cecilia-mpc/cecilia/prg"
+	"github.com/cecilia-mpc/cecilia/primitives"
+)
+
+// A proxy acknowledges each window of records, and the helper keeps only a few
+// unacknowledged, so that a slow disk does not fill the proxy's memory.
+const (
+	windowBytes = 2 << 20
+	openWindows = 6
+
+	recordsPerTurn = 16 // what one core generates before the records are sent
+)
+
+// Send is the helper's side of dealing a lot. fresh must be a key that is used
+// for nothing else; standing holds the proxies' keys for fixed matrices. Dealing
+// needs nothing secret from anyone, and the helper keeps nothing.
+func Send(ctx context.Context, link primitives.Link, order Order, fresh prg.Key, standing [2]prg.Key) error {
+	var seeds [2]prg.Key
+	for proxy := range seeds {
+		seeds[proxy] = fresh.Derive("lot seed", uint64(proxy))
+		if err := link.Send(primitives.Role(proxy), seeds[proxy][:]); err != nil {
+			return err
+		}
+	}
+	out := &sender{link: link}
+	workers := make([]worker, runtime.GOMAXPROCS(0))
+	for number := range order.Plan {
+		p := order.pool(number)
+		g := generator{[2]prg.Key{p.key(seeds[0]), p.key(seeds[1])}, p.correlation.Dealer(standing)}
+		for next := (record{pool: p}); next.first() < p.items; {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			var wg sync.WaitGroup
+			for i := range workers {
+				w := &workers[i]
+				for w.records = w.records[:0]; len(w.records) < recordsPerTurn && next.first() < p.items; next.index++ {
+					w.records = append(w.records, next)
+				}
+				wg.Go(func() { w.generate(g) })
+			}
+			wg.Wait()
+			for i := range workers {
+				if err := out.send(&workers[i]); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	return out.drain()
+}
+
+// generator holds what the records of one pool are made from.
+type generator struct {
+	keys [2]prg.Key
+	deal func(shares, other []byte, masks [2]primitives.Masks)
+}
+
+type worker struct {
+	records []record
+	shares  [recordsPerTurn][]byte
+	other   []byte
+	masks   [2]primitives.Masks
+}
+
+func (w *worker) generate(g generator) {
+	for i, r := range w.records {
+		for proxy, key := range g.keys {
+			for plane, size := range r.maskBytes {
+				w.masks[proxy][plane] = resize(w.masks[proxy][plane], r.count()*size)
+				key.Fill(w.masks[proxy][plane], uint64(plane), uint64(r.first()*size))
+			}
+		}
+		w.shares[i], w.other = resize(w.shares[i], r.bytes()), resize(w.other, r.bytes())
+		r.sample(w.other, g.keys[1-r.holder()])
+		g.deal(w.shares[i], w.other, w.masks)
+	}
+}
+
+// window counts the bytes between acknowledgements, alike at both ends.
+type window struct{ bytes int }
+
+func (w *window) closes(bytes int) bool {
+	if w.bytes += bytes; w.bytes < windowBytes {
+		return false
+	}
+	w.bytes = 0
+	return true
+}
+
+type sender struct {
+	link    primitives.Link
+	windows [2]window
+	owed    [2]int // acknowledgements
+}
+
+func (s *sender) send(w *worker) error {
+	for i, r := range w.records {
+		to := r.holder()
+		if err := s.link.Send(to, w.shares[i]); err != nil {
+			return err
+		}
+		if s.windows[to].closes(r.bytes()) {
+			s.owed[to]++
+		}
+		if err := s.await(to, openWindows); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *sender) await(from primitives.Role, most int) error {
+	for ; s.owed[from] > most; s.owed[from]-- {
+		if err := s.link.Receive(from, make([]byte, 1)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *sender) drain() error {
+	if err := s.await(primitives.Proxy0, 0); err != nil {
+		return err
+	}
+	return s.await(primitives.Proxy1, 0)
+}
+
+// Writer stores the records of a lot, as a store.LotWriter does.
+type Writer interface {
+	Put(pool uint32, index uint64, data []byte) error
+}
+
+// Receive is a proxy's side of dealing a lot.
+func Receive(ctx context.Context, link primitives.Link, proxy primitives.Role, order Order, lot Writer) error {
+	var seed prg.Key
+	if err := link.Receive(primitives.Helper, seed[:]); err != nil {
+		return err
+	}
+	if err := lot.Put(headerPool, 0, header(order.Plan, seed)); err != nil {
+		return err
+	}
+	var buffer []byte
+	var w window
+	for r := range order.records() {
+		if r.holder() != proxy {
+			continue
+		}
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		buffer = resize(buffer, r.bytes())
+		if err := link.Receive(primitives.Helper, buffer); err != nil {
+			return err
+		}
+		if err := lot.Put(r.number, uint64(r.index), buffer); err != nil {
+			return err
+		}
+		if w.closes(r.bytes()) {
+			if err := link.Send(primitives.Helper, []byte{1}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,198 @@
+package dealer
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"runtime"
+	"slices"
+	"sync"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cecilia-mpc/cecilia/prg"
+	"github.com/cecilia-mpc/cecilia/primitives"
+)
+
+// bytesPerCore is the least work worth handing to another core.
+const bytesPerCore = 1 << 20
+
+// Reader reads the records of a lot, as a store.Lot does.
+type Reader interface {
+	Read(pool uint32, index uint64, dst []byte) error
+}
+
+// Part is units From up to To of a lot of Units. The caller must have marked
+// them as spent.
+type Part struct {
+	Lot             Reader
+	Units, From, To int
+}
+
+// NewStock returns a proxy's stock for one run, drawn from parts of lots that
+// were dealt for this plan.
+func NewStock(proxy primitives.Role, plan primitives.Plan, parts []Part) (primitives.Stock, error) {
+	if proxy > primitives.Proxy1 {
+		return nil, fmt.Errorf("the %v holds no stock", proxy)
+	}
+	s := make(stock, len(plan))
+	for _, need := range plan {
+		s[need.Correlation] = &supply{proxy: proxy}
+	}
+	want := header(plan, prg.Key{})[:headerBytes-len(prg.Key{})]
+	for _, part := range parts {
+		if part.From < 0 || part.From > part.To || part.To > part.Units {
+			return nil, fmt.Errorf("units %d to %d are not in a lot of %d", part.From, part.To, part.Units)
+		}
+		got := make([]byte, headerBytes)
+		if err := part.Lot.Read(headerPool, 0, got); err != nil {
+			return nil, err
+		}
+		if got[0] != formatVersion {
+			return nil, fmt.Errorf("the stock has format version %d, and this release reads version %d", got[0], formatVersion)
+		}
+		if !bytes.HasPrefix(got, want) {
+			return nil, errors.New("the stock was dealt for a different computation")
+		}
+		seed := prg.Key(got[len(want):])
+		for number, need := range plan {
+			p, supply := Order{plan, part.Units}.pool(number), s[need.Correlation]
+			supply.left = append(supply.left, stretch{&source{p, part.Lot, p.key(seed)}, part.From * need.Items, part.To * need.Items})
+		}
+	}
+	return s, nil
+}
+
+type stock map[primitives.Correlation]*supply
+
+// source is a proxy's means to get a pool's items.
+type source struct {
+	*pool
+	lot Reader
+	key prg.Key
+}
+
+// stretch is consecutive items of one pool.
+type stretch struct {
+	*source
+	from, to int
+}
+
+// supply is the undrawn items of one correlation.
+type supply struct {
+	proxy primitives.Role
+	left  []stretch
+
+	// A draw seldom ends with a record, so its last is kept for the next draw.
+	edge       record
+	edgeShares *[]byte
+}
+
+func (s stock) Draw(c primitives.Correlation, items int) (primitives.Draw, error) {
+	supply := s[c]
+	if supply == nil {
+		return nil, fmt.Errorf("the stock holds nothing of kind %v: it was dealt for a different computation", c)
+	}
+	d := &draw{supply: supply}
+	for items > 0 {
+		if len(supply.left) == 0 {
+			return nil, fmt.Errorf("the stock is %d items of kind %v short", items, c)
+		}
+		next := &supply.left[0]
+		n := min(items, next.to-next.from)
+		d.stretches = append(d.stretches, stretch{next.source, next.from, next.from + n})
+		next.from, items = next.from+n, items-n
+		if next.from == next.to {
+			supply.left = supply.left[1:]
+		}
+	}
+	return d, nil
+}
+
+type draw struct {
+	*supply
+	stretches []stretch
+}
+
+func (d *draw) Masks(plane int, dst []byte) {
+	for _, s := range d.stretches {
+		size := s.maskBytes[plane]
+		part := dst[:(s.to-s.from)*size]
+		dst = dst[len(part):]
+		_ = divide(len(part), len(part), func(from, to int) error {
+			s.key.Fill(part[from:to], uint64(plane), uint64(s.from*size+from))
+			return nil
+		})
+	}
+}
+
+// buffers keeps the proxies' records apart, even in one process.
+var buffers [2]sync.Pool
+
+func (d *draw) Shares(visit func(first int, shares []byte)) error {
+	done := 0
+	for _, s := range d.stretches {
+		firstRecord, records := s.from/s.perRecord, (s.to-1)/s.perRecord+1-s.from/s.perRecord
+		edge, edgeShares := d.edge, d.edgeShares
+		d.edge, d.edgeShares = record{}, nil
+		err := divide(records, (s.to-s.from)*s.shareBytes, func(from, to int) error {
+			var buffer *[]byte
+			if from == 0 {
+				buffer = edgeShares
+			}
+			if buffer == nil {
+				buffer = newBuffer(d.proxy)
+			}
+			r := record{s.pool, firstRecord + from}
+			for ; r.index < firstRecord+to; r.index++ {
+				if r != edge || from > 0 {
+					if err := s.load(d.proxy, r, buffer); err != nil {
+						return err
+					}
+				}
+				low, high := max(s.from, r.first()), min(s.to, r.first()+r.count())
+				visit(done+low-s.from, (*buffer)[(low-r.first())*s.shareBytes:(high-r.first())*s.shareBytes])
+			}
+			if to == records && slices.ContainsFunc(d.left, func(next stretch) bool { return next.source == s.source }) {
+				d.edge, d.edgeShares = record{s.pool, r.index - 1}, buffer
+			} else {
+				buffers[d.proxy].Put(buffer)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		done += s.to - s.from
+	}
+	return nil
+}
+
+func newBuffer(proxy primitives.Role) *[]byte {
+	if b, ok := buffers[proxy].Get().(*[]byte); ok {
+		return b
+	}
+	return new([]byte)
+}
+
+func (s *source) load(proxy primitives.Role, r record, buffer *[]byte) error {
+	*buffer = resize(*buffer, r.bytes())
+	if r.holder() == proxy {
+		return s.lot.Read(r.number, uint64(r.index), *buffer)
+	}
+	r.sample(*buffer, s.key)
+	return nil
+}
+
+// divide calls f on ranges that cover [0, n), on as many cores as the bytes merit.
+func divide(n, bytes int, f func(from, to int) error) error {
+	workers := min(n, bytes/bytesPerCore, runtime.GOMAXPROCS(0))
+	if workers < 2 {
+		return f(0, n)
+	}
+	var group errgroup.Group
+	for w := range workers {
+		group.Go(func() error { return f(w*n/workers, (w+1)*n/workers) })
+	}
+	return group.Wait()
+}

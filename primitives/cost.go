@@ -1,0 +1,41 @@
+package primitives
+
+// Cost is what a primitive takes, as it declares beside its code.
+type Cost struct {
+	Name   string
+	Rounds int // the longest chain of messages
+	Bytes  int // sent among the three parties
+	Stock  int // bytes stored by the proxies together
+}
+
+// then is the cost of c and of others after it.
+func (c Cost) then(others ...Cost) Cost {
+	for _, o := range others {
+		c.Rounds, c.Bytes, c.Stock = c.Rounds+o.Rounds, c.Bytes+o.Bytes, c.Stock+o.Stock
+	}
+	return c
+}
+
+// Costs returns the cost of each primitive, on vectors of n > 0 entries and on
+// n×n matrices. DP is one product of that length. INVSQRT is for a Gram matrix
+// with 48 fractional bits and ε = 0.01.
+func Costs(n int) []Cost {
+	named := func(name string, c Cost) Cost {
+		c.Name = name
+		return c
+	}
+	return []Cost{
+		named("ADD", addCost(n)),
+		named("Truncation", truncateCost(n)),
+		named("MUL", mulCost(n)),
+		named("DP", dotCost(n)),
+		named("Matrix product", matMulCost(n)),
+		named("MUX", muxCost(n)),
+		named("MSB", msbCost(n)),
+		named("CMP", msbCost(n)),
+		named("MOC", mocCost(n)),
+		named("EXP", expCost(n)),
+		named("INVSQRT (helper)", eigenCost(n)),
+		named("INVSQRT (private)", newtonCost(n, 0.01, 100)),
+	}
+}

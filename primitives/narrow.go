@@ -1,0 +1,191 @@
+package primitives
+
+import (
+	"github.com/cecilia-mpc/cecilia/prg"
+	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
+)
+
+// narrowOffset, added to a narrow value, leaves its top bit clear.
+const narrowOffset = 1 << (ring.NarrowFrac - 1)
+
+// Narrow is a secret matrix of numbers in [0, 1], with 30 fractional bits and
+// shared modulo 2^32. Rounding may take them a little outside. It is for inner
+// loops: it halves what is sent, operations work in place, and its memory goes
+// back to a pool when the run ends.
+type Narrow struct {
+	rows, cols int
+	w          []uint32
+}
+
+func (p *Party) borrowNarrow(rows, cols int) Narrow {
+	if !p.holding() {
+		return Narrow{rows: rows, cols: cols}
+	}
+	return Narrow{rows, cols, borrow[uint32](p, rows*cols)}
+}
+
+func (x Narrow) size() int { return x.rows * x.cols }
+
+func (x Narrow) row(i int) []uint32 { return x.w[i*x.cols:][:x.cols] }
+
+func (p *Party) usableNarrow(x Narrow) bool { return p.given(len(x.w), x.size()) }
+
+// Table is a [Matrix] of narrow numbers, whose rows are looked up. It is Blocks
+// matrices of Cols columns, side by side.
+type Table struct {
+	Slot               int
+	Rows, Cols, Blocks int
+	Share              []byte
+}
+
+func (t *Table) recipe() fixedRecipe[uint32] {
+	return fixedRecipe[uint32]{t.Slot, t.Rows, t.Cols * t.Blocks}
+}
+
+// FixTable is [Party.Fix] for a table, whose values are in [0, 1].
+func (p *Party) FixTable(t *Table, values Vector) {
+	defer p.giveBack(len(p.borrowed))
+	if p.sized(t.Cols, t.Blocks) {
+		if narrow := p.ToNarrow(values, t.Rows, t.Cols*t.Blocks); p.err == nil {
+			t.Share = fix(p, t.recipe(), narrow.w)
+		}
+	}
+}
+
+// Lookup returns a matrix for each block of t, with a row for each of n secret
+// choices. A choice is t.Rows words, shared modulo 2^32: a 1 among zeros picks a
+// row, and all zeros give zeros. The helper passes nil. It takes one round.
+func (p *Party) Lookup(choices []uint32, n int, t *Table) []Narrow {
+	if !p.require(t.Rows > 0 && t.Cols > 0 && t.Blocks > 0, ErrShape, "a table of %d blocks of %d×%d", t.Blocks, t.Rows, t.Cols) ||
+		!p.sized(t.Blocks, t.Cols, n) {
+		return nil
+	}
+	p.given(len(choices), n*t.Rows)
+	found, blocks := make([]Narrow, t.Blocks), make([][]uint32, t.Blocks)
+	for j := range found {
+		found[j] = p.borrowNarrow(n, t.Cols)
+		blocks[j] = found[j].w
+	}
+	apply(p, t.recipe(), t.Share, choices, n, blocks)
+	return found
+}
+
+// ToNarrow rounds x, which has 30 to 62 fractional bits, to a narrow matrix with
+// no messages. Only [Scan.Max] accepts one with negative entries.
+func (p *Party) ToNarrow(x Vector, rows, cols int) Narrow {
+	drop := x.format.Frac - ring.NarrowFrac
+	if !p.isMatrix(x, rows, cols) || !p.require(0 <= drop && drop <= 32 && x.format.Max < 1.5, ErrPrecision,
+		"values up to %g with %d fractional bits cannot be narrowed", x.format.Max, x.format.Frac) {
+		return Narrow{}
+	}
+	z := p.borrowNarrow(rows, cols)
+	var round uint64
+	if p.first() {
+		round = 1<<drop - 1
+	}
+	for i := range z.w {
+		z.w[i] = uint32((x.w[i] + round) >> drop)
+	}
+	return z
+}
+
+// Widen returns x as a vector, exactly, in one round.
+func (p *Party) Widen(x Narrow) Vector {
+	if !p.usableNarrow(x) {
+		return Vector{}
+	}
+	defer p.giveBack(len(p.borrowed))
+	high := p.borrowNarrow(x.rows, x.cols)
+	p.highWords(high, x)
+	z := p.zeros(x.size())
+	for i := range z.w {
+		z.w[i] = uint64(x.w[i]) | uint64(high.w[i])<<32
+	}
+	return Vector{Format{ring.NarrowFrac, narrowMax}, z}
+}
+
+// narrowMax allows for the rounding errors of any number of levels.
+const narrowMax = 1 + 1.0/(1<<10)
+
+// highWords finds the words that extend x to shares modulo 2^64.
+func (p *Party) highWords(high, x Narrow) {
+	defer p.giveBack(len(p.borrowed))
+	var offset uint32
+	if p.first() {
+		offset = narrowOffset
+	}
+	carries(p, x.w, x.size(), offset, func(from, to int, carry ring.Carry) {
+		ring.HighWords(high.w[from:to], x.w[from:to], offset, carry)
+	})
+}
+
+// MulNarrow sets x to x ⊙ y, within 1.5 units and without bias, in one round.
+//
+// The proxies open M = x + ρ modulo 2^32. As integers, x = M − ρ, plus 2^32 if
+// the sum wrapped, which it did if ρ's top bit is set and M's is clear. They
+// multiply this out for both factors and keep bits 30 to 61, so the truncation is
+// local and no dealt term needs more than 32 bits.
+func (p *Party) MulNarrow(x, y Narrow) {
+	if !p.usableNarrow(x) || !p.usableNarrow(y) ||
+		!p.require(x.rows == y.rows && x.cols == y.cols, ErrShape, "MulNarrow of %d×%d and %d×%d", x.rows, x.cols, y.rows, y.cols) {
+		return
+	}
+	n, groups := x.size(), ring.Groups(x.size())
+	d := p.draw(narrowRecipe{}, groups)
+	if d == nil {
+		return
+	}
+	defer p.giveBack(len(p.borrowed))
+	maskX, maskY := masksOf[uint32](p, d, 0, groups*ring.Lanes), masksOf[uint32](p, d, 1, groups*ring.Lanes)
+	own := borrow[uint32](p, 2*n)
+	ring.Add(own[:n], x.w, maskX[:n])
+	ring.Add(own[n:], y.w, maskY[:n])
+	theirs := exchange(p, own)
+	sharesOf(p, d, func(first int, dealt []uint32) {
+		from := first * ring.Lanes
+		to := min(n, from+len(dealt)/ring.NarrowGroupWords*ring.Lanes)
+		ring.NarrowProduct(x.w[from:to],
+			ring.NarrowOperand{Own: own[from:to], Peer: theirs[from:to], Mask: maskX[from:to]},
+			ring.NarrowOperand{Own: own[n+from : n+to], Peer: theirs[n+from : n+to], Mask: maskY[from:to]},
+			dealt, p.first())
+	})
+}
+
+// narrowRecipe gives the proxies the terms of a group of narrow products.
+type narrowRecipe struct{}
+
+func (narrowRecipe) name() string { return "narrow" }
+
+func (narrowRecipe) size() ([2]int, int) {
+	return [2]int{4 * ring.Lanes, 4 * ring.Lanes}, 4 * ring.NarrowGroupWords
+}
+
+func (narrowRecipe) dealer([2]prg.Key) dealFunc {
+	// whole returns the mask ρ, which includes the offset, by how many times 2^32
+	// it exceeds the sum of its shares, and the top bit of ρ less the offset.
+	whole := func(a, b uint32) (rho uint64, high, top uint32) {
+		plain := a + b - narrowOffset
+		rho = uint64(plain) + narrowOffset
+		return rho, uint32((rho - uint64(a) - uint64(b)) >> 32), plain >> 31
+	}
+	return func(shares, other []byte, masks [2]Masks) {
+		values := ring.Words[uint32](shares)
+		group := func(proxy Role, plane, g int) *[ring.Lanes]uint32 {
+			return (*[ring.Lanes]uint32)(ring.Words[uint32](masks[proxy][plane])[g*ring.Lanes:])
+		}
+		for g := range len(values) / ring.NarrowGroupWords {
+			out := (*[ring.NarrowGroupWords]uint32)(values[g*ring.NarrowGroupWords:])
+			x0, x1, y0, y1 := group(Proxy0, 0, g), group(Proxy1, 0, g), group(Proxy0, 1, g), group(Proxy1, 1, g)
+			for i := range ring.Lanes {
+				x, highX, topX := whole(x0[i], x1[i])
+				y, highY, topY := whole(y0[i], y1[i])
+				out[ring.HighX+i], out[ring.TopX+i], out[ring.HighY+i], out[ring.TopY+i] = highX, topX, highY, topY
+				// Each proxy rounds down, by half a unit on average; the 3/2 rounds
+				// this term to nearest and makes up for both.
+				out[ring.MaskProduct+i] = uint32((x*y + 3<<(ring.NarrowFrac-1)) >> ring.NarrowFrac)
+				out[ring.TopXMaskY+i], out[ring.TopYMaskX+i] = topX*uint32(y), topY*uint32(x)
+			}
+		}
+		lessOther(values, other)
+	}
+}

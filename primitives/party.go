@@ -1,0 +1,195 @@
+// Package primitives computes on secret-shared vectors among three parties:
+// two proxies, which hold additive shares modulo 2^64, and a helper.
+//
+// A computation is a [Program]: one function, which every party runs on its
+// own [Party].
+//
+//	func product(p *primitives.Party) {
+//		format := primitives.Format{Frac: 20, Max: 100}
+//		x := p.Input("x", primitives.Proxy0, 3, format)
+//		y := p.Input("y", primitives.Proxy1, 3, format)
+//		p.Output("xy", primitives.Proxy0, p.Mul(x, y))
+//	}
+//
+// A program never sees a value, so its course depends on public shapes alone
+// and [PlanOf] can tell exactly what dealt randomness it needs. Package online
+// plans, deals and runs programs.
+//
+// Operations return no errors. The first failure stops all computing and
+// sending, later operations return placeholders, and the run reports it.
+package primitives
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/cecilia-mpc/cecilia/prg"
+	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
+	"github.com/cecilia-mpc/cecilia/primitives/internal/work"
+)
+
+// Role says which of the three parties is meant.
+type Role uint8
+
+// The three parties.
+const (
+	Proxy0 Role = iota
+	Proxy1
+	Helper
+)
+
+func (r Role) String() string {
+	if r > Helper {
+		return fmt.Sprintf("role %d", uint8(r))
+	}
+	return [...]string{"proxy0", "proxy1", "helper"}[r]
+}
+
+// Errors that a wrong program gives, when it is planned as when it is run.
+var (
+	ErrShape     = errors.New("mismatched shapes")
+	ErrPrecision = errors.New("unsafe precision")
+	ErrArgument  = errors.New("bad argument")
+)
+
+// Link carries one party's messages, privately and in order. Send must not wait
+// for the other side to call Receive, and neither keeps the message.
+type Link interface {
+	Send(to Role, message []byte) error
+	// Receive fills message; one of another length is an error.
+	Receive(from Role, message []byte) error
+}
+
+// Values holds plaintext vectors by name.
+type Values map[string][]float64
+
+// Program is a computation as every party runs it.
+type Program func(p *Party)
+
+// Config is what one party brings to one run. No key may serve a second run.
+type Config struct {
+	Role   Role
+	Link   Link
+	Stock  Stock   // proxies only
+	Own    prg.Key // known to this party alone
+	Common prg.Key // known to both proxies, and never to the helper
+	Assist prg.Key // known to Proxy0 and the helper, and never to Proxy1
+	// Standing is the proxy's key for the masks of fixed matrices. Only the
+	// run that fixes them has it.
+	Standing *prg.Key
+	Inputs   Values
+}
+
+// Party is one party's side of a running program. It is not safe for
+// concurrent use.
+type Party struct {
+	config  Config
+	ctx     context.Context
+	err     error
+	outputs Values
+	named   map[output]bool
+	tally   map[Correlation]int // set when planning, which sends nothing
+	fixed   map[int]bool        // slots whose standing mask is used
+
+	commonStreams, assistStreams, ownStreams uint64
+
+	borrowed []*[]byte
+}
+
+// Run runs one party's side of a program and returns the outputs meant for it.
+func Run(ctx context.Context, config Config, program Program) (Values, error) {
+	if config.Role > Helper || config.Link == nil || program == nil || (config.Role != Helper && config.Stock == nil) {
+		return nil, fmt.Errorf("%w: a run needs a program, a role, a link and, for a proxy, stock", ErrArgument)
+	}
+	p := &Party{config: config, ctx: ctx}
+	if err := p.run(program); err != nil {
+		return nil, err
+	}
+	return p.outputs, nil
+}
+
+func (p *Party) run(program Program) error {
+	p.outputs, p.named, p.fixed = Values{}, map[output]bool{}, map[int]bool{}
+	defer p.giveBack(0)
+	program(p)
+	return p.err
+}
+
+// Err returns the first failure so far. Only a long loop needs to ask.
+func (p *Party) Err() error { return p.err }
+
+func (p *Party) fail(err error) {
+	if p.err == nil {
+		p.err = err
+	}
+}
+
+// require fails the run unless ok holds, and reports whether the run goes on.
+func (p *Party) require(ok bool, kind error, format string, args ...any) bool {
+	if !ok {
+		p.fail(fmt.Errorf("%w: %s", kind, fmt.Sprintf(format, args...)))
+	}
+	return p.err == nil
+}
+
+// holding reports whether this party has shares to compute on.
+func (p *Party) holding() bool { return p.err == nil && p.config.Role != Helper }
+
+// assisting reports whether this party is the helper of a live run.
+func (p *Party) assisting() bool { return p.err == nil && p.config.Role == Helper && p.tally == nil }
+
+// first reports whether this is the proxy that adds public terms.
+func (p *Party) first() bool { return p.config.Role == Proxy0 }
+
+func (p *Party) peer() Role { return 1 - p.config.Role }
+
+func (p *Party) send(to Role, message []byte) {
+	if p.err == nil {
+		p.fail(p.ctx.Err())
+	}
+	if p.err == nil && len(message) > 0 {
+		p.fail(p.config.Link.Send(to, message))
+	}
+}
+
+// receive fills message, with zeros if the run has failed.
+func (p *Party) receive(from Role, message []byte) {
+	if p.err == nil && len(message) > 0 {
+		p.fail(p.config.Link.Receive(from, message))
+	}
+	if p.err != nil {
+		clear(message)
+	}
+}
+
+// exchange sends own to the other proxy and returns its answer, borrowed.
+func exchange[W element](p *Party, own []W) []W {
+	theirs := borrow[W](p, len(own))
+	p.send(p.peer(), ring.Bytes(own))
+	p.receive(p.peer(), ring.Bytes(theirs))
+	return theirs
+}
+
+type element interface{ uint8 | uint16 | ring.Word }
+
+// pools keeps the roles' buffers apart, so that parties in one process never
+// find each other's data.
+var pools [3]work.Pool
+
+func (p *Party) pool() *work.Pool { return &pools[p.config.Role] }
+
+// borrow returns n elements of arbitrary content, valid until giveBack.
+func borrow[W element](p *Party, n int) []W {
+	b := p.pool().Get(n * ring.Size[W]())
+	p.borrowed = append(p.borrowed, b)
+	return ring.Words[W](*b)
+}
+
+// giveBack returns all but the first keep borrowed buffers.
+func (p *Party) giveBack(keep int) {
+	for _, b := range p.borrowed[keep:] {
+		p.pool().Put(b)
+	}
+	p.borrowed = p.borrowed[:keep]
+}

@@ -1,0 +1,155 @@
+package primitives
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cecilia-mpc/cecilia/prg"
+	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
+)
+
+// Stock is a proxy's dealt randomness for one run. Package dealer provides it.
+type Stock interface {
+	// Draw takes the next items of a correlation, which no later call gets.
+	Draw(c Correlation, items int) (Draw, error)
+}
+
+// Draw is one proxy's part of consecutive items of a correlation.
+type Draw interface {
+	// Masks fills dst with one plane of masks, for all the items.
+	Masks(plane int, dst []byte)
+	// Shares passes every item's shares to visit, in runs that start at item
+	// first. Calls may be concurrent, and must not keep or change the bytes.
+	Shares(visit func(first int, shares []byte)) error
+}
+
+// Masks holds a proxy's two planes of masks for some items.
+type Masks [2][]byte
+
+// Correlation is a kind of dealt randomness. For each item, a proxy has masks,
+// which are independent random bytes, and shares of values that the dealer
+// computed from both proxies' masks. Correlations are comparable.
+type Correlation struct{ recipe recipe }
+
+// recipe is the offline side of a protocol. Each stands beside its online side.
+type recipe interface {
+	// name is part of the stock format: streams are derived from it.
+	name() string
+	size() (masks [2]int, shares int)
+	dealer(standing [2]prg.Key) dealFunc
+}
+
+type dealFunc = func(shares, other []byte, masks [2]Masks)
+
+// sampler is a recipe whose uniform shares are not uniform bytes.
+type sampler interface {
+	sample(shares []byte, from *prg.Stream)
+}
+
+func (c Correlation) String() string { return c.recipe.name() }
+
+// Size returns the bytes of one item: its two planes of masks, and its shares.
+func (c Correlation) Size() (masks [2]int, shares int) { return c.recipe.size() }
+
+// Sample fills shares with uniform ones, for a whole number of items.
+func (c Correlation) Sample(shares []byte, from *prg.Stream) {
+	if s, ok := c.recipe.(sampler); ok {
+		s.sample(shares, from)
+	} else {
+		from.Fill(shares)
+	}
+}
+
+// Dealer returns a function that fills in one proxy's shares, given the other's
+// sampled shares and both proxies' masks, which it may overwrite. standing holds
+// the proxies' keys for fixed matrices. The function may be called concurrently.
+func (c Correlation) Dealer(standing [2]prg.Key) func(shares, other []byte, masks [2]Masks) {
+	return c.recipe.dealer(standing)
+}
+
+// Need is a number of items of a correlation.
+type Need struct {
+	Correlation Correlation
+	Items       int
+}
+
+// Plan is all the dealt randomness that a program uses, ordered by name.
+type Plan []Need
+
+// PlanOf runs a program against a counter. It finds mismatched shapes and
+// unsafe precisions too, before anything is dealt or sent.
+func PlanOf(ctx context.Context, program Program) (Plan, error) {
+	if program == nil {
+		return nil, fmt.Errorf("%w: no program", ErrArgument)
+	}
+	p := &Party{config: Config{Role: Helper}, ctx: ctx, tally: map[Correlation]int{}}
+	if err := p.run(program); err != nil {
+		return nil, err
+	}
+	var plan Plan
+	for c, items := range p.tally {
+		plan = append(plan, Need{c, items})
+	}
+	slices.SortFunc(plan, func(a, b Need) int { return strings.Compare(a.Correlation.String(), b.Correlation.String()) })
+	return plan, nil
+}
+
+// Bytes returns the size of the shares that must be stored. All else is
+// expanded from seeds.
+func (plan Plan) Bytes() int64 {
+	var total int64
+	for _, need := range plan {
+		_, shares := need.Correlation.Size()
+		total += int64(shares) * int64(need.Items)
+	}
+	return total
+}
+
+// draw takes stock, or counts it when planning. It returns nil unless this
+// party has something to compute.
+func (p *Party) draw(r recipe, items int) Draw {
+	p.fail(p.ctx.Err())
+	if items == 0 {
+		return nil
+	}
+	if p.tally != nil {
+		p.tally[Correlation{r}] += items
+	}
+	if !p.holding() {
+		return nil
+	}
+	d, err := p.config.Stock.Draw(Correlation{r}, items)
+	if err != nil {
+		p.fail(err)
+		return nil
+	}
+	return d
+}
+
+// masksOf borrows one plane of a draw's masks, n elements in all.
+func masksOf[W element](p *Party, d Draw, plane, n int) []W {
+	w := borrow[W](p, n)
+	d.Masks(plane, ring.Bytes(w))
+	return w
+}
+
+// sharesOf visits a draw's shares, unless the run has failed.
+func sharesOf[W element](p *Party, d Draw, visit func(first int, shares []W)) {
+	if p.err == nil {
+		p.fail(d.Shares(func(first int, shares []byte) { visit(first, ring.Words[W](shares)) }))
+	}
+}
+
+// wholeMasks adds the proxies' masks of one plane, in place of Proxy0's.
+func wholeMasks[W ring.Word](masks [2]Masks, plane int) []W {
+	sum := ring.Words[W](masks[Proxy0][plane])
+	ring.Add(sum, sum, ring.Words[W](masks[Proxy1][plane]))
+	return sum
+}
+
+// lessOther turns dealt values into one proxy's shares of them.
+func lessOther[W ring.Word](values []W, other []byte) {
+	ring.Sub(values, values, ring.Words[W](other))
+}
