@@ -83,6 +83,15 @@ func ReadHeaders(r io.Reader, name string) (*Set, error) {
 	}
 }
 
+// Len returns the number of labels.
+func (s *Set) Len() int {
+	count := 0
+	for _, classes := range s.classes {
+		count += len(classes)
+	}
+	return count
+}
+
 // Classes returns the class of each id. An id that the file repeats with
 // different labels must occur as often here, and gets them in order.
 func (s *Set) Classes(ids []string) ([]int, error) {

@@ -1,0 +1,21 @@
+// Command cecilia scores sequences with recurrent kernel networks, privately
+// among three parties or in plaintext, and trains and imports the models.
+package main
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"syscall"
+)
+
+const version = "0.1.0"
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// The first signal asks for an orderly end. A second one ends the process.
+	context.AfterFunc(ctx, stop)
+	// With SIGPIPE caught, a closed pipe is an ordinary error, and clean-up runs.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	os.Exit(execute(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
+}

@@ -1,0 +1,51 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/cecilia-mpc/cecilia/rkn"
+)
+
+// modelFlags are --model and --pooling, for loadModelFlag.
+func modelFlags() []cli.Flag {
+	return []cli.Flag{
+		&cli.StringFlag{Name: "model", Usage: "read the model, or a PyTorch checkpoint, from `FILE`", TakesFile: true},
+		poolingFlag(),
+	}
+}
+
+// poolingFlag is --pooling, for loadModel.
+func poolingFlag() cli.Flag {
+	return &cli.StringFlag{
+		Name:   "pooling",
+		Usage:  "`POOLING` of a checkpoint that leaves it open: last, mean or max",
+		Action: checkPooling,
+	}
+}
+
+func checkPooling(_ *cli.Context, pooling string) error {
+	if err := rkn.Pooling(pooling).Validate(); err != nil {
+		return usageError{err}
+	}
+	return nil
+}
+
+// loadModelFlag loads the model that --model names.
+func loadModelFlag(c *cli.Context) (*rkn.Model, error) {
+	if err := requireFlags(c, "model"); err != nil {
+		return nil, err
+	}
+	return loadModel(c, c.String("model"))
+}
+
+// loadModel reads a model file or a checkpoint, with any --pooling.
+func loadModel(c *cli.Context, path string) (*rkn.Model, error) {
+	model, err := rkn.ImportModel(path, rkn.Pooling(c.String("pooling")))
+	if errors.Is(err, rkn.ErrPoolingUnknown) {
+		err = fmt.Errorf("%w\nName the pooling with --pooling; the paper's models need --pooling last", err)
+	}
+	return model, err
+}

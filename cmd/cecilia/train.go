@@ -1,0 +1,125 @@
+package main
+
+import (
+	"hash/fnv"
+	"strconv"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/train"
+)
+
+const defaultPooling = rkn.PoolMax
+
+func trainCommand() *cli.Command {
+	defaults := train.Defaults(rkn.ProteinAlphabet, defaultPooling)
+	return &cli.Command{
+		Name:  "train",
+		Usage: "train a model on labelled sequences, in plaintext",
+		UsageText: "cecilia train --anchors Q --kmer K [OPTIONS] --output FILE SEQS\n" +
+			"cecilia train --anchors Q --kmer K [OPTIONS] --output FILE --positive SEQS --negative SEQS",
+		Description: "Labels are class numbers from 0. They come from label= in the FASTA headers of\n" +
+			"SEQS, from a table given with --labels, or from --positive and --negative.\n\n" +
+			example("cecilia train --anchors 128 --kmer 14 --output family.safetensors train.fasta"),
+		Flags: []cli.Flag{
+			&cli.IntFlag{Name: "anchors", Usage: "learn `Q` motifs; scoring costs in proportion", DefaultText: "required"},
+			&cli.IntFlag{Name: "kmer", Usage: "give each motif `K` positions", DefaultText: "required"},
+			modelOutputFlag(),
+			&cli.StringFlag{Name: "labels", Usage: "read labels from the table `FILE`, of id and label", TakesFile: true},
+			&cli.StringFlag{Name: "positive", Usage: "take all of `SEQS` as class 1", TakesFile: true},
+			&cli.StringFlag{Name: "negative", Usage: "take all of `SEQS` as class 0", TakesFile: true},
+			&cli.StringFlag{Name: "alphabet", Usage: "`ALPHABET` of the sequences: protein or dna", DefaultText: "detected"},
+			&cli.StringFlag{Name: "pooling", Value: string(defaultPooling), Usage: "`POOLING`: last, mean or max", Action: checkPooling},
+			&cli.StringFlag{Name: "embedding", Usage: "`EMBEDDING`: one-hot or blosum62", DefaultText: "blosum62 for protein, one-hot for DNA"},
+			&cli.Float64Flag{Name: "lambda", Usage: "keep the share `X` of a match across a gap, 0 to 0.99", DefaultText: "0, or 0.9 with last pooling"},
+			&cli.Float64Flag{Name: "sigma", Usage: "kernel width `X`; smaller asks for closer matches", Value: defaults.Sigma},
+			&cli.IntFlag{Name: "epochs", Usage: "make `N` passes of gradient steps on the anchors"},
+			&cli.Float64Flag{Name: "learning-rate", Usage: "size `X` of the first gradient steps", Value: defaults.LearningRate},
+			&cli.Float64Flag{Name: "regularization", Usage: "L2 penalty `X` of the classifier", DefaultText: "cross-validated"},
+			&cli.StringFlag{Name: "seed", Usage: "draw all randomness from `TEXT`", Value: strconv.FormatUint(defaults.Seed, 10)},
+		},
+		Action: trainModel,
+	}
+}
+
+func trainModel(c *cli.Context) error {
+	if err := requireFlags(c, "anchors", "kmer", "output"); err != nil {
+		return err
+	}
+	// Mistakes in the flags are reported before any file is read. Protein admits
+	// every setting that DNA does.
+	if _, err := trainingOptions(c, rkn.ProteinAlphabet); err != nil {
+		return err
+	}
+	examples, alphabet, err := loadExamples(c)
+	if err != nil {
+		return err
+	}
+	options, err := trainingOptions(c, alphabet)
+	if err != nil {
+		return err
+	}
+
+	stages := stageProgress{c: c}
+	options.Progress = stages.update
+	model, summary, err := train.Fit(c.Context, examples, options)
+	stages.bar.Close()
+	if err != nil {
+		return err
+	}
+	if err := model.WriteFile(c.String("output")); err != nil {
+		return err
+	}
+	if summary.Constrained {
+		warnf(c, "the regularization was raised to keep the weights fit for private scoring; a larger --sigma may do better")
+	}
+	notef(c, "Wrote %s: %d sequences, %s, %s pooling, regularization %.2g, training loss %.4f.",
+		c.String("output"), len(examples), options.Embedding, options.Pooling, summary.Regularization, summary.Loss)
+	return nil
+}
+
+func trainingOptions(c *cli.Context, alphabet string) (train.Options, error) {
+	o := train.Defaults(alphabet, rkn.Pooling(c.String("pooling")))
+	o.Anchors, o.Kmer, o.Epochs = c.Int("anchors"), c.Int("kmer"), c.Int("epochs")
+	o.Regularization, o.Seed = c.Float64("regularization"), seedNumber(c.String("seed"))
+	if c.IsSet("embedding") {
+		o.Embedding = train.Embedding(c.String("embedding"))
+	}
+	for name, setting := range map[string]*float64{"lambda": &o.Lambda, "sigma": &o.Sigma, "learning-rate": &o.LearningRate} {
+		if c.IsSet(name) {
+			*setting = c.Float64(name)
+		}
+	}
+	if err := o.Validate(); err != nil {
+		return o, usageError{err}
+	}
+	return o, nil
+}
+
+// seedNumber takes a number as it is, so that it means the same in the library.
+func seedNumber(text string) uint64 {
+	if number, err := strconv.ParseUint(text, 10, 64); err == nil {
+		return number
+	}
+	hash := fnv.New64a()
+	hash.Write([]byte(text))
+	return hash.Sum64()
+}
+
+// stageProgress shows one bar after another, as the stages of training pass.
+type stageProgress struct {
+	c     *cli.Context
+	stage train.Stage
+	done  int
+	bar   *progress
+}
+
+func (p *stageProgress) update(stage train.Stage, done, total int) {
+	if stage != p.stage {
+		p.bar.Close()
+		p.stage, p.done, p.bar = stage, 0, newProgress(p.c, string(stage), int64(total))
+	}
+	p.bar.Add(done - p.done)
+	p.done = done
+}
