@@ -48,6 +48,7 @@ func fix[W ring.Word](p *Party, r fixedRecipe[W], values []W) []byte {
 	p.require(!p.fixed[r.slot], ErrArgument, "slot %d is fixed twice", r.slot)
 	p.require(!p.holding() || p.config.Standing != nil, ErrArgument, "this run has no standing key, so it cannot fix a matrix")
 	p.fixed[r.slot] = true
+	p.note("fix " + r.name())
 	if !p.holding() {
 		return nil
 	}

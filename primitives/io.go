@@ -18,6 +18,7 @@ func (p *Party) Input(name string, owner Role, n int, format Format) Vector {
 	if !p.isRole(owner) || !p.sized(n) || !p.fits(format) {
 		return Vector{}
 	}
+	p.note("input "+name, int(owner), n, format.Frac)
 	var words []uint64
 	if p.config.Role == owner && p.tally == nil {
 		values := p.config.Inputs[name]
@@ -54,6 +55,7 @@ func (p *Party) Output(name string, to Role, v Vector) {
 		return
 	}
 	p.named[output{name, to}] = true
+	p.note("output "+name, int(to), v.n, v.format.Frac)
 	words := p.open(v.shares, to)
 	if to == p.config.Role && p.err == nil {
 		values := make([]float64, v.n)

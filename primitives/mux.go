@@ -36,6 +36,7 @@ func (p *Party) mux(x, y, bit shares) shares {
 // sends the helper b and d under common masks; the helper multiplies crosswise
 // and shares the sum, and the proxies take out what the masks added.
 func choose[W ring.Word](p *Party, z, x, y, b []W, n int) {
+	p.note("mux", n)
 	switch {
 	case p.holding():
 		encodeChoice(p, z, x, y, b)

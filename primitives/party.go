@@ -23,6 +23,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"hash"
 
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
@@ -90,6 +91,7 @@ type Party struct {
 	outputs Values
 	named   map[output]bool
 	tally   map[Correlation]int // set when planning, which sends nothing
+	trace   hash.Hash           // of the steps, when planning
 	fixed   map[int]bool        // slots whose standing mask is used
 
 	commonStreams, assistStreams, ownStreams uint64

@@ -2,6 +2,8 @@ package primitives
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"fmt"
 	"slices"
 	"strings"
@@ -81,11 +83,8 @@ type Plan []Need
 // PlanOf runs a program against a counter. It finds mismatched shapes and
 // unsafe precisions too, before anything is dealt or sent.
 func PlanOf(ctx context.Context, program Program) (Plan, error) {
-	if program == nil {
-		return nil, fmt.Errorf("%w: no program", ErrArgument)
-	}
-	p := &Party{config: Config{Role: Helper}, ctx: ctx, tally: map[Correlation]int{}}
-	if err := p.run(program); err != nil {
+	p, err := rehearse(ctx, program)
+	if err != nil {
 		return nil, err
 	}
 	var plan Plan
@@ -94,6 +93,32 @@ func PlanOf(ctx context.Context, program Program) (Plan, error) {
 	}
 	slices.SortFunc(plan, func(a, b Need) int { return strings.Compare(a.Correlation.String(), b.Correlation.String()) })
 	return plan, nil
+}
+
+// Fingerprint is a digest of a program's inputs, outputs and interactive steps,
+// with their sizes. Parties whose fingerprints agree cannot wait on each other in
+// vain. Local steps and public constants are not part of it.
+func Fingerprint(ctx context.Context, program Program) (string, error) {
+	p, err := rehearse(ctx, program)
+	if err != nil {
+		return "", err
+	}
+	return hex.EncodeToString(p.trace.Sum(nil)[:8]), nil
+}
+
+func rehearse(ctx context.Context, program Program) (*Party, error) {
+	if program == nil {
+		return nil, fmt.Errorf("%w: no program", ErrArgument)
+	}
+	p := &Party{config: Config{Role: Helper}, ctx: ctx, tally: map[Correlation]int{}, trace: sha256.New()}
+	return p, p.run(program)
+}
+
+// note adds a step to the fingerprint.
+func (p *Party) note(step string, numbers ...int) {
+	if p.trace != nil {
+		fmt.Fprintf(p.trace, "%q %d\n", step, slices.Clone(numbers))
+	}
 }
 
 // Bytes returns the size of the shares that must be stored. All else is
@@ -116,6 +141,7 @@ func (p *Party) draw(r recipe, items int) Draw {
 	}
 	if p.tally != nil {
 		p.tally[Correlation{r}] += items
+		p.note(r.name(), items)
 	}
 	if !p.holding() {
 		return nil

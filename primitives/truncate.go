@@ -53,6 +53,7 @@ func (p *Party) truncate(x shares, bits int) shares {
 // take off the carry.
 func (p *Party) truncateInto(z, x shares, bits int) {
 	defer p.giveBack(len(p.borrowed))
+	p.note("truncate", bits)
 	var offset uint64
 	if p.first() {
 		offset = 1 << valueBits

@@ -1,0 +1,160 @@
+package private
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/cecilia-mpc/cecilia/primitives"
+	"github.com/cecilia-mpc/cecilia/rkn"
+)
+
+// Query is one sequence to score, given by its residues or by real-valued rows.
+type Query struct {
+	// ID is the caller's name for the sequence. It is never sent.
+	ID string
+	// Residues are row numbers of the embedding, as in [rkn.Sequence].
+	Residues []byte
+	// Rows holds Dim values for each position, such as a profile. No row may be
+	// longer than the embedding's longest. It needs the [Paper] protocol.
+	Rows []float64
+	// PadTo hides the length: the proxies see only the next multiple of PadTo.
+	PadTo int
+}
+
+func (s Spec) length(q Query) int { return len(q.Residues) + len(q.Rows)/s.Shape.Dim }
+
+// Padded returns the length that the proxies see and that stock is spent on, for
+// a sequence of n residues.
+func Padded(n, padTo int) int {
+	padTo = min(max(1, padTo), rkn.MaxResidues)
+	return max(n, min((n+padTo-1)/padTo*padTo, rkn.MaxResidues))
+}
+
+// Check returns a query's padded length, or why it cannot be scored.
+func (s Spec) Check(q Query) (int, error) {
+	d := s.Shape.Dim
+	switch n := s.length(q); {
+	case len(q.Rows) > 0 && s.Protocol != Paper:
+		return 0, errors.New("real-valued rows need a model that was shared for the paper protocol")
+	case len(q.Rows) > 0 && len(q.Residues) > 0:
+		return 0, errors.New("a query has both residues and rows")
+	case len(q.Rows)%d != 0:
+		return 0, fmt.Errorf("%d values are not rows of %d", len(q.Rows), d)
+	case n < 1 || n > rkn.MaxResidues:
+		return 0, fmt.Errorf("a sequence has %d residues, outside the limit of 1 to %d", n, rkn.MaxResidues)
+	case q.PadTo < 0 || q.PadTo > rkn.MaxResidues:
+		return 0, fmt.Errorf("padding to %d is outside the limit of 0 to %d", q.PadTo, rkn.MaxResidues)
+	}
+	for t, letter := range q.Residues {
+		if int(letter) >= s.letters() {
+			return 0, fmt.Errorf("residue %d is not a row of the model's embedding", t+1)
+		}
+	}
+	if len(q.Rows) > 0 {
+		longest := s.longestRow()
+		for t := range s.length(q) {
+			if !(norm(q.Rows[t*d:][:d]) <= longest*(1+1e-6)) {
+				return 0, fmt.Errorf("row %d is not finite, or longer than the embedding's longest row, %.6g", t+1, longest)
+			}
+		}
+	}
+	return Padded(s.length(q), q.PadTo), nil
+}
+
+// InputBytes returns the size of a proxy's share of a batch's input: a 64-bit
+// count for each sequence, and then its rows.
+func (s Spec) InputBytes(batch primitives.Batch) int {
+	return 8*len(batch.Lengths) + s.rowBytes()*batch.Rows()
+}
+
+func (s Spec) rowBytes() int {
+	if s.Protocol == Paper {
+		return 8 * (s.Shape.Dim + 1)
+	}
+	return 4 * s.letters()
+}
+
+// Encode returns Proxy0's share of the input of a batch, given Proxy1's, which is
+// InputBytes fresh random bytes. The queries have passed [Spec.Check]. Padding is
+// rows of zeros in front of a sequence, which change no feature.
+func (s Spec) Encode(batch primitives.Batch, queries []Query, other []byte) ([]byte, error) {
+	if len(queries) != len(batch.Lengths) || len(other) != s.InputBytes(batch) {
+		return nil, errors.New("the queries and the random share do not fit the batch")
+	}
+	share, longest := make([]byte, len(other)), s.longestRow()
+	counts, row := 8*len(queries), 8*len(queries)
+	for i, q := range queries {
+		binary.LittleEndian.PutUint64(share[8*i:], uint64(s.count(q)))
+		first := batch.Before - (Padded(s.length(q), q.PadTo) - s.length(q))
+		if first+batch.Lengths[i] > s.length(q) {
+			return nil, errors.New("the batch runs past the end of a query")
+		}
+		for t := first; t < first+batch.Lengths[i]; t, row = t+1, row+s.rowBytes() {
+			switch {
+			case t < 0:
+			case len(q.Rows) > 0:
+				encodeRow(share[row:], q.Rows[t*s.Shape.Dim:][:s.Shape.Dim], longest)
+			case s.Protocol == Paper:
+				encodeRow(share[row:], s.embedding(int(q.Residues[t])), longest)
+			default:
+				share[row+4*int(q.Residues[t])] = 1
+			}
+		}
+	}
+	if s.Protocol == Paper {
+		counts = len(share)
+	}
+	le := binary.LittleEndian
+	for at := 0; at < counts; at += 8 {
+		le.PutUint64(share[at:], le.Uint64(share[at:])-le.Uint64(other[at:]))
+	}
+	for at := counts; at < len(share); at += 4 {
+		le.PutUint32(share[at:], le.Uint32(share[at:])-le.Uint32(other[at:]))
+	}
+	return share, nil
+}
+
+// encodeRow writes a row's direction and then its norm.
+func encodeRow(dst []byte, row []float64, longest float64) {
+	put := func(i int, v float64) {
+		binary.LittleEndian.PutUint64(dst[8*i:], uint64(int64(math.Round(v*(1<<stateFrac)))))
+	}
+	length := norm(row)
+	for i, v := range row {
+		put(i, v/max(length, leastNorm))
+	}
+	put(len(row), length/longest)
+}
+
+// count is what the bias is multiplied by, and the score divided by.
+func (s Spec) count(q Query) int {
+	if s.Shape.Pooling == rkn.PoolMean {
+		return s.length(q)
+	}
+	return 1
+}
+
+// Decode joins the proxies' answers to a batch into each query's scores.
+func (s Spec) Decode(queries []Query, answers [2][]uint64) ([][]float64, error) {
+	values, err := primitives.Join(answers, s.scoreFrac())
+	if err != nil {
+		return nil, err
+	}
+	classes := s.Shape.Classes
+	if len(values) != classes*len(queries) {
+		return nil, fmt.Errorf("the proxies answered with %d scores, expected %d", len(values), classes*len(queries))
+	}
+	scores := make([][]float64, len(queries))
+	for i, q := range queries {
+		scores[i] = values[i*classes : (i+1)*classes : (i+1)*classes]
+		for class := range scores[i] {
+			// Shares that do not belong together add up to noise, which seldom passes this.
+			if scores[i][class] /= float64(s.count(q)); !(math.Abs(scores[i][class]) <= math.Ldexp(2, s.Scales.Score)) {
+				return nil, errors.New("the proxies' answers do not add up to a score of this model")
+			}
+		}
+	}
+	return scores, nil
+}
