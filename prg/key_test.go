@@ -69,7 +69,7 @@ func TestPrintingShowsNoSecret(t *testing.T) {
 		slog.New(handler).Info("secrets", "key", key, "stream", stream)
 	}
 	for _, secret := range [][]byte{key[:8], output[:8]} {
-		decimal := strings.Trim(fmt.Sprint(secret), "[]")
+		decimal := strings.Trim(fmt.Sprintf("%d", secret), "[]")
 		for _, form := range []string{
 			string(secret), hex.EncodeToString(secret), decimal, strings.ReplaceAll(decimal, " ", ","),
 			fmt.Sprintf("%#x, %#x, %#x", secret[0], secret[1], secret[2]),

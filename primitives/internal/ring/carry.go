@@ -3,10 +3,15 @@ package ring
 // TopBits packs the top bit of each x + offset into dst, which has
 // Groups(len(x)) entries. Bits past the end of x are 0.
 func TopBits[W Word](dst []uint16, x []W, offset W) {
-	clear(dst)
+	done := topBitsFast(dst, x, offset)
+	clear(dst[done/Lanes:])
 	top := 8*Size[W]() - 1
-	for i, v := range x {
-		dst[i/Lanes] |= uint16((v+offset)>>top) << (i % Lanes)
+	for at := done; at < len(x); at += Lanes {
+		var bits uint16
+		for i := min(at+Lanes, len(x)) - 1; i >= at; i-- {
+			bits = bits<<1 | uint16((x[i]+offset)>>top)
+		}
+		dst[at/Lanes] = bits
 	}
 }
 
@@ -17,7 +22,7 @@ type Carry struct {
 	Dealt      []uint32
 }
 
-func (c Carry) at(i int) uint32 {
+func (c *Carry) at(i uint) uint32 {
 	plus := uint32(c.Plus[i/Lanes]>>(i%Lanes)) & 1
 	flip := uint32(c.Flip[i/Lanes]>>(i%Lanes)) & 1
 	return plus + (2*flip-1)*c.Dealt[i]
@@ -26,8 +31,8 @@ func (c Carry) at(i int) uint32 {
 // HighWords sets dst to the high word of
 // uint64(x + offset) − offset − 2^32·carry, whose low word is x.
 func HighWords(dst, x []uint32, offset uint32, carry Carry) {
-	for i := range dst {
-		dst[i] = uint32((uint64(x[i]+offset)-uint64(offset))>>32) - carry.at(i)
+	for i := highWordsFast(dst, x, offset, carry); i < len(dst); i++ {
+		dst[i] = uint32((uint64(x[i]+offset)-uint64(offset))>>32) - carry.at(uint(i))
 	}
 }
 
@@ -39,8 +44,8 @@ func Truncate(dst, x []uint64, offset uint64, shift uint, up bool, carry Carry) 
 	if up {
 		low = 1<<shift - 1
 	}
-	for i := range dst {
+	for i := truncateFast(dst, x, offset, shift, low, carry); i < len(dst); i++ {
 		v := x[i] + offset
-		dst[i] = v>>shift + (v&low+low)>>shift - offset>>shift - uint64(carry.at(i))<<(64-shift)
+		dst[i] = v>>shift + (v&low+low)>>shift - offset>>shift - uint64(carry.at(uint(i)))<<(64-shift)
 	}
 }

@@ -15,8 +15,8 @@ const DigitBlock = 64
 // block, if what is left falls below 2^32 mod base^4 (Lemire's method).
 func Digits(buf []byte, base uint32) int {
 	threshold := uint32(1 << 32 % uint64(base*base*base*base))
-	n := 0
-	for at := 0; at+DigitBlock <= len(buf); at += DigitBlock {
+	at, n := digitsFast(buf, base, threshold)
+	for ; at+DigitBlock <= len(buf); at += DigitBlock {
 		in := [DigitBlock]byte(buf[at:])
 		accept := true
 		for lane := range Lanes {
@@ -44,28 +44,29 @@ type Blinding struct {
 }
 
 // Blind writes this proxy's b terms of private compare for each element, as
-// bytes below Prime. bits holds its shares of the b bits of r, lowest first,
-// and both r and the public y count without their top bit. The two proxies'
-// terms sum to zero in one place if r > y (turned: if r ≤ y), else in none.
+// bytes below Prime. bits holds its shares, below Prime, of the b bits of r,
+// lowest first, and both r and the public y count without their top bit. The
+// two proxies' terms sum to zero in one place if r > y (turned: if r ≤ y), else
+// in none.
 func Blind[W Word](dst, bits []byte, y []W, common Blinding, first bool) {
 	b := 8 * Size[W]()
 	public, padSign := 0, -1
 	if first {
 		public, padSign = 1, 1
 	}
-	var terms [64]int
-	for i, v := range y {
+	var terms [64]int16
+	for i := blindFast(dst, bits, y, common, first); i < len(y); i++ {
 		turned := int(common.Turn[i] >> 7)
-		v = v<<1>>1 + W(turned)
+		v := y[i]<<1>>1 + W(turned)
 		sign, above := 1-2*turned, 0
 		for j := b - 1; j >= 0; j-- {
 			r, bit := int(bits[i*b+j]), int(v>>j&1)
-			terms[j] = sign*(public*bit-r) + public + above
+			terms[j] = int16(sign*(public*bit-r) + public + above)
 			above += r*(1-2*bit) + public*bit
 		}
 		for j := range b {
 			at := i*b + j
-			term := terms[(j+int(common.Turn[i]))&(b-1)] + Prime*Prime
+			term := int(terms[(j+int(common.Turn[i]))&(b-1)]) + Prime*Prime
 			dst[at] = byte(uint32(term*(int(common.Scale[at])+1)+Prime+padSign*int(common.Pad[at])) % Prime)
 		}
 	}
@@ -74,7 +75,7 @@ func Blind[W Word](dst, bits []byte, y []W, common Blinding, first bool) {
 // AnyZero sets dst[i] to 1 if, among element i's width terms, some a + b is 0
 // modulo Prime, and to 0 otherwise. width is 32 or 64.
 func AnyZero(dst, a, b []byte, width int) {
-	for i := range dst {
+	for i := anyZeroFast(dst, a, b, width); i < len(dst); i++ {
 		var found byte
 		for j := i * width; j < (i+1)*width; j++ {
 			found |= byte((uint32(a[j]+b[j])%Prime - 1) >> 31)
@@ -87,8 +88,8 @@ func AnyZero(dst, a, b []byte, width int) {
 // lowest first. The top bit counts as 0.
 func ShareBits[W Word](dst, free []byte, r []W) {
 	b := 8 * Size[W]()
-	for i, v := range r {
-		v = v << 1 >> 1
+	for i := shareBitsFast(dst, free, r); i < len(r); i++ {
+		v := r[i] << 1 >> 1
 		for j := range b {
 			dst[i*b+j] = (byte(v>>j&1) + Prime - free[i*b+j]) % Prime
 		}

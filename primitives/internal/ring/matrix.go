@@ -14,15 +14,43 @@ func Dense[W Word](data []W, rows, cols int) Matrix[W] {
 // Row returns row i.
 func (m Matrix[W]) Row(i int) []W { return m.Data[i*m.Stride:][:m.Cols] }
 
-// MatMulAdd adds a·b to dst.
+// block views rows × cols entries of m, neither 0, from row i and column j on.
+func (m Matrix[W]) block(i, j, rows, cols int) Matrix[W] {
+	return Matrix[W]{m.Data[i*m.Stride+j:], rows, cols, m.Stride}
+}
+
+// MatMulAdd adds a·b to dst, which overlaps neither.
 func MatMulAdd[W Word](dst, a, b Matrix[W]) {
+	if a.Rows == 0 || a.Cols == 0 || b.Cols == 0 {
+		return
+	}
+	if done := matMulFast(dst, a, b); done < b.Cols {
+		rest := b.Cols - done
+		matMulPortable(dst.block(0, done, a.Rows, rest), a, b.block(0, done, a.Cols, rest))
+	}
+}
+
+func matMulPortable[W Word](dst, a, b Matrix[W]) {
 	for i := range a.Rows {
-		out := dst.Row(i)
-		for k, factor := range a.Row(i) {
+		out, factors := dst.Row(i), a.Row(i)
+		k := 0
+		for ; k+4 <= len(factors); k += 4 {
+			addFourRows(out, (*[4]W)(factors[k:]), b.Data[k*b.Stride:], b.Stride)
+		}
+		for ; k < len(factors); k++ {
 			for j, v := range b.Row(k) {
-				out[j] += factor * v
+				out[j] += factors[k] * v
 			}
 		}
+	}
+}
+
+// addFourRows loads and stores out once for four products.
+func addFourRows[W Word](out []W, f *[4]W, b []W, stride int) {
+	n := len(out)
+	b0, b1, b2, b3 := b[:n], b[stride:][:n], b[2*stride:][:n], b[3*stride:][:n]
+	for j := range out {
+		out[j] += f[0]*b0[j] + f[1]*b1[j] + f[2]*b2[j] + f[3]*b3[j]
 	}
 }
 
@@ -32,7 +60,7 @@ func MatMulAdd[W Word](dst, a, b Matrix[W]) {
 //
 // modulo 2^64. dst overlaps neither input.
 func Filter(dst, low, high []uint32, stride int, taps []uint32, round uint32) {
-	for c := range dst {
+	for c := filterFast(dst, low, high, stride, taps, round); c < len(dst); c++ {
 		sum := uint64(round)
 		for d, tap := range taps {
 			at := c + d*stride

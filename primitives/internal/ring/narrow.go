@@ -28,8 +28,8 @@ func NarrowProduct(dst []uint32, x, y NarrowOperand, dealt []uint32, first bool)
 	if first {
 		public = 1
 	}
-	for i := range dst {
-		d := dealt[i/Lanes*NarrowGroupWords+i%Lanes:]
+	for i := uint(narrowProductFast(dst, x, y, dealt, first)); i < uint(len(dst)); i++ {
+		d := (*[TopYMaskX + 1]uint32)(dealt[i/Lanes*NarrowGroupWords+i%Lanes:])
 		mx, my := x.Own[i]+x.Peer[i], y.Own[i]+y.Peer[i]
 		wrapX, wrapY := mx>>31-1, my>>31-1
 		low := uint64(mx)*(public*uint64(my)-uint64(y.Mask[i])) - uint64(my)*uint64(x.Mask[i])

@@ -2,6 +2,10 @@
 
 // Package ring holds the arithmetic loops of the protocols, modulo 2^32, 2^64
 // and 67. Every path gives the same bits. Callers guarantee the stated lengths.
+//
+// Each loop is the portable definition of its result. It starts where a vector
+// kernel, reached through a function named …Fast, has stopped. The GODEBUG
+// settings that package prg documents choose the path here too.
 package ring
 
 import "unsafe"

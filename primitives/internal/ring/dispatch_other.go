@@ -1,0 +1,33 @@
+//go:build !amd64 || purego
+
+package ring
+
+// There are no kernels, so the portable loops start at 0.
+
+func addFast[W Word](_, _, _ []W) int { return 0 }
+
+func subFast[W Word](_, _, _ []W) int { return 0 }
+
+func mulAddFast[W Word](_, _, _ []W) int { return 0 }
+
+func mulSubFast[W Word](_, _, _ []W) int { return 0 }
+
+func topBitsFast[W Word]([]uint16, []W, W) int { return 0 }
+
+func highWordsFast(_, _ []uint32, _ uint32, _ Carry) int { return 0 }
+
+func truncateFast(_, _ []uint64, _ uint64, _ uint, _ uint64, _ Carry) int { return 0 }
+
+func narrowProductFast(_ []uint32, _, _ NarrowOperand, _ []uint32, _ bool) int { return 0 }
+
+func filterFast(_, _, _ []uint32, _ int, _ []uint32, _ uint32) int { return 0 }
+
+func digitsFast(_ []byte, _, _ uint32) (read, written int) { return 0, 0 }
+
+func blindFast[W Word](_, _ []byte, _ []W, _ Blinding, _ bool) int { return 0 }
+
+func anyZeroFast(_, _, _ []byte, _ int) int { return 0 }
+
+func shareBitsFast[W Word](_, _ []byte, _ []W) int { return 0 }
+
+func matMulFast[W Word](_, _, _ Matrix[W]) int { return 0 }
