@@ -1,6 +1,7 @@
 package rkn
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -23,6 +24,11 @@ var fileTensors = tensorNames{anchors: "anchors", embedding: "embedding", weight
 // ReadModel reads and validates a model file, and scales its anchors to unit length.
 func ReadModel(path string) (*Model, error) {
 	return readModelFile(path, decodeModel)
+}
+
+// ParseModel is ReadModel for a file that is already in memory, such as an embedded one.
+func ParseModel(data []byte) (*Model, error) {
+	return decodeModel(io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data))))
 }
 
 func readModelFile(path string, decode func(*io.SectionReader) (*Model, error)) (*Model, error) {

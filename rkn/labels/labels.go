@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -140,8 +141,13 @@ func (s *Set) add(id, label string) error {
 	return nil
 }
 
-// wholeNumber admits the decimals that spreadsheets add, but not 1,000.
-var wholeNumber = regexp.MustCompile(`^([+-]?\d{1,9})(?:[.,](?:00?|0{4,}))?$`)
+var (
+	// decimal admits what spreadsheets and NumPy make of a whole number.
+	decimal = regexp.MustCompile(`^[+-]?\d+(\.\d+)?([eE][+-]?\d+)?$`)
+	// grouped could be 1 or 1000, depending on the locale.
+	grouped     = regexp.MustCompile(`^[12]\.\d{3}$`)
+	localNumber = strings.NewReplacer(",", ".", "\u2212", "-")
+)
 
 func parse(label string) (class int, ok bool) {
 	switch strings.ToLower(label) {
@@ -150,10 +156,9 @@ func parse(label string) (class int, ok bool) {
 	case "yes", "true", "pos", "positive":
 		return 1, true
 	}
-	match := wholeNumber.FindStringSubmatch(strings.Replace(label, "\u2212", "-", 1))
-	if match == nil {
+	if label = localNumber.Replace(label); !decimal.MatchString(label) || grouped.MatchString(label) {
 		return 0, false
 	}
-	class, err := strconv.Atoi(match[1])
-	return class, err == nil && class >= -1
+	value, err := strconv.ParseFloat(label, 64)
+	return int(value), err == nil && value == math.Trunc(value) && value >= -1 && value <= math.MaxInt32
 }

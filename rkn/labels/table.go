@@ -30,6 +30,9 @@ func readTable(r io.Reader, name string) (*Set, error) {
 		if header, err = rows.Row(); err != nil {
 			return nil, err
 		}
+		if table.Column(header, "label") < 0 && table.Column(header, "probability") >= 0 {
+			return nil, fmt.Errorf("%s: this is a table of scores, whose classes are predictions and not labels", name)
+		}
 		idColumn, labelColumn = table.Column(header, idNames...), table.Column(header, labelNames...)
 	} else if rows.Start(isPair) != nil {
 		return nil, fmt.Errorf("%s: expected FASTA headers with label=, a table with columns named id and label, or just those two columns", name)

@@ -87,7 +87,7 @@ func (t *Table) readDelimited(rows *table.Reader) error {
 			return err
 		case slices.Equal(cells, header): // tables joined with cat
 			continue
-		case len(cells) > len(header):
+		case len(cells) != len(header): // a short row may be cut within a number
 			err = fmt.Errorf("the row has %d cells, and the header %d", len(cells), len(header))
 		default:
 			err = t.add(cells, columns)

@@ -57,9 +57,15 @@ type Options struct {
 // Defaults returns settings that suit an alphabet and a pooling. Anchors and
 // Kmer are left for the caller.
 func Defaults(alphabet string, pooling rkn.Pooling) Options {
-	o := Options{Alphabet: alphabet, Pooling: pooling, Embedding: OneHot, Sigma: 0.4, LearningRate: 0.05, Seed: 1}
-	if alphabet == rkn.ProteinAlphabet {
-		o.Embedding = BLOSUM62
+	o := Options{Alphabet: alphabet, Pooling: pooling, Embedding: OneHot, Sigma: 0.3, LearningRate: 0.1, Seed: 1}
+	switch {
+	case alphabet == rkn.ProteinAlphabet:
+		o.Embedding, o.Sigma = BLOSUM62, 0.5
+	case alphabet == rkn.DNAAlphabet && pooling == rkn.PoolMean:
+		o.Sigma = 0.25 // or the mean drowns one good match in many poor ones
+	}
+	if pooling == rkn.PoolLast {
+		o.Lambda = 0.9 // or the last state knows only the last few residues
 	}
 	return o
 }
