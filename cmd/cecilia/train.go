@@ -33,7 +33,7 @@ func trainCommand() *cli.Command {
 			&cli.StringFlag{Name: "pooling", Value: string(defaultPooling), Usage: "`POOLING`: last, mean or max", Action: checkPooling},
 			&cli.StringFlag{Name: "embedding", Usage: "`EMBEDDING`: one-hot or blosum62", DefaultText: "blosum62 for protein, one-hot for DNA"},
 			&cli.Float64Flag{Name: "lambda", Usage: "keep the share `X` of a match across a gap, 0 to 0.99", DefaultText: "0, or 0.9 with last pooling"},
-			&cli.Float64Flag{Name: "sigma", Usage: "kernel width `X`; smaller asks for closer matches", Value: defaults.Sigma},
+			&cli.Float64Flag{Name: "sigma", Usage: "kernel width `X`; smaller asks for closer matches", DefaultText: "0.5 for protein, 0.3 for DNA, 0.25 for DNA with mean pooling"},
 			&cli.IntFlag{Name: "epochs", Usage: "make `N` passes of gradient steps on the anchors"},
 			&cli.Float64Flag{Name: "learning-rate", Usage: "size `X` of the first gradient steps", Value: defaults.LearningRate},
 			&cli.Float64Flag{Name: "regularization", Usage: "L2 penalty `X` of the classifier", DefaultText: "cross-validated"},
