@@ -79,7 +79,7 @@ func adopt(path string) error {
 		if err != nil || info.Size() == 0 {
 			return err
 		}
-		return allocate(f, 0, info.Size())
+		return allocate(f, info.Size())
 	}
 	return nil
 }

@@ -7,23 +7,25 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// allocate extends f to end and, where the file system can, claims the blocks
-// from start on, so that writing to them cannot fault whoever fills the disk.
-func allocate(f *os.File, start, end int64) error {
+// allocate claims the blocks of a sparse file, where the file system can, so
+// that writing to them does not fault even if others fill the disk.
+func allocate(f *os.File, length int64) error {
 	for {
-		err := unix.Fallocate(int(f.Fd()), 0, start, end-start)
+		err := unix.Fallocate(int(f.Fd()), 0, 0, length)
 		switch {
-		case err == nil:
+		case err == nil, errors.Is(err, errors.ErrUnsupported):
 			return nil
-		case errors.Is(err, errors.ErrUnsupported):
-			return f.Truncate(end)
 		case !errors.Is(err, unix.EINTR):
 			return &os.PathError{Op: "allocate", Path: f.Name(), Err: err}
 		}
 	}
 }
 
-// startWriteback sends a range of f to the disk without waiting for it.
+// startWriteback waits for the writes to f before start, then sends the range up
+// to end to the disk. It only sets the pace: Badger's own sync reports failures.
 func startWriteback(f *os.File, start, end int64) {
-	_ = unix.SyncFileRange(int(f.Fd()), start, end-start, unix.SYNC_FILE_RANGE_WRITE) // only a hint
+	if start > 0 {
+		_ = unix.SyncFileRange(int(f.Fd()), 0, start, unix.SYNC_FILE_RANGE_WAIT_BEFORE)
+	}
+	_ = unix.SyncFileRange(int(f.Fd()), start, end-start, unix.SYNC_FILE_RANGE_WRITE)
 }

@@ -4,8 +4,7 @@ package store
 
 import "os"
 
-// allocate extends f to end. It claims no blocks on this system, which leaves
-// the check of free space as the only guard.
-func allocate(f *os.File, _, end int64) error { return f.Truncate(end) }
+// allocate claims nothing here, which leaves the check of free space as the guard.
+func allocate(*os.File, int64) error { return nil }
 
 func startWriteback(*os.File, int64, int64) {}

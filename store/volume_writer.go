@@ -16,7 +16,14 @@ const (
 
 	// logEntryOverhead bounds Badger's header, key and checksum around a record.
 	logEntryOverhead = 64
+
+	// The value log grows by writes of logStep zeros. That claims the blocks, and
+	// lets Linux cache them in large pieces, which makes page faults several
+	// times cheaper for Badger's writes and for later reads.
+	logStep = 256 << 10
 )
+
+var zeros [logStep]byte
 
 // volumeWriter fills a new volume. It is not safe for concurrent use.
 type volumeWriter struct {
@@ -33,6 +40,7 @@ type volumeWriter struct {
 
 	log        *os.File // the value log that Badger is writing to
 	logEnd     int64    // at or past the end of its contents
+	logLength  int64
 	evictedEnd int64
 	logFirst   position // of its first record
 }
@@ -85,7 +93,7 @@ func (w *volumeWriter) adoptFiles() error {
 			if w.log, err = os.OpenFile(filepath.Join(w.dir, name), os.O_RDWR, 0); err != nil {
 				return err
 			}
-			w.logEnd, w.evictedEnd = logHeaderSize, 0
+			w.logEnd, w.logLength, w.evictedEnd = logHeaderSize, logHeaderSize, 0
 		}
 	}
 	return nil
@@ -93,7 +101,7 @@ func (w *volumeWriter) adoptFiles() error {
 
 func (w *volumeWriter) closeLog() {
 	if w.log != nil {
-		_ = w.log.Close() // nothing was written through it
+		_ = w.log.Close() // a log that is kept has been synced
 		w.log = nil
 	}
 }
@@ -149,10 +157,13 @@ func (w *volumeWriter) extendLog(bytes int64) error {
 	if err := w.disk.require(bytes + diskMargin); err != nil {
 		return err
 	}
-	if err := allocate(w.log, w.logEnd, w.logEnd+bytes); err != nil {
-		return err
+	for w.logEnd += bytes; w.logLength < w.logEnd; {
+		n, err := w.log.WriteAt(zeros[w.logLength%logStep:], w.logLength)
+		if err != nil {
+			return err
+		}
+		w.logLength += int64(n)
 	}
-	w.logEnd += bytes
 	w.settle(min(bytes, w.promised))
 	return nil
 }
@@ -163,7 +174,7 @@ func (w *volumeWriter) settle(bytes int64) {
 }
 
 // evictLog moves what has been written out of the process and towards the disk,
-// which also keeps the final sync too short to hold up a mark's commit.
+// a little at a time, so that a mark's commit never queues behind a whole lot.
 func (w *volumeWriter) evictLog() {
 	_ = w.db.View(func(txn *badger.Txn) error {
 		item, err := txn.Get(w.logFirst[:])
@@ -175,8 +186,9 @@ func (w *volumeWriter) evictLog() {
 			return nil
 		})
 	})
-	startWriteback(w.log, w.evictedEnd, w.logEnd)
-	w.evictedEnd = w.logEnd
+	finished := (w.logEnd - logStep) / logStep * logStep
+	startWriteback(w.log, w.evictedEnd, finished)
+	w.evictedEnd = finished
 }
 
 // finish makes the volume durable. After an error, abandon it.
