@@ -6,7 +6,7 @@
 
 // func add32(dst *byte, a *byte, b *byte, n int)
 // Requires: AVX, AVX2, AVX512F
-TEXT ·add32(SB), NOSPLIT, $0-32
+TEXT ·add32(SB), $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -59,7 +59,7 @@ done4:
 
 // func sub32(dst *byte, a *byte, b *byte, n int)
 // Requires: AVX, AVX2, AVX512F
-TEXT ·sub32(SB), NOSPLIT, $0-32
+TEXT ·sub32(SB), $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -112,7 +112,7 @@ done8:
 
 // func mulAdd32(dst *byte, a *byte, b *byte, n int)
 // Requires: AVX, AVX2, AVX512F
-TEXT ·mulAdd32(SB), NOSPLIT, $0-32
+TEXT ·mulAdd32(SB), $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -171,7 +171,7 @@ done12:
 
 // func mulSub32(dst *byte, a *byte, b *byte, n int)
 // Requires: AVX, AVX2, AVX512F
-TEXT ·mulSub32(SB), NOSPLIT, $0-32
+TEXT ·mulSub32(SB), $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -230,7 +230,7 @@ done16:
 
 // func topBits32(dst *byte, x *byte, n int, offset uint64)
 // Requires: AVX, AVX2, AVX512DQ, AVX512F
-TEXT ·topBits32(SB), NOSPLIT, $0-32
+TEXT ·topBits32(SB), $0-32
 	CMPB         ·useAVX512+0(SB), $0x00
 	JNE          avx512
 	MOVQ         dst+0(FP), AX
@@ -287,7 +287,7 @@ done20:
 
 // func matMul32(dst *byte, a *byte, b *byte, rows int, inner int, cols int, dstStride int, aStride int, bStride int)
 // Requires: AVX, AVX2, AVX512F
-TEXT ·matMul32(SB), NOSPLIT, $0-72
+TEXT ·matMul32(SB), $0-72
 	CMPB   ·useAVX512+0(SB), $0x00
 	JNE    avx512
 	MOVQ   dstStride+48(FP), AX
@@ -605,7 +605,7 @@ done40:
 
 // func dots32(dst *byte, a *byte, columns *byte, rows int, inner int, cols int, dstStride int, aStride int, columnStride int)
 // Requires: AVX, AVX2, AVX512F
-TEXT ·dots32(SB), NOSPLIT, $0-72
+TEXT ·dots32(SB), $0-72
 	CMPB   ·useAVX512+0(SB), $0x00
 	JNE    avx512
 	MOVQ   dst+0(FP), AX
@@ -745,7 +745,7 @@ done52:
 
 // func blind32(dst *byte, bits *byte, y *byte, turn *byte, scale *byte, pad *byte, n int, first bool)
 // Requires: AVX, AVX2, AVX512BW, AVX512DQ, AVX512F
-TEXT ·blind32(SB), NOSPLIT, $0-57
+TEXT ·blind32(SB), $1152-57
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -755,110 +755,142 @@ TEXT ·blind32(SB), NOSPLIT, $0-57
 	MOVQ turn+24(FP), SI
 	MOVQ scale+32(FP), DI
 	MOVQ pad+40(FP), R8
+	LEAQ 63(SP), R9
+	ANDQ $-64, R9
 	CMPB first+56(FP), $0x00
 	JE   second57
-	SUBQ $0x02, BX
+	SUBQ $0x10, BX
 	JL   done60
 
 loop59:
-	VPBROADCASTW (SI), Y0
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done62
+
+loop61:
+	VPBROADCASTW (R11), Y0
 	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
 	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
 	VMOVDQU      (CX), Y2
 	VMOVDQU      32(CX), Y3
-	VPSRAD       $0x1f, Y1, Y4
-	VPSRAD       $0x1f, Y0, Y5
-	VPBROADCASTQ (DX), Y6
-	VPAND        all32x7fffffff<>+0(SB), Y6, Y6
-	VPSUBD       Y4, Y6, Y7
-	VPSUBD       Y5, Y6, Y6
-	VPSHUFB      byteOfTerm<>+0(SB), Y7, Y7
-	VPSHUFB      byteOfTerm<>+32(SB), Y6, Y6
-	VPAND        bitOfTerm<>+0(SB), Y7, Y8
-	VPAND        bitOfTerm<>+0(SB), Y6, Y9
-	VPCMPEQB     bitOfTerm<>+0(SB), Y8, Y8
-	VPCMPEQB     bitOfTerm<>+0(SB), Y9, Y9
-	VMOVDQU      all8x44<>+0(SB), Y10
-	VPSUBB       Y2, Y10, Y10
-	VMOVDQU      all8x44<>+0(SB), Y11
-	VPSUBB       Y3, Y11, Y11
-	VPBLENDVB    Y8, Y10, Y2, Y2
-	VPBLENDVB    Y9, Y11, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y8
-	VPMINUB      Y8, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y8
-	VPMINUB      Y8, Y3, Y3
-	VPXOR        Y4, Y7, Y4
-	VPXOR        Y5, Y6, Y5
-	VPAND        bitOfTerm<>+0(SB), Y4, Y4
-	VPAND        bitOfTerm<>+0(SB), Y5, Y5
-	VPCMPEQB     bitOfTerm<>+0(SB), Y4, Y4
-	VPCMPEQB     bitOfTerm<>+0(SB), Y5, Y5
-	VPADDB       Y2, Y2, Y6
-	VPADDB       Y3, Y3, Y7
-	VPBLENDVB    Y4, all8x0<>+0(SB), Y6, Y4
-	VPBLENDVB    Y5, all8x0<>+0(SB), Y7, Y5
-	VMOVDQU      all8x87<>+0(SB), Y6
-	VPSUBB       Y4, Y6, Y4
-	VMOVDQU      all8x87<>+0(SB), Y6
-	VPSUBB       Y5, Y6, Y5
-	VPSRLDQ      $0x01, Y2, Y6
-	VPSRLDQ      $0x01, Y3, Y7
-	VPADDB       Y6, Y2, Y2
-	VPADDB       Y7, Y3, Y3
+	VPSRAD       $0x1f, Y1, Y1
+	VPSRAD       $0x1f, Y0, Y0
+	VPBROADCASTQ (DX), Y4
+	VPAND        all32x7fffffff<>+0(SB), Y4, Y4
+	VPSUBD       Y1, Y4, Y5
+	VPSUBD       Y0, Y4, Y4
+	VPSHUFB      byteOfTerm<>+0(SB), Y5, Y5
+	VPSHUFB      byteOfTerm<>+32(SB), Y4, Y4
+	VPAND        bitOfTerm<>+0(SB), Y5, Y6
+	VPAND        bitOfTerm<>+0(SB), Y4, Y7
+	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
+	VPCMPEQB     bitOfTerm<>+0(SB), Y7, Y7
+	VMOVDQU      all8x44<>+0(SB), Y8
+	VPSUBB       Y2, Y8, Y8
+	VMOVDQU      all8x44<>+0(SB), Y9
+	VPSUBB       Y3, Y9, Y9
+	VPBLENDVB    Y6, Y8, Y2, Y2
+	VPBLENDVB    Y7, Y9, Y3, Y3
 	VPSUBB       all8x43<>+0(SB), Y2, Y6
 	VPMINUB      Y6, Y2, Y2
 	VPSUBB       all8x43<>+0(SB), Y3, Y6
 	VPMINUB      Y6, Y3, Y3
-	VPSRLDQ      $0x02, Y2, Y6
-	VPSRLDQ      $0x02, Y3, Y7
-	VPADDB       Y6, Y2, Y2
-	VPADDB       Y7, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y6
-	VPMINUB      Y6, Y3, Y3
-	VPSRLDQ      $0x04, Y2, Y6
-	VPSRLDQ      $0x04, Y3, Y7
-	VPADDB       Y6, Y2, Y2
-	VPADDB       Y7, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y6
-	VPMINUB      Y6, Y3, Y3
-	VPSRLDQ      $0x08, Y2, Y6
-	VPSRLDQ      $0x08, Y3, Y7
-	VPADDB       Y6, Y2, Y2
-	VPADDB       Y7, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y6
-	VPMINUB      Y6, Y3, Y3
-	VPSHUFB      all8x0<>+0(SB), Y2, Y6
-	VPSHUFB      all8x0<>+0(SB), Y3, Y7
-	VPERM2I128   $0xb1, Y7, Y6, Y8
-	VPERM2I128   $0xb3, Y7, Y6, Y6
-	VPADDB       Y8, Y2, Y2
-	VPADDB       Y6, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y6
-	VPMINUB      Y6, Y3, Y3
+	VPXOR        Y1, Y5, Y1
+	VPXOR        Y0, Y4, Y0
+	VPAND        bitOfTerm<>+0(SB), Y1, Y1
+	VPAND        bitOfTerm<>+0(SB), Y0, Y0
+	VPCMPEQB     bitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
+	VPADDB       Y2, Y2, Y4
+	VPADDB       Y3, Y3, Y5
+	VPBLENDVB    Y1, all8x0<>+0(SB), Y4, Y1
+	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
+	VMOVDQU      all8x87<>+0(SB), Y4
+	VPSUBB       Y1, Y4, Y1
+	VMOVDQU      all8x87<>+0(SB), Y4
+	VPSUBB       Y0, Y4, Y0
+	VPSRLDQ      $0x01, Y2, Y4
+	VPSRLDQ      $0x01, Y3, Y5
 	VPADDB       Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x86<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSUBB       all8x86<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
 	VPSUBB       all8x43<>+0(SB), Y2, Y4
 	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
 	VPSUBB       all8x43<>+0(SB), Y3, Y4
 	VPMINUB      Y4, Y3, Y3
+	VPSRLDQ      $0x02, Y2, Y4
+	VPSRLDQ      $0x02, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSRLDQ      $0x04, Y2, Y4
+	VPSRLDQ      $0x04, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSRLDQ      $0x08, Y2, Y4
+	VPSRLDQ      $0x08, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSHUFB      all8x0<>+0(SB), Y2, Y4
+	VPSHUFB      all8x0<>+0(SB), Y3, Y5
+	VPERM2I128   $0xb1, Y5, Y4, Y6
+	VPERM2I128   $0xb3, Y5, Y4, Y4
+	VPADDB       Y6, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y5
+	VPMINUB      Y5, Y2, Y2
+	VPADDB       Y4, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPADDB       Y1, Y2, Y1
+	VPADDB       Y0, Y3, Y0
+	VPSUBB       all8x86<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x86<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VPSUBB       all8x43<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VMOVDQU      Y1, (R10)
+	VMOVDQU      Y0, 32(R10)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop61
+
+done62:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done64
+
+loop63:
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
 	VPADDB       placeInLane<>+0(SB), Y1, Y1
 	VPADDB       placeInLane<>+0(SB), Y0, Y0
 	VPAND        all8x3f<>+0(SB), Y1, Y1
 	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y2
 	VPSHUFB      Y1, Y2, Y2
+	VMOVDQU      32(R10), Y3
 	VPSHUFB      Y0, Y3, Y3
 	VPAND        all8x10<>+0(SB), Y1, Y1
 	VPAND        all8x10<>+0(SB), Y0, Y0
@@ -901,121 +933,345 @@ loop59:
 	VMOVDQU      Y1, (AX)
 	VMOVDQU      Y0, 32(AX)
 	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, CX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000002, SI
-	SUBQ         $0x02, BX
-	JGE          loop59
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop63
+
+done64:
+	ADDQ $0x01, R12
+	ADDQ $0x00000010, SI
+	SUBQ $0x10, BX
+	JGE  loop59
 
 done60:
-	ADDQ $0x02, BX
-	JMP  done58
-
-second57:
+	ADDQ $0x10, BX
 	SUBQ $0x02, BX
-	JL   done62
+	JL   done66
 
-loop61:
-	VPBROADCASTW (SI), Y0
+loop65:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done68
+
+loop67:
+	VPBROADCASTW (R11), Y0
 	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
 	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
 	VMOVDQU      (CX), Y2
 	VMOVDQU      32(CX), Y3
-	VPSRAD       $0x1f, Y1, Y4
-	VPSRAD       $0x1f, Y0, Y5
-	VPBROADCASTQ (DX), Y6
-	VPAND        all32x7fffffff<>+0(SB), Y6, Y6
-	VPSUBD       Y4, Y6, Y7
-	VPSUBD       Y5, Y6, Y6
-	VPSHUFB      byteOfTerm<>+0(SB), Y7, Y7
-	VPSHUFB      byteOfTerm<>+32(SB), Y6, Y6
-	VPAND        bitOfTerm<>+0(SB), Y7, Y8
-	VPAND        bitOfTerm<>+0(SB), Y6, Y9
-	VPCMPEQB     bitOfTerm<>+0(SB), Y8, Y8
-	VPCMPEQB     bitOfTerm<>+0(SB), Y9, Y9
-	VMOVDQU      all8x43<>+0(SB), Y10
-	VPSUBB       Y2, Y10, Y10
-	VMOVDQU      all8x43<>+0(SB), Y11
-	VPSUBB       Y3, Y11, Y11
-	VPBLENDVB    Y8, Y10, Y2, Y2
-	VPBLENDVB    Y9, Y11, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y8
-	VPMINUB      Y8, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y8
-	VPMINUB      Y8, Y3, Y3
-	VPXOR        Y4, Y7, Y4
-	VPXOR        Y5, Y6, Y5
-	VPAND        bitOfTerm<>+0(SB), Y4, Y4
-	VPAND        bitOfTerm<>+0(SB), Y5, Y5
-	VPCMPEQB     bitOfTerm<>+0(SB), Y4, Y4
-	VPCMPEQB     bitOfTerm<>+0(SB), Y5, Y5
-	VPADDB       Y2, Y2, Y6
-	VPADDB       Y3, Y3, Y7
-	VPBLENDVB    Y4, all8x0<>+0(SB), Y6, Y4
-	VPBLENDVB    Y5, all8x0<>+0(SB), Y7, Y5
-	VMOVDQU      all8x86<>+0(SB), Y6
-	VPSUBB       Y4, Y6, Y4
-	VMOVDQU      all8x86<>+0(SB), Y6
-	VPSUBB       Y5, Y6, Y5
-	VPSRLDQ      $0x01, Y2, Y6
-	VPSRLDQ      $0x01, Y3, Y7
-	VPADDB       Y6, Y2, Y2
-	VPADDB       Y7, Y3, Y3
+	VPSRAD       $0x1f, Y1, Y1
+	VPSRAD       $0x1f, Y0, Y0
+	VPBROADCASTQ (DX), Y4
+	VPAND        all32x7fffffff<>+0(SB), Y4, Y4
+	VPSUBD       Y1, Y4, Y5
+	VPSUBD       Y0, Y4, Y4
+	VPSHUFB      byteOfTerm<>+0(SB), Y5, Y5
+	VPSHUFB      byteOfTerm<>+32(SB), Y4, Y4
+	VPAND        bitOfTerm<>+0(SB), Y5, Y6
+	VPAND        bitOfTerm<>+0(SB), Y4, Y7
+	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
+	VPCMPEQB     bitOfTerm<>+0(SB), Y7, Y7
+	VMOVDQU      all8x44<>+0(SB), Y8
+	VPSUBB       Y2, Y8, Y8
+	VMOVDQU      all8x44<>+0(SB), Y9
+	VPSUBB       Y3, Y9, Y9
+	VPBLENDVB    Y6, Y8, Y2, Y2
+	VPBLENDVB    Y7, Y9, Y3, Y3
 	VPSUBB       all8x43<>+0(SB), Y2, Y6
 	VPMINUB      Y6, Y2, Y2
 	VPSUBB       all8x43<>+0(SB), Y3, Y6
 	VPMINUB      Y6, Y3, Y3
-	VPSRLDQ      $0x02, Y2, Y6
-	VPSRLDQ      $0x02, Y3, Y7
-	VPADDB       Y6, Y2, Y2
-	VPADDB       Y7, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y6
-	VPMINUB      Y6, Y3, Y3
-	VPSRLDQ      $0x04, Y2, Y6
-	VPSRLDQ      $0x04, Y3, Y7
-	VPADDB       Y6, Y2, Y2
-	VPADDB       Y7, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y6
-	VPMINUB      Y6, Y3, Y3
-	VPSRLDQ      $0x08, Y2, Y6
-	VPSRLDQ      $0x08, Y3, Y7
-	VPADDB       Y6, Y2, Y2
-	VPADDB       Y7, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y6
-	VPMINUB      Y6, Y3, Y3
-	VPSHUFB      all8x0<>+0(SB), Y2, Y6
-	VPSHUFB      all8x0<>+0(SB), Y3, Y7
-	VPERM2I128   $0xb1, Y7, Y6, Y8
-	VPERM2I128   $0xb3, Y7, Y6, Y6
-	VPADDB       Y8, Y2, Y2
-	VPADDB       Y6, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y6
-	VPMINUB      Y6, Y3, Y3
+	VPXOR        Y1, Y5, Y1
+	VPXOR        Y0, Y4, Y0
+	VPAND        bitOfTerm<>+0(SB), Y1, Y1
+	VPAND        bitOfTerm<>+0(SB), Y0, Y0
+	VPCMPEQB     bitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
+	VPADDB       Y2, Y2, Y4
+	VPADDB       Y3, Y3, Y5
+	VPBLENDVB    Y1, all8x0<>+0(SB), Y4, Y1
+	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
+	VMOVDQU      all8x87<>+0(SB), Y4
+	VPSUBB       Y1, Y4, Y1
+	VMOVDQU      all8x87<>+0(SB), Y4
+	VPSUBB       Y0, Y4, Y0
+	VPSRLDQ      $0x01, Y2, Y4
+	VPSRLDQ      $0x01, Y3, Y5
 	VPADDB       Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x86<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSUBB       all8x86<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
 	VPSUBB       all8x43<>+0(SB), Y2, Y4
 	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
 	VPSUBB       all8x43<>+0(SB), Y3, Y4
 	VPMINUB      Y4, Y3, Y3
+	VPSRLDQ      $0x02, Y2, Y4
+	VPSRLDQ      $0x02, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSRLDQ      $0x04, Y2, Y4
+	VPSRLDQ      $0x04, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSRLDQ      $0x08, Y2, Y4
+	VPSRLDQ      $0x08, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSHUFB      all8x0<>+0(SB), Y2, Y4
+	VPSHUFB      all8x0<>+0(SB), Y3, Y5
+	VPERM2I128   $0xb1, Y5, Y4, Y6
+	VPERM2I128   $0xb3, Y5, Y4, Y4
+	VPADDB       Y6, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y5
+	VPMINUB      Y5, Y2, Y2
+	VPADDB       Y4, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPADDB       Y1, Y2, Y1
+	VPADDB       Y0, Y3, Y0
+	VPSUBB       all8x86<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x86<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VPSUBB       all8x43<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VMOVDQU      Y1, (R10)
+	VMOVDQU      Y0, 32(R10)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop67
+
+done68:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done70
+
+loop69:
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
 	VPADDB       placeInLane<>+0(SB), Y1, Y1
 	VPADDB       placeInLane<>+0(SB), Y0, Y0
 	VPAND        all8x3f<>+0(SB), Y1, Y1
 	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y2
 	VPSHUFB      Y1, Y2, Y2
+	VMOVDQU      32(R10), Y3
+	VPSHUFB      Y0, Y3, Y3
+	VPAND        all8x10<>+0(SB), Y1, Y1
+	VPAND        all8x10<>+0(SB), Y0, Y0
+	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
+	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
+	VPERM2I128   $0x01, Y3, Y2, Y4
+	VPERM2I128   $0x23, Y3, Y2, Y5
+	VPBLENDVB    Y1, Y4, Y2, Y1
+	VPBLENDVB    Y0, Y5, Y3, Y0
+	VMOVDQU      (R8), Y2
+	VPADDB       all8x1<>+0(SB), Y2, Y2
+	VMOVDQU      32(R8), Y3
+	VPADDB       all8x1<>+0(SB), Y3, Y3
+	VMOVDQU      (DI), Y4
+	VPADDB       all8x1<>+0(SB), Y4, Y4
+	VMOVDQU      32(DI), Y5
+	VPADDB       all8x1<>+0(SB), Y5, Y5
+	VPUNPCKLBW   Y2, Y1, Y6
+	VPUNPCKLBW   Y3, Y0, Y7
+	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
+	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
+	VPMADDUBSW   Y8, Y6, Y6
+	VPMADDUBSW   Y9, Y7, Y7
+	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
+	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
+	VPMULHUW     all16x43<>+0(SB), Y6, Y6
+	VPMULHUW     all16x43<>+0(SB), Y7, Y7
+	VPUNPCKHBW   Y2, Y1, Y1
+	VPUNPCKHBW   Y3, Y0, Y0
+	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
+	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
+	VPMADDUBSW   Y2, Y1, Y1
+	VPMADDUBSW   Y3, Y0, Y0
+	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
+	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
+	VPMULHUW     all16x43<>+0(SB), Y1, Y1
+	VPMULHUW     all16x43<>+0(SB), Y0, Y0
+	VPACKUSWB    Y1, Y6, Y1
+	VPACKUSWB    Y0, Y7, Y0
+	VMOVDQU      Y1, (AX)
+	VMOVDQU      Y0, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop69
+
+done70:
+	ADDQ $0x01, R12
+	ADDQ $0x00000002, SI
+	SUBQ $0x02, BX
+	JGE  loop65
+
+done66:
+	ADDQ $0x02, BX
+	JMP  done58
+
+second57:
+	SUBQ $0x10, BX
+	JL   done72
+
+loop71:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done74
+
+loop73:
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
+	VMOVDQU      (CX), Y2
+	VMOVDQU      32(CX), Y3
+	VPSRAD       $0x1f, Y1, Y1
+	VPSRAD       $0x1f, Y0, Y0
+	VPBROADCASTQ (DX), Y4
+	VPAND        all32x7fffffff<>+0(SB), Y4, Y4
+	VPSUBD       Y1, Y4, Y5
+	VPSUBD       Y0, Y4, Y4
+	VPSHUFB      byteOfTerm<>+0(SB), Y5, Y5
+	VPSHUFB      byteOfTerm<>+32(SB), Y4, Y4
+	VPAND        bitOfTerm<>+0(SB), Y5, Y6
+	VPAND        bitOfTerm<>+0(SB), Y4, Y7
+	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
+	VPCMPEQB     bitOfTerm<>+0(SB), Y7, Y7
+	VMOVDQU      all8x43<>+0(SB), Y8
+	VPSUBB       Y2, Y8, Y8
+	VMOVDQU      all8x43<>+0(SB), Y9
+	VPSUBB       Y3, Y9, Y9
+	VPBLENDVB    Y6, Y8, Y2, Y2
+	VPBLENDVB    Y7, Y9, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y2, Y6
+	VPMINUB      Y6, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y3, Y6
+	VPMINUB      Y6, Y3, Y3
+	VPXOR        Y1, Y5, Y1
+	VPXOR        Y0, Y4, Y0
+	VPAND        bitOfTerm<>+0(SB), Y1, Y1
+	VPAND        bitOfTerm<>+0(SB), Y0, Y0
+	VPCMPEQB     bitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
+	VPADDB       Y2, Y2, Y4
+	VPADDB       Y3, Y3, Y5
+	VPBLENDVB    Y1, all8x0<>+0(SB), Y4, Y1
+	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
+	VMOVDQU      all8x86<>+0(SB), Y4
+	VPSUBB       Y1, Y4, Y1
+	VMOVDQU      all8x86<>+0(SB), Y4
+	VPSUBB       Y0, Y4, Y0
+	VPSRLDQ      $0x01, Y2, Y4
+	VPSRLDQ      $0x01, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSRLDQ      $0x02, Y2, Y4
+	VPSRLDQ      $0x02, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSRLDQ      $0x04, Y2, Y4
+	VPSRLDQ      $0x04, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSRLDQ      $0x08, Y2, Y4
+	VPSRLDQ      $0x08, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSHUFB      all8x0<>+0(SB), Y2, Y4
+	VPSHUFB      all8x0<>+0(SB), Y3, Y5
+	VPERM2I128   $0xb1, Y5, Y4, Y6
+	VPERM2I128   $0xb3, Y5, Y4, Y4
+	VPADDB       Y6, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y5
+	VPMINUB      Y5, Y2, Y2
+	VPADDB       Y4, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPADDB       Y1, Y2, Y1
+	VPADDB       Y0, Y3, Y0
+	VPSUBB       all8x86<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x86<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VPSUBB       all8x43<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VMOVDQU      Y1, (R10)
+	VMOVDQU      Y0, 32(R10)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop73
+
+done74:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done76
+
+loop75:
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
+	VPADDB       placeInLane<>+0(SB), Y1, Y1
+	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y1, Y1
+	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y2
+	VPSHUFB      Y1, Y2, Y2
+	VMOVDQU      32(R10), Y3
 	VPSHUFB      Y0, Y3, Y3
 	VPAND        all8x10<>+0(SB), Y1, Y1
 	VPAND        all8x10<>+0(SB), Y0, Y0
@@ -1058,15 +1314,209 @@ loop61:
 	VMOVDQU      Y1, (AX)
 	VMOVDQU      Y0, 32(AX)
 	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, CX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000002, SI
-	SUBQ         $0x02, BX
-	JGE          loop61
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop75
 
-done62:
+done76:
+	ADDQ $0x01, R12
+	ADDQ $0x00000010, SI
+	SUBQ $0x10, BX
+	JGE  loop71
+
+done72:
+	ADDQ $0x10, BX
+	SUBQ $0x02, BX
+	JL   done78
+
+loop77:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done80
+
+loop79:
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
+	VMOVDQU      (CX), Y2
+	VMOVDQU      32(CX), Y3
+	VPSRAD       $0x1f, Y1, Y1
+	VPSRAD       $0x1f, Y0, Y0
+	VPBROADCASTQ (DX), Y4
+	VPAND        all32x7fffffff<>+0(SB), Y4, Y4
+	VPSUBD       Y1, Y4, Y5
+	VPSUBD       Y0, Y4, Y4
+	VPSHUFB      byteOfTerm<>+0(SB), Y5, Y5
+	VPSHUFB      byteOfTerm<>+32(SB), Y4, Y4
+	VPAND        bitOfTerm<>+0(SB), Y5, Y6
+	VPAND        bitOfTerm<>+0(SB), Y4, Y7
+	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
+	VPCMPEQB     bitOfTerm<>+0(SB), Y7, Y7
+	VMOVDQU      all8x43<>+0(SB), Y8
+	VPSUBB       Y2, Y8, Y8
+	VMOVDQU      all8x43<>+0(SB), Y9
+	VPSUBB       Y3, Y9, Y9
+	VPBLENDVB    Y6, Y8, Y2, Y2
+	VPBLENDVB    Y7, Y9, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y2, Y6
+	VPMINUB      Y6, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y3, Y6
+	VPMINUB      Y6, Y3, Y3
+	VPXOR        Y1, Y5, Y1
+	VPXOR        Y0, Y4, Y0
+	VPAND        bitOfTerm<>+0(SB), Y1, Y1
+	VPAND        bitOfTerm<>+0(SB), Y0, Y0
+	VPCMPEQB     bitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
+	VPADDB       Y2, Y2, Y4
+	VPADDB       Y3, Y3, Y5
+	VPBLENDVB    Y1, all8x0<>+0(SB), Y4, Y1
+	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
+	VMOVDQU      all8x86<>+0(SB), Y4
+	VPSUBB       Y1, Y4, Y1
+	VMOVDQU      all8x86<>+0(SB), Y4
+	VPSUBB       Y0, Y4, Y0
+	VPSRLDQ      $0x01, Y2, Y4
+	VPSRLDQ      $0x01, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSRLDQ      $0x02, Y2, Y4
+	VPSRLDQ      $0x02, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSRLDQ      $0x04, Y2, Y4
+	VPSRLDQ      $0x04, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSRLDQ      $0x08, Y2, Y4
+	VPSRLDQ      $0x08, Y3, Y5
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPADDB       Y5, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPSHUFB      all8x0<>+0(SB), Y2, Y4
+	VPSHUFB      all8x0<>+0(SB), Y3, Y5
+	VPERM2I128   $0xb1, Y5, Y4, Y6
+	VPERM2I128   $0xb3, Y5, Y4, Y4
+	VPADDB       Y6, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y5
+	VPMINUB      Y5, Y2, Y2
+	VPADDB       Y4, Y3, Y3
+	VPSUBB       all8x43<>+0(SB), Y3, Y4
+	VPMINUB      Y4, Y3, Y3
+	VPADDB       Y1, Y2, Y1
+	VPADDB       Y0, Y3, Y0
+	VPSUBB       all8x86<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x86<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VPSUBB       all8x43<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VMOVDQU      Y1, (R10)
+	VMOVDQU      Y0, 32(R10)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop79
+
+done80:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done82
+
+loop81:
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
+	VPADDB       placeInLane<>+0(SB), Y1, Y1
+	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y1, Y1
+	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y2
+	VPSHUFB      Y1, Y2, Y2
+	VMOVDQU      32(R10), Y3
+	VPSHUFB      Y0, Y3, Y3
+	VPAND        all8x10<>+0(SB), Y1, Y1
+	VPAND        all8x10<>+0(SB), Y0, Y0
+	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
+	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
+	VPERM2I128   $0x01, Y3, Y2, Y4
+	VPERM2I128   $0x23, Y3, Y2, Y5
+	VPBLENDVB    Y1, Y4, Y2, Y1
+	VPBLENDVB    Y0, Y5, Y3, Y0
+	VMOVDQU      all8x44<>+0(SB), Y2
+	VPSUBB       (R8), Y2, Y2
+	VMOVDQU      all8x44<>+0(SB), Y3
+	VPSUBB       32(R8), Y3, Y3
+	VMOVDQU      (DI), Y4
+	VPADDB       all8x1<>+0(SB), Y4, Y4
+	VMOVDQU      32(DI), Y5
+	VPADDB       all8x1<>+0(SB), Y5, Y5
+	VPUNPCKLBW   Y2, Y1, Y6
+	VPUNPCKLBW   Y3, Y0, Y7
+	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
+	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
+	VPMADDUBSW   Y8, Y6, Y6
+	VPMADDUBSW   Y9, Y7, Y7
+	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
+	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
+	VPMULHUW     all16x43<>+0(SB), Y6, Y6
+	VPMULHUW     all16x43<>+0(SB), Y7, Y7
+	VPUNPCKHBW   Y2, Y1, Y1
+	VPUNPCKHBW   Y3, Y0, Y0
+	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
+	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
+	VPMADDUBSW   Y2, Y1, Y1
+	VPMADDUBSW   Y3, Y0, Y0
+	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
+	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
+	VPMULHUW     all16x43<>+0(SB), Y1, Y1
+	VPMULHUW     all16x43<>+0(SB), Y0, Y0
+	VPACKUSWB    Y1, Y6, Y1
+	VPACKUSWB    Y0, Y7, Y0
+	VMOVDQU      Y1, (AX)
+	VMOVDQU      Y0, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop81
+
+done82:
+	ADDQ $0x01, R12
+	ADDQ $0x00000002, SI
+	SUBQ $0x02, BX
+	JGE  loop77
+
+done78:
 	ADDQ $0x02, BX
 
 done58:
@@ -1081,8 +1531,10 @@ avx512:
 	MOVQ      turn+24(FP), SI
 	MOVQ      scale+32(FP), DI
 	MOVQ      pad+40(FP), R8
+	LEAQ      639(SP), R9
+	ANDQ      $-64, R9
 	CMPB      first+56(FP), $0x00
-	JE        second63
+	JE        second83
 	VMOVDQU64 all8x43<>+0(SB), Z0
 	VMOVDQU64 all8x86<>+0(SB), Z1
 	VMOVDQU64 all32x7fffffff<>+0(SB), Z2
@@ -1098,93 +1550,239 @@ avx512:
 	VMOVDQU64 all8x10<>+0(SB), Z12
 	VMOVDQU64 all8x20<>+0(SB), Z13
 	VMOVDQU64 all8x1<>+0(SB), Z13
-	VMOVDQU64 all16x3d2<>+0(SB), Z17
-	VMOVDQU64 all16x43<>+0(SB), Z18
-	SUBQ      $0x02, BX
-	JL        done66
+	VMOVDQU64 all16x3d2<>+0(SB), Z20
+	VMOVDQU64 all16x43<>+0(SB), Z21
+	SUBQ      $0x10, BX
+	JL        done86
 
-loop65:
-	VPBROADCASTW (SI), Z19
-	VPSHUFB      Z9, Z19, Z19
-	VMOVDQU64    (CX), Z20
-	VPSRAD       $0x1f, Z19, Z21
-	VPBROADCASTQ (DX), Z22
-	VPANDD       Z2, Z22, Z22
-	VPSUBD       Z21, Z22, Z22
-	VPSHUFB      Z3, Z22, Z22
+loop85:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done88
+
+loop87:
+	VPBROADCASTW (R11), Z22
+	VPSHUFB      Z9, Z22, Z22
+	VMOVDQU64    (CX), Z23
+	VPSRAD       $0x1f, Z22, Z22
+	VPBROADCASTQ (DX), Z24
+	VPANDD       Z2, Z24, Z24
+	VPSUBD       Z22, Z24, Z24
+	VPSHUFB      Z3, Z24, Z24
+	VPTESTMB     Z4, Z24, K1
+	VPSUBB       Z23, Z7, Z25
+	VPBLENDMB    Z25, Z23, K1, Z14
+	VPSUBB       Z0, Z14, Z23
+	VPMINUB      Z23, Z14, Z23
+	VPXORD       Z22, Z24, Z22
 	VPTESTMB     Z4, Z22, K1
-	VPSUBB       Z20, Z7, Z23
-	VPBLENDMB    Z23, Z20, K1, Z14
-	VPSUBB       Z0, Z14, Z20
-	VPMINUB      Z20, Z14, Z20
-	VPXORD       Z21, Z22, Z21
-	VPTESTMB     Z4, Z21, K1
-	VPADDB       Z20, Z20, Z21
-	VPBLENDMB    Z5, Z21, K1, Z15
-	VPSUBB       Z15, Z8, Z21
-	VPSRLDQ      $0x01, Z20, Z22
-	VPADDB       Z22, Z20, Z20
-	VPSUBB       Z0, Z20, Z22
-	VPMINUB      Z22, Z20, Z20
-	VPSRLDQ      $0x02, Z20, Z22
-	VPADDB       Z22, Z20, Z20
-	VPSUBB       Z0, Z20, Z22
-	VPMINUB      Z22, Z20, Z20
-	VPSRLDQ      $0x04, Z20, Z22
-	VPADDB       Z22, Z20, Z20
-	VPSUBB       Z0, Z20, Z22
-	VPMINUB      Z22, Z20, Z20
-	VPSRLDQ      $0x08, Z20, Z22
-	VPADDB       Z22, Z20, Z20
-	VPSUBB       Z0, Z20, Z22
-	VPMINUB      Z22, Z20, Z20
-	VPSHUFB      Z5, Z20, Z22
+	VPADDB       Z23, Z23, Z22
+	VPBLENDMB    Z5, Z22, K1, Z15
+	VPSUBB       Z15, Z8, Z22
+	VPSRLDQ      $0x01, Z23, Z24
+	VPADDB       Z24, Z23, Z23
+	VPSUBB       Z0, Z23, Z24
+	VPMINUB      Z24, Z23, Z23
+	VPSRLDQ      $0x02, Z23, Z24
+	VPADDB       Z24, Z23, Z23
+	VPSUBB       Z0, Z23, Z24
+	VPMINUB      Z24, Z23, Z23
+	VPSRLDQ      $0x04, Z23, Z24
+	VPADDB       Z24, Z23, Z23
+	VPSUBB       Z0, Z23, Z24
+	VPMINUB      Z24, Z23, Z23
+	VPSRLDQ      $0x08, Z23, Z24
+	VPADDB       Z24, Z23, Z23
+	VPSUBB       Z0, Z23, Z24
+	VPMINUB      Z24, Z23, Z23
+	VPSHUFB      Z5, Z23, Z24
 	KMOVB        all8x33<>+0(SB), K1
-	VSHUFI64X2.Z $0x31, Z22, Z22, K1, Z22
-	VPADDB       Z22, Z20, Z20
-	VPSUBB       Z0, Z20, Z22
-	VPMINUB      Z22, Z20, Z20
-	VPADDB       Z21, Z20, Z20
-	VPSUBB       Z1, Z20, Z21
-	VPMINUB      Z21, Z20, Z20
-	VPSUBB       Z0, Z20, Z21
-	VPMINUB      Z21, Z20, Z20
-	VPADDB       Z10, Z19, Z19
-	VPANDD       Z11, Z19, Z19
-	VPSHUFB      Z19, Z20, Z20
-	VPTESTMB     Z12, Z19, K1
-	VSHUFI64X2   $0xb1, Z20, Z20, Z19
-	VPBLENDMB    Z19, Z20, K1, Z16
-	VMOVDQU64    (R8), Z19
-	VPADDB       Z13, Z19, Z19
-	VMOVDQU64    (DI), Z20
-	VPADDB       Z6, Z20, Z20
-	VPUNPCKLBW   Z19, Z16, Z21
-	VPUNPCKLBW   Z6, Z20, Z22
-	VPMADDUBSW   Z22, Z21, Z21
-	VPMULLW      Z17, Z21, Z21
-	VPMULHUW     Z18, Z21, Z21
-	VPUNPCKHBW   Z19, Z16, Z19
-	VPUNPCKHBW   Z6, Z20, Z20
-	VPMADDUBSW   Z20, Z19, Z19
-	VPMULLW      Z17, Z19, Z19
-	VPMULHUW     Z18, Z19, Z19
-	VPACKUSWB    Z19, Z21, Z19
-	VMOVDQU64    Z19, (AX)
-	ADDQ         $0x00000040, AX
+	VSHUFI64X2.Z $0x31, Z24, Z24, K1, Z24
+	VPADDB       Z24, Z23, Z23
+	VPSUBB       Z0, Z23, Z24
+	VPMINUB      Z24, Z23, Z23
+	VPADDB       Z22, Z23, Z22
+	VPSUBB       Z1, Z22, Z23
+	VPMINUB      Z23, Z22, Z22
+	VPSUBB       Z0, Z22, Z23
+	VPMINUB      Z23, Z22, Z22
+	VMOVDQU64    Z22, (R10)
 	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop87
+
+done88:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done90
+
+loop89:
+	VPBROADCASTW (R11), Z22
+	VPSHUFB      Z9, Z22, Z22
+	VPADDB       Z10, Z22, Z22
+	VPANDD       Z11, Z22, Z22
+	VMOVDQU64    (R10), Z23
+	VPSHUFB      Z22, Z23, Z23
+	VPTESTMB     Z12, Z22, K1
+	VSHUFI64X2   $0xb1, Z23, Z23, Z22
+	VPBLENDMB    Z22, Z23, K1, Z16
+	VMOVDQU64    (R8), Z22
+	VPADDB       Z13, Z22, Z22
+	VMOVDQU64    (DI), Z23
+	VPADDB       Z6, Z23, Z23
+	VPUNPCKLBW   Z22, Z16, Z24
+	VPUNPCKLBW   Z6, Z23, Z25
+	VPMADDUBSW   Z25, Z24, Z24
+	VPMULLW      Z20, Z24, Z24
+	VPMULHUW     Z21, Z24, Z24
+	VPUNPCKHBW   Z22, Z16, Z22
+	VPUNPCKHBW   Z6, Z23, Z23
+	VPMADDUBSW   Z23, Z22, Z22
+	VPMULLW      Z20, Z22, Z22
+	VPMULHUW     Z21, Z22, Z22
+	VPACKUSWB    Z22, Z24, Z22
+	VMOVDQU64    Z22, (AX)
+	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop89
+
+done90:
+	ADDQ $0x01, R12
+	ADDQ $0x00000010, SI
+	SUBQ $0x10, BX
+	JGE  loop85
+
+done86:
+	ADDQ $0x10, BX
+	SUBQ $0x02, BX
+	JL   done92
+
+loop91:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done94
+
+loop93:
+	VPBROADCASTW (R11), Z14
+	VPSHUFB      Z9, Z14, Z14
+	VMOVDQU64    (CX), Z15
+	VPSRAD       $0x1f, Z14, Z14
+	VPBROADCASTQ (DX), Z16
+	VPANDD       Z2, Z16, Z16
+	VPSUBD       Z14, Z16, Z16
+	VPSHUFB      Z3, Z16, Z16
+	VPTESTMB     Z4, Z16, K1
+	VPSUBB       Z15, Z7, Z22
+	VPBLENDMB    Z22, Z15, K1, Z17
+	VPSUBB       Z0, Z17, Z15
+	VPMINUB      Z15, Z17, Z15
+	VPXORD       Z14, Z16, Z14
+	VPTESTMB     Z4, Z14, K1
+	VPADDB       Z15, Z15, Z14
+	VPBLENDMB    Z5, Z14, K1, Z18
+	VPSUBB       Z18, Z8, Z14
+	VPSRLDQ      $0x01, Z15, Z16
+	VPADDB       Z16, Z15, Z15
+	VPSUBB       Z0, Z15, Z16
+	VPMINUB      Z16, Z15, Z15
+	VPSRLDQ      $0x02, Z15, Z16
+	VPADDB       Z16, Z15, Z15
+	VPSUBB       Z0, Z15, Z16
+	VPMINUB      Z16, Z15, Z15
+	VPSRLDQ      $0x04, Z15, Z16
+	VPADDB       Z16, Z15, Z15
+	VPSUBB       Z0, Z15, Z16
+	VPMINUB      Z16, Z15, Z15
+	VPSRLDQ      $0x08, Z15, Z16
+	VPADDB       Z16, Z15, Z15
+	VPSUBB       Z0, Z15, Z16
+	VPMINUB      Z16, Z15, Z15
+	VPSHUFB      Z5, Z15, Z16
+	KMOVB        all8x33<>+0(SB), K1
+	VSHUFI64X2.Z $0x31, Z16, Z16, K1, Z16
+	VPADDB       Z16, Z15, Z15
+	VPSUBB       Z0, Z15, Z16
+	VPMINUB      Z16, Z15, Z15
+	VPADDB       Z14, Z15, Z14
+	VPSUBB       Z1, Z14, Z15
+	VPMINUB      Z15, Z14, Z14
+	VPSUBB       Z0, Z14, Z15
+	VPMINUB      Z15, Z14, Z14
+	VMOVDQU64    Z14, (R10)
+	ADDQ         $0x00000040, CX
 	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000002, SI
-	SUBQ         $0x02, BX
-	JGE          loop65
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop93
 
-done66:
+done94:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done96
+
+loop95:
+	VPBROADCASTW (R11), Z14
+	VPSHUFB      Z9, Z14, Z14
+	VPADDB       Z10, Z14, Z14
+	VPANDD       Z11, Z14, Z14
+	VMOVDQU64    (R10), Z15
+	VPSHUFB      Z14, Z15, Z15
+	VPTESTMB     Z12, Z14, K1
+	VSHUFI64X2   $0xb1, Z15, Z15, Z14
+	VPBLENDMB    Z14, Z15, K1, Z19
+	VMOVDQU64    (R8), Z14
+	VPADDB       Z13, Z14, Z14
+	VMOVDQU64    (DI), Z15
+	VPADDB       Z6, Z15, Z15
+	VPUNPCKLBW   Z14, Z19, Z16
+	VPUNPCKLBW   Z6, Z15, Z22
+	VPMADDUBSW   Z22, Z16, Z16
+	VPMULLW      Z20, Z16, Z16
+	VPMULHUW     Z21, Z16, Z16
+	VPUNPCKHBW   Z14, Z19, Z14
+	VPUNPCKHBW   Z6, Z15, Z15
+	VPMADDUBSW   Z15, Z14, Z14
+	VPMULLW      Z20, Z14, Z14
+	VPMULHUW     Z21, Z14, Z14
+	VPACKUSWB    Z14, Z16, Z14
+	VMOVDQU64    Z14, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop95
+
+done96:
+	ADDQ $0x01, R12
+	ADDQ $0x00000002, SI
+	SUBQ $0x02, BX
+	JGE  loop91
+
+done92:
 	ADDQ $0x02, BX
-	JMP  done64
+	JMP  done84
 
-second63:
+second83:
 	VMOVDQU64 all8x43<>+0(SB), Z0
 	VMOVDQU64 all8x86<>+0(SB), Z1
 	VMOVDQU64 all32x7fffffff<>+0(SB), Z2
@@ -1200,97 +1798,242 @@ second63:
 	VMOVDQU64 all8x10<>+0(SB), Z12
 	VMOVDQU64 all8x20<>+0(SB), Z13
 	VMOVDQU64 all8x44<>+0(SB), Z13
-	VMOVDQU64 all16x3d2<>+0(SB), Z17
-	VMOVDQU64 all16x43<>+0(SB), Z18
-	SUBQ      $0x02, BX
-	JL        done68
+	VMOVDQU64 all16x3d2<>+0(SB), Z20
+	VMOVDQU64 all16x43<>+0(SB), Z21
+	SUBQ      $0x10, BX
+	JL        done98
 
-loop67:
-	VPBROADCASTW (SI), Z19
-	VPSHUFB      Z9, Z19, Z19
-	VMOVDQU64    (CX), Z20
-	VPSRAD       $0x1f, Z19, Z21
-	VPBROADCASTQ (DX), Z22
-	VPANDD       Z2, Z22, Z22
-	VPSUBD       Z21, Z22, Z22
-	VPSHUFB      Z3, Z22, Z22
+loop97:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done100
+
+loop99:
+	VPBROADCASTW (R11), Z22
+	VPSHUFB      Z9, Z22, Z22
+	VMOVDQU64    (CX), Z23
+	VPSRAD       $0x1f, Z22, Z22
+	VPBROADCASTQ (DX), Z24
+	VPANDD       Z2, Z24, Z24
+	VPSUBD       Z22, Z24, Z24
+	VPSHUFB      Z3, Z24, Z24
+	VPTESTMB     Z4, Z24, K1
+	VPSUBB       Z23, Z7, Z25
+	VPBLENDMB    Z25, Z23, K1, Z14
+	VPSUBB       Z0, Z14, Z23
+	VPMINUB      Z23, Z14, Z23
+	VPXORD       Z22, Z24, Z22
 	VPTESTMB     Z4, Z22, K1
-	VPSUBB       Z20, Z7, Z23
-	VPBLENDMB    Z23, Z20, K1, Z14
-	VPSUBB       Z0, Z14, Z20
-	VPMINUB      Z20, Z14, Z20
-	VPXORD       Z21, Z22, Z21
-	VPTESTMB     Z4, Z21, K1
-	VPADDB       Z20, Z20, Z21
-	VPBLENDMB    Z5, Z21, K1, Z15
-	VPSUBB       Z15, Z8, Z21
-	VPSRLDQ      $0x01, Z20, Z22
-	VPADDB       Z22, Z20, Z20
-	VPSUBB       Z0, Z20, Z22
-	VPMINUB      Z22, Z20, Z20
-	VPSRLDQ      $0x02, Z20, Z22
-	VPADDB       Z22, Z20, Z20
-	VPSUBB       Z0, Z20, Z22
-	VPMINUB      Z22, Z20, Z20
-	VPSRLDQ      $0x04, Z20, Z22
-	VPADDB       Z22, Z20, Z20
-	VPSUBB       Z0, Z20, Z22
-	VPMINUB      Z22, Z20, Z20
-	VPSRLDQ      $0x08, Z20, Z22
-	VPADDB       Z22, Z20, Z20
-	VPSUBB       Z0, Z20, Z22
-	VPMINUB      Z22, Z20, Z20
-	VPSHUFB      Z5, Z20, Z22
+	VPADDB       Z23, Z23, Z22
+	VPBLENDMB    Z5, Z22, K1, Z15
+	VPSUBB       Z15, Z8, Z22
+	VPSRLDQ      $0x01, Z23, Z24
+	VPADDB       Z24, Z23, Z23
+	VPSUBB       Z0, Z23, Z24
+	VPMINUB      Z24, Z23, Z23
+	VPSRLDQ      $0x02, Z23, Z24
+	VPADDB       Z24, Z23, Z23
+	VPSUBB       Z0, Z23, Z24
+	VPMINUB      Z24, Z23, Z23
+	VPSRLDQ      $0x04, Z23, Z24
+	VPADDB       Z24, Z23, Z23
+	VPSUBB       Z0, Z23, Z24
+	VPMINUB      Z24, Z23, Z23
+	VPSRLDQ      $0x08, Z23, Z24
+	VPADDB       Z24, Z23, Z23
+	VPSUBB       Z0, Z23, Z24
+	VPMINUB      Z24, Z23, Z23
+	VPSHUFB      Z5, Z23, Z24
 	KMOVB        all8x33<>+0(SB), K1
-	VSHUFI64X2.Z $0x31, Z22, Z22, K1, Z22
-	VPADDB       Z22, Z20, Z20
-	VPSUBB       Z0, Z20, Z22
-	VPMINUB      Z22, Z20, Z20
-	VPADDB       Z21, Z20, Z20
-	VPSUBB       Z1, Z20, Z21
-	VPMINUB      Z21, Z20, Z20
-	VPSUBB       Z0, Z20, Z21
-	VPMINUB      Z21, Z20, Z20
-	VPADDB       Z10, Z19, Z19
-	VPANDD       Z11, Z19, Z19
-	VPSHUFB      Z19, Z20, Z20
-	VPTESTMB     Z12, Z19, K1
-	VSHUFI64X2   $0xb1, Z20, Z20, Z19
-	VPBLENDMB    Z19, Z20, K1, Z16
-	VPSUBB       (R8), Z13, Z19
-	VMOVDQU64    (DI), Z20
-	VPADDB       Z6, Z20, Z20
-	VPUNPCKLBW   Z19, Z16, Z21
-	VPUNPCKLBW   Z6, Z20, Z22
-	VPMADDUBSW   Z22, Z21, Z21
-	VPMULLW      Z17, Z21, Z21
-	VPMULHUW     Z18, Z21, Z21
-	VPUNPCKHBW   Z19, Z16, Z19
-	VPUNPCKHBW   Z6, Z20, Z20
-	VPMADDUBSW   Z20, Z19, Z19
-	VPMULLW      Z17, Z19, Z19
-	VPMULHUW     Z18, Z19, Z19
-	VPACKUSWB    Z19, Z21, Z19
-	VMOVDQU64    Z19, (AX)
-	ADDQ         $0x00000040, AX
+	VSHUFI64X2.Z $0x31, Z24, Z24, K1, Z24
+	VPADDB       Z24, Z23, Z23
+	VPSUBB       Z0, Z23, Z24
+	VPMINUB      Z24, Z23, Z23
+	VPADDB       Z22, Z23, Z22
+	VPSUBB       Z1, Z22, Z23
+	VPMINUB      Z23, Z22, Z22
+	VPSUBB       Z0, Z22, Z23
+	VPMINUB      Z23, Z22, Z22
+	VMOVDQU64    Z22, (R10)
 	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop99
+
+done100:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done102
+
+loop101:
+	VPBROADCASTW (R11), Z22
+	VPSHUFB      Z9, Z22, Z22
+	VPADDB       Z10, Z22, Z22
+	VPANDD       Z11, Z22, Z22
+	VMOVDQU64    (R10), Z23
+	VPSHUFB      Z22, Z23, Z23
+	VPTESTMB     Z12, Z22, K1
+	VSHUFI64X2   $0xb1, Z23, Z23, Z22
+	VPBLENDMB    Z22, Z23, K1, Z16
+	VPSUBB       (R8), Z13, Z22
+	VMOVDQU64    (DI), Z23
+	VPADDB       Z6, Z23, Z23
+	VPUNPCKLBW   Z22, Z16, Z24
+	VPUNPCKLBW   Z6, Z23, Z25
+	VPMADDUBSW   Z25, Z24, Z24
+	VPMULLW      Z20, Z24, Z24
+	VPMULHUW     Z21, Z24, Z24
+	VPUNPCKHBW   Z22, Z16, Z22
+	VPUNPCKHBW   Z6, Z23, Z23
+	VPMADDUBSW   Z23, Z22, Z22
+	VPMULLW      Z20, Z22, Z22
+	VPMULHUW     Z21, Z22, Z22
+	VPACKUSWB    Z22, Z24, Z22
+	VMOVDQU64    Z22, (AX)
+	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000002, SI
-	SUBQ         $0x02, BX
-	JGE          loop67
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop101
 
-done68:
+done102:
+	ADDQ $0x01, R12
+	ADDQ $0x00000010, SI
+	SUBQ $0x10, BX
+	JGE  loop97
+
+done98:
+	ADDQ $0x10, BX
+	SUBQ $0x02, BX
+	JL   done104
+
+loop103:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done106
+
+loop105:
+	VPBROADCASTW (R11), Z14
+	VPSHUFB      Z9, Z14, Z14
+	VMOVDQU64    (CX), Z15
+	VPSRAD       $0x1f, Z14, Z14
+	VPBROADCASTQ (DX), Z16
+	VPANDD       Z2, Z16, Z16
+	VPSUBD       Z14, Z16, Z16
+	VPSHUFB      Z3, Z16, Z16
+	VPTESTMB     Z4, Z16, K1
+	VPSUBB       Z15, Z7, Z22
+	VPBLENDMB    Z22, Z15, K1, Z17
+	VPSUBB       Z0, Z17, Z15
+	VPMINUB      Z15, Z17, Z15
+	VPXORD       Z14, Z16, Z14
+	VPTESTMB     Z4, Z14, K1
+	VPADDB       Z15, Z15, Z14
+	VPBLENDMB    Z5, Z14, K1, Z18
+	VPSUBB       Z18, Z8, Z14
+	VPSRLDQ      $0x01, Z15, Z16
+	VPADDB       Z16, Z15, Z15
+	VPSUBB       Z0, Z15, Z16
+	VPMINUB      Z16, Z15, Z15
+	VPSRLDQ      $0x02, Z15, Z16
+	VPADDB       Z16, Z15, Z15
+	VPSUBB       Z0, Z15, Z16
+	VPMINUB      Z16, Z15, Z15
+	VPSRLDQ      $0x04, Z15, Z16
+	VPADDB       Z16, Z15, Z15
+	VPSUBB       Z0, Z15, Z16
+	VPMINUB      Z16, Z15, Z15
+	VPSRLDQ      $0x08, Z15, Z16
+	VPADDB       Z16, Z15, Z15
+	VPSUBB       Z0, Z15, Z16
+	VPMINUB      Z16, Z15, Z15
+	VPSHUFB      Z5, Z15, Z16
+	KMOVB        all8x33<>+0(SB), K1
+	VSHUFI64X2.Z $0x31, Z16, Z16, K1, Z16
+	VPADDB       Z16, Z15, Z15
+	VPSUBB       Z0, Z15, Z16
+	VPMINUB      Z16, Z15, Z15
+	VPADDB       Z14, Z15, Z14
+	VPSUBB       Z1, Z14, Z15
+	VPMINUB      Z15, Z14, Z14
+	VPSUBB       Z0, Z14, Z15
+	VPMINUB      Z15, Z14, Z14
+	VMOVDQU64    Z14, (R10)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop105
+
+done106:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done108
+
+loop107:
+	VPBROADCASTW (R11), Z14
+	VPSHUFB      Z9, Z14, Z14
+	VPADDB       Z10, Z14, Z14
+	VPANDD       Z11, Z14, Z14
+	VMOVDQU64    (R10), Z15
+	VPSHUFB      Z14, Z15, Z15
+	VPTESTMB     Z12, Z14, K1
+	VSHUFI64X2   $0xb1, Z15, Z15, Z14
+	VPBLENDMB    Z14, Z15, K1, Z19
+	VPSUBB       (R8), Z13, Z14
+	VMOVDQU64    (DI), Z15
+	VPADDB       Z6, Z15, Z15
+	VPUNPCKLBW   Z14, Z19, Z16
+	VPUNPCKLBW   Z6, Z15, Z22
+	VPMADDUBSW   Z22, Z16, Z16
+	VPMULLW      Z20, Z16, Z16
+	VPMULHUW     Z21, Z16, Z16
+	VPUNPCKHBW   Z14, Z19, Z14
+	VPUNPCKHBW   Z6, Z15, Z15
+	VPMADDUBSW   Z15, Z14, Z14
+	VPMULLW      Z20, Z14, Z14
+	VPMULHUW     Z21, Z14, Z14
+	VPACKUSWB    Z14, Z16, Z14
+	VMOVDQU64    Z14, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop107
+
+done108:
+	ADDQ $0x01, R12
+	ADDQ $0x00000002, SI
+	SUBQ $0x02, BX
+	JGE  loop103
+
+done104:
 	ADDQ $0x02, BX
 
-done64:
+done84:
 	VZEROUPPER
 	RET
 
 // func anyZero32(dst *byte, a *byte, b *byte, n int)
 // Requires: AVX, AVX2, AVX512BW, AVX512F
-TEXT ·anyZero32(SB), NOSPLIT, $0-32
+TEXT ·anyZero32(SB), $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -1298,9 +2041,9 @@ TEXT ·anyZero32(SB), NOSPLIT, $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x02, BX
-	JL   done70
+	JL   done110
 
-loop69:
+loop109:
 	VMOVDQU   (CX), Y0
 	VPADDB    (DX), Y0, Y0
 	VMOVDQU   32(CX), Y1
@@ -1328,9 +2071,9 @@ loop69:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x02, BX
-	JGE       loop69
+	JGE       loop109
 
-done70:
+done110:
 	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
@@ -1343,9 +2086,9 @@ avx512:
 	VMOVDQU64 all8x86<>+0(SB), Z1
 	MOVQ      n+24(FP), BX
 	SUBQ      $0x02, BX
-	JL        done72
+	JL        done112
 
-loop71:
+loop111:
 	VMOVDQU64 (CX), Z2
 	VPADDB    (DX), Z2, Z2
 	VPSUBB    Z1, Z2, Z3
@@ -1362,16 +2105,16 @@ loop71:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x02, BX
-	JGE       loop71
+	JGE       loop111
 
-done72:
+done112:
 	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
 
 // func shareBits32(dst *byte, free *byte, r *byte, n int)
 // Requires: AVX, AVX2, AVX512BW, AVX512F
-TEXT ·shareBits32(SB), NOSPLIT, $0-32
+TEXT ·shareBits32(SB), $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -1379,9 +2122,9 @@ TEXT ·shareBits32(SB), NOSPLIT, $0-32
 	MOVQ r+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x02, BX
-	JL   done74
+	JL   done114
 
-loop73:
+loop113:
 	VPBROADCASTQ (DX), Y0
 	VPAND        all32x7fffffff<>+0(SB), Y0, Y0
 	VPSHUFB      byteOfTerm<>+0(SB), Y0, Y1
@@ -1410,9 +2153,9 @@ loop73:
 	ADDQ         $0x00000040, CX
 	ADDQ         $0x00000008, DX
 	SUBQ         $0x02, BX
-	JGE          loop73
+	JGE          loop113
 
-done74:
+done114:
 	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
@@ -1429,9 +2172,9 @@ avx512:
 	VMOVDQU64 all8x44<>+0(SB), Z5
 	MOVQ      n+24(FP), BX
 	SUBQ      $0x02, BX
-	JL        done76
+	JL        done116
 
-loop75:
+loop115:
 	VPBROADCASTQ (DX), Z6
 	VPANDD       Z2, Z6, Z6
 	VPSHUFB      Z3, Z6, Z6
@@ -1447,16 +2190,16 @@ loop75:
 	ADDQ         $0x00000040, CX
 	ADDQ         $0x00000008, DX
 	SUBQ         $0x02, BX
-	JGE          loop75
+	JGE          loop115
 
-done76:
+done116:
 	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
 
 // func add64(dst *byte, a *byte, b *byte, n int)
 // Requires: AVX, AVX2, AVX512F
-TEXT ·add64(SB), NOSPLIT, $0-32
+TEXT ·add64(SB), $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -1464,9 +2207,9 @@ TEXT ·add64(SB), NOSPLIT, $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done78
+	JL   done118
 
-loop77:
+loop117:
 	VMOVDQU (CX), Y0
 	VPADDQ  (DX), Y0, Y0
 	VMOVDQU Y0, (AX)
@@ -1483,9 +2226,9 @@ loop77:
 	ADDQ    $0x00000080, CX
 	ADDQ    $0x00000080, DX
 	SUBQ    $0x10, BX
-	JGE     loop77
+	JGE     loop117
 
-done78:
+done118:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -1496,9 +2239,9 @@ avx512:
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done80
+	JL   done120
 
-loop79:
+loop119:
 	VMOVDQU64 (CX), Z0
 	VPADDQ    (DX), Z0, Z0
 	VMOVDQU64 Z0, (AX)
@@ -1509,16 +2252,16 @@ loop79:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x10, BX
-	JGE       loop79
+	JGE       loop119
 
-done80:
+done120:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
 
 // func sub64(dst *byte, a *byte, b *byte, n int)
 // Requires: AVX, AVX2, AVX512F
-TEXT ·sub64(SB), NOSPLIT, $0-32
+TEXT ·sub64(SB), $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -1526,9 +2269,9 @@ TEXT ·sub64(SB), NOSPLIT, $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done82
+	JL   done122
 
-loop81:
+loop121:
 	VMOVDQU (CX), Y0
 	VPSUBQ  (DX), Y0, Y0
 	VMOVDQU Y0, (AX)
@@ -1545,9 +2288,9 @@ loop81:
 	ADDQ    $0x00000080, CX
 	ADDQ    $0x00000080, DX
 	SUBQ    $0x10, BX
-	JGE     loop81
+	JGE     loop121
 
-done82:
+done122:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -1558,9 +2301,9 @@ avx512:
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done84
+	JL   done124
 
-loop83:
+loop123:
 	VMOVDQU64 (CX), Z0
 	VPSUBQ    (DX), Z0, Z0
 	VMOVDQU64 Z0, (AX)
@@ -1571,16 +2314,16 @@ loop83:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x10, BX
-	JGE       loop83
+	JGE       loop123
 
-done84:
+done124:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
 
 // func mulAdd64(dst *byte, a *byte, b *byte, n int)
 // Requires: AVX, AVX2, AVX512DQ, AVX512F
-TEXT ·mulAdd64(SB), NOSPLIT, $0-32
+TEXT ·mulAdd64(SB), $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -1588,9 +2331,9 @@ TEXT ·mulAdd64(SB), NOSPLIT, $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done86
+	JL   done126
 
-loop85:
+loop125:
 	VMOVDQU  (CX), Y0
 	VMOVDQU  (DX), Y1
 	VPMULUDQ Y1, Y0, Y2
@@ -1643,9 +2386,9 @@ loop85:
 	ADDQ     $0x00000080, CX
 	ADDQ     $0x00000080, DX
 	SUBQ     $0x10, BX
-	JGE      loop85
+	JGE      loop125
 
-done86:
+done126:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -1656,9 +2399,9 @@ avx512:
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done88
+	JL   done128
 
-loop87:
+loop127:
 	VPXORD    Z0, Z0, Z0
 	VMOVDQU64 (CX), Z0
 	VPMULLQ   (DX), Z0, Z0
@@ -1675,16 +2418,16 @@ loop87:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x10, BX
-	JGE       loop87
+	JGE       loop127
 
-done88:
+done128:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
 
 // func mulSub64(dst *byte, a *byte, b *byte, n int)
 // Requires: AVX, AVX2, AVX512DQ, AVX512F
-TEXT ·mulSub64(SB), NOSPLIT, $0-32
+TEXT ·mulSub64(SB), $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -1692,9 +2435,9 @@ TEXT ·mulSub64(SB), NOSPLIT, $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done90
+	JL   done130
 
-loop89:
+loop129:
 	VMOVDQU  (CX), Y0
 	VMOVDQU  (DX), Y1
 	VPMULUDQ Y1, Y0, Y2
@@ -1747,9 +2490,9 @@ loop89:
 	ADDQ     $0x00000080, CX
 	ADDQ     $0x00000080, DX
 	SUBQ     $0x10, BX
-	JGE      loop89
+	JGE      loop129
 
-done90:
+done130:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -1760,9 +2503,9 @@ avx512:
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done92
+	JL   done132
 
-loop91:
+loop131:
 	VPXORD    Z0, Z0, Z0
 	VMOVDQU64 (CX), Z0
 	VPMULLQ   (DX), Z0, Z0
@@ -1779,16 +2522,16 @@ loop91:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x10, BX
-	JGE       loop91
+	JGE       loop131
 
-done92:
+done132:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
 
 // func topBits64(dst *byte, x *byte, n int, offset uint64)
 // Requires: AVX, AVX2, AVX512DQ, AVX512F
-TEXT ·topBits64(SB), NOSPLIT, $0-32
+TEXT ·topBits64(SB), $0-32
 	CMPB         ·useAVX512+0(SB), $0x00
 	JNE          avx512
 	MOVQ         dst+0(FP), AX
@@ -1798,9 +2541,9 @@ TEXT ·topBits64(SB), NOSPLIT, $0-32
 	VPBROADCASTQ X0, Y0
 	MOVQ         n+16(FP), DX
 	SUBQ         $0x10, DX
-	JL           done94
+	JL           done134
 
-loop93:
+loop133:
 	VPADDQ    (CX), Y0, Y1
 	VMOVMSKPD Y1, BX
 	VPADDQ    32(CX), Y0, Y1
@@ -1819,9 +2562,9 @@ loop93:
 	ADDQ      $0x00000002, AX
 	ADDQ      $0x00000080, CX
 	SUBQ      $0x10, DX
-	JGE       loop93
+	JGE       loop133
 
-done94:
+done134:
 	ADDQ $0x10, DX
 	VZEROUPPER
 	RET
@@ -1834,9 +2577,9 @@ avx512:
 	VPBROADCASTQ X0, Z0
 	MOVQ         n+16(FP), DX
 	SUBQ         $0x10, DX
-	JL           done96
+	JL           done136
 
-loop95:
+loop135:
 	VPADDQ   (CX), Z0, Z1
 	VPMOVQ2M Z1, K1
 	KMOVW    K1, BX
@@ -1849,16 +2592,16 @@ loop95:
 	ADDQ     $0x00000002, AX
 	ADDQ     $0x00000080, CX
 	SUBQ     $0x10, DX
-	JGE      loop95
+	JGE      loop135
 
-done96:
+done136:
 	ADDQ $0x10, DX
 	VZEROUPPER
 	RET
 
 // func matMul64(dst *byte, a *byte, b *byte, rows int, inner int, cols int, dstStride int, aStride int, bStride int)
 // Requires: AVX, AVX2, AVX512DQ, AVX512F
-TEXT ·matMul64(SB), NOSPLIT, $0-72
+TEXT ·matMul64(SB), $0-72
 	CMPB   ·useAVX512+0(SB), $0x00
 	JNE    avx512
 	MOVQ   dstStride+48(FP), AX
@@ -1871,16 +2614,16 @@ TEXT ·matMul64(SB), NOSPLIT, $0-72
 	MOVQ   a+8(FP), SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x02, DI
-	JL     done98
+	JL     done138
 
-loop97:
+loop137:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x08, R10
-	JL   done100
+	JL   done140
 
-loop99:
+loop139:
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	VPXOR Y2, Y2, Y2
@@ -1893,9 +2636,9 @@ loop99:
 	LEAQ  (R9), R12
 	MOVQ  inner+32(FP), R13
 	SUBQ  $0x01, R13
-	JL    done102
+	JL    done142
 
-loop101:
+loop141:
 	VMOVDQU      (R12), Y8
 	VMOVDQU      32(R12), Y9
 	VPBROADCASTQ (R11), Y10
@@ -1921,9 +2664,9 @@ loop101:
 	ADDQ         $0x00000008, R11
 	ADDQ         DX, R12
 	SUBQ         $0x01, R13
-	JGE          loop101
+	JGE          loop141
 
-done102:
+done142:
 	ADDQ    $0x01, R13
 	LEAQ    (R8), R11
 	VPSHUFD $0xb1, Y1, Y8
@@ -1954,28 +2697,28 @@ done102:
 	ADDQ    $0x00000040, R8
 	ADDQ    $0x00000040, R9
 	SUBQ    $0x08, R10
-	JGE     loop99
+	JGE     loop139
 
-done100:
+done140:
 	ADDQ $0x08, R10
 	LEAQ (BX)(AX*2), BX
 	LEAQ (SI)(CX*2), SI
 	SUBQ $0x02, DI
-	JGE  loop97
+	JGE  loop137
 
-done98:
+done138:
 	ADDQ $0x02, DI
 	SUBQ $0x01, DI
-	JL   done104
+	JL   done144
 
-loop103:
+loop143:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x08, R10
-	JL   done106
+	JL   done146
 
-loop105:
+loop145:
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	VPXOR Y2, Y2, Y2
@@ -1984,9 +2727,9 @@ loop105:
 	LEAQ  (R9), R12
 	MOVQ  inner+32(FP), R13
 	SUBQ  $0x01, R13
-	JL    done108
+	JL    done148
 
-loop107:
+loop147:
 	VMOVDQU      (R12), Y4
 	VMOVDQU      32(R12), Y5
 	VPBROADCASTQ (R11), Y6
@@ -2002,9 +2745,9 @@ loop107:
 	ADDQ         $0x00000008, R11
 	ADDQ         DX, R12
 	SUBQ         $0x01, R13
-	JGE          loop107
+	JGE          loop147
 
-done108:
+done148:
 	ADDQ    $0x01, R13
 	LEAQ    (R8), R11
 	VPSHUFD $0xb1, Y1, Y4
@@ -2022,16 +2765,16 @@ done108:
 	ADDQ    $0x00000040, R8
 	ADDQ    $0x00000040, R9
 	SUBQ    $0x08, R10
-	JGE     loop105
+	JGE     loop145
 
-done106:
+done146:
 	ADDQ $0x08, R10
 	LEAQ (BX)(AX*1), BX
 	LEAQ (SI)(CX*1), SI
 	SUBQ $0x01, DI
-	JGE  loop103
+	JGE  loop143
 
-done104:
+done144:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -2047,16 +2790,16 @@ avx512:
 	MOVQ   a+8(FP), SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x04, DI
-	JL     done110
+	JL     done150
 
-loop109:
+loop149:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x10, R10
-	JL   done112
+	JL   done152
 
-loop111:
+loop151:
 	VPXORD Z0, Z0, Z0
 	VPXORD Z1, Z1, Z1
 	VPXORD Z2, Z2, Z2
@@ -2070,9 +2813,9 @@ loop111:
 	LEAQ   (R9), R13
 	MOVQ   inner+32(FP), R14
 	SUBQ   $0x01, R14
-	JL     done114
+	JL     done154
 
-loop113:
+loop153:
 	VMOVDQU64    (R13), Z8
 	VMOVDQU64    64(R13), Z9
 	VPBROADCASTQ (R11), Z10
@@ -2107,9 +2850,9 @@ loop113:
 	ADDQ         $0x00000008, R12
 	ADDQ         DX, R13
 	SUBQ         $0x01, R14
-	JGE          loop113
+	JGE          loop153
 
-done114:
+done154:
 	ADDQ      $0x01, R14
 	LEAQ      (R8), R11
 	VPADDQ    (R11), Z0, Z8
@@ -2134,37 +2877,37 @@ done114:
 	ADDQ      $0x00000080, R8
 	ADDQ      $0x00000080, R9
 	SUBQ      $0x10, R10
-	JGE       loop111
+	JGE       loop151
 
-done112:
+done152:
 	ADDQ $0x10, R10
 	LEAQ (BX)(AX*4), BX
 	LEAQ (SI)(CX*4), SI
 	SUBQ $0x04, DI
-	JGE  loop109
+	JGE  loop149
 
-done110:
+done150:
 	ADDQ $0x04, DI
 	SUBQ $0x01, DI
-	JL   done116
+	JL   done156
 
-loop115:
+loop155:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x10, R10
-	JL   done118
+	JL   done158
 
-loop117:
+loop157:
 	VPXORD Z19, Z19, Z19
 	VPXORD Z20, Z20, Z20
 	LEAQ   (SI), R11
 	LEAQ   (R9), R12
 	MOVQ   inner+32(FP), R13
 	SUBQ   $0x01, R13
-	JL     done120
+	JL     done160
 
-loop119:
+loop159:
 	VMOVDQU64    (R12), Z0
 	VMOVDQU64    64(R12), Z1
 	VPBROADCASTQ (R11), Z2
@@ -2177,9 +2920,9 @@ loop119:
 	ADDQ         $0x00000008, R11
 	ADDQ         DX, R12
 	SUBQ         $0x01, R13
-	JGE          loop119
+	JGE          loop159
 
-done120:
+done160:
 	ADDQ      $0x01, R13
 	LEAQ      (R8), R11
 	VPADDQ    (R11), Z19, Z0
@@ -2189,23 +2932,23 @@ done120:
 	ADDQ      $0x00000080, R8
 	ADDQ      $0x00000080, R9
 	SUBQ      $0x10, R10
-	JGE       loop117
+	JGE       loop157
 
-done118:
+done158:
 	ADDQ $0x10, R10
 	LEAQ (BX)(AX*1), BX
 	LEAQ (SI)(CX*1), SI
 	SUBQ $0x01, DI
-	JGE  loop115
+	JGE  loop155
 
-done116:
+done156:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
 
 // func dots64(dst *byte, a *byte, columns *byte, rows int, inner int, cols int, dstStride int, aStride int, columnStride int)
 // Requires: AVX, AVX2, AVX512DQ, AVX512F
-TEXT ·dots64(SB), NOSPLIT, $0-72
+TEXT ·dots64(SB), $0-72
 	CMPB   ·useAVX512+0(SB), $0x00
 	JNE    avx512
 	MOVQ   dst+0(FP), AX
@@ -2218,25 +2961,25 @@ TEXT ·dots64(SB), NOSPLIT, $0-72
 	IMUL3Q $0x00000008, SI, SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x01, DI
-	JL     done122
+	JL     done162
 
-loop121:
+loop161:
 	LEAQ (AX), R8
 	MOVQ columns+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x01, R10
-	JL   done124
+	JL   done164
 
-loop123:
+loop163:
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	LEAQ  (CX), R11
 	LEAQ  (R9), R12
 	MOVQ  inner+32(FP), R13
 	SUBQ  $0x10, R13
-	JL    done126
+	JL    done166
 
-loop125:
+loop165:
 	VMOVDQU  (R11), Y2
 	VMOVDQU  (R12), Y3
 	VPSHUFD  $0xb1, Y2, Y4
@@ -2268,9 +3011,9 @@ loop125:
 	ADDQ     $0x00000080, R11
 	ADDQ     $0x00000080, R12
 	SUBQ     $0x10, R13
-	JGE      loop125
+	JGE      loop165
 
-done126:
+done166:
 	ADDQ         $0x10, R13
 	VPSHUFD      $0xb1, Y1, Y2
 	VPADDD       Y2, Y1, Y1
@@ -2285,16 +3028,16 @@ done126:
 	ADDQ         $0x00000008, R8
 	ADDQ         SI, R9
 	SUBQ         $0x01, R10
-	JGE          loop123
+	JGE          loop163
 
-done124:
+done164:
 	ADDQ $0x01, R10
 	ADDQ DX, AX
 	ADDQ BX, CX
 	SUBQ $0x01, DI
-	JGE  loop121
+	JGE  loop161
 
-done122:
+done162:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -2310,24 +3053,24 @@ avx512:
 	IMUL3Q $0x00000008, SI, SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x01, DI
-	JL     done128
+	JL     done168
 
-loop127:
+loop167:
 	LEAQ (AX), R8
 	MOVQ columns+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x01, R10
-	JL   done130
+	JL   done170
 
-loop129:
+loop169:
 	VPXORD Z0, Z0, Z0
 	LEAQ   (CX), R11
 	LEAQ   (R9), R12
 	MOVQ   inner+32(FP), R13
 	SUBQ   $0x10, R13
-	JL     done132
+	JL     done172
 
-loop131:
+loop171:
 	VMOVDQU64 (R11), Z1
 	VMOVDQU64 (R12), Z2
 	VPXORD    Z3, Z3, Z3
@@ -2341,9 +3084,9 @@ loop131:
 	ADDQ      $0x00000080, R11
 	ADDQ      $0x00000080, R12
 	SUBQ      $0x10, R13
-	JGE       loop131
+	JGE       loop171
 
-done132:
+done172:
 	ADDQ          $0x10, R13
 	VEXTRACTI64X4 $0x01, Z0, Y1
 	VPADDQ        Y0, Y1, Y1
@@ -2356,23 +3099,23 @@ done132:
 	ADDQ          $0x00000008, R8
 	ADDQ          SI, R9
 	SUBQ          $0x01, R10
-	JGE           loop129
+	JGE           loop169
 
-done130:
+done170:
 	ADDQ $0x01, R10
 	ADDQ DX, AX
 	ADDQ BX, CX
 	SUBQ $0x01, DI
-	JGE  loop127
+	JGE  loop167
 
-done128:
+done168:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
 
 // func blind64(dst *byte, bits *byte, y *byte, turn *byte, scale *byte, pad *byte, n int, first bool)
 // Requires: AVX, AVX2, AVX512BW, AVX512DQ, AVX512F
-TEXT ·blind64(SB), NOSPLIT, $0-57
+TEXT ·blind64(SB), $1152-57
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -2382,114 +3125,140 @@ TEXT ·blind64(SB), NOSPLIT, $0-57
 	MOVQ turn+24(FP), SI
 	MOVQ scale+32(FP), DI
 	MOVQ pad+40(FP), R8
+	LEAQ 63(SP), R9
+	ANDQ $-64, R9
 	CMPB first+56(FP), $0x00
-	JE   second133
-	SUBQ $0x01, BX
-	JL   done136
+	JE   second173
+	SUBQ $0x08, BX
+	JL   done176
 
-loop135:
-	VPBROADCASTB (SI), Y0
+loop175:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done178
+
+loop177:
+	VPBROADCASTB (R11), Y0
 	VMOVDQU      (CX), Y1
 	VMOVDQU      32(CX), Y2
-	VPSRAD       $0x1f, Y0, Y3
-	VPBROADCASTQ (DX), Y4
-	VPAND        all64x7fffffffffffffff<>+0(SB), Y4, Y4
-	VPSUBQ       Y3, Y4, Y4
-	VPSHUFB      byteOfTerm<>+0(SB), Y4, Y5
-	VPSHUFB      byteOfTerm<>+32(SB), Y4, Y4
-	VPAND        bitOfTerm<>+0(SB), Y5, Y6
-	VPAND        bitOfTerm<>+0(SB), Y4, Y7
+	VPSRAD       $0x1f, Y0, Y0
+	VPBROADCASTQ (DX), Y3
+	VPAND        all64x7fffffffffffffff<>+0(SB), Y3, Y3
+	VPSUBQ       Y0, Y3, Y3
+	VPSHUFB      byteOfTerm<>+0(SB), Y3, Y4
+	VPSHUFB      byteOfTerm<>+32(SB), Y3, Y3
+	VPAND        bitOfTerm<>+0(SB), Y4, Y5
+	VPAND        bitOfTerm<>+0(SB), Y3, Y6
+	VPCMPEQB     bitOfTerm<>+0(SB), Y5, Y5
 	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
-	VPCMPEQB     bitOfTerm<>+0(SB), Y7, Y7
+	VMOVDQU      all8x44<>+0(SB), Y7
+	VPSUBB       Y1, Y7, Y7
 	VMOVDQU      all8x44<>+0(SB), Y8
-	VPSUBB       Y1, Y8, Y8
-	VMOVDQU      all8x44<>+0(SB), Y9
-	VPSUBB       Y2, Y9, Y9
-	VPBLENDVB    Y6, Y8, Y1, Y1
-	VPBLENDVB    Y7, Y9, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y6
-	VPMINUB      Y6, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPXOR        Y3, Y5, Y5
-	VPXOR        Y3, Y4, Y3
-	VPAND        bitOfTerm<>+0(SB), Y5, Y4
-	VPAND        bitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB     bitOfTerm<>+0(SB), Y4, Y4
+	VPSUBB       Y2, Y8, Y8
+	VPBLENDVB    Y5, Y7, Y1, Y1
+	VPBLENDVB    Y6, Y8, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y1, Y5
+	VPMINUB      Y5, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y2, Y5
+	VPMINUB      Y5, Y2, Y2
+	VPXOR        Y0, Y4, Y4
+	VPXOR        Y0, Y3, Y0
+	VPAND        bitOfTerm<>+0(SB), Y4, Y3
+	VPAND        bitOfTerm<>+0(SB), Y0, Y0
 	VPCMPEQB     bitOfTerm<>+0(SB), Y3, Y3
-	VPADDB       Y1, Y1, Y5
-	VPADDB       Y2, Y2, Y6
-	VPBLENDVB    Y4, all8x0<>+0(SB), Y5, Y4
-	VPBLENDVB    Y3, all8x0<>+0(SB), Y6, Y3
-	VMOVDQU      all8x87<>+0(SB), Y5
-	VPSUBB       Y4, Y5, Y4
-	VMOVDQU      all8x87<>+0(SB), Y5
-	VPSUBB       Y3, Y5, Y3
-	VPSRLDQ      $0x01, Y1, Y5
-	VPSRLDQ      $0x01, Y2, Y6
-	VPADDB       Y5, Y1, Y1
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPSRLDQ      $0x02, Y1, Y5
-	VPSRLDQ      $0x02, Y2, Y6
-	VPADDB       Y5, Y1, Y1
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPSRLDQ      $0x04, Y1, Y5
-	VPSRLDQ      $0x04, Y2, Y6
-	VPADDB       Y5, Y1, Y1
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPSRLDQ      $0x08, Y1, Y5
-	VPSRLDQ      $0x08, Y2, Y6
-	VPADDB       Y5, Y1, Y1
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPSHUFB      all8x0<>+0(SB), Y1, Y5
-	VPSHUFB      all8x0<>+0(SB), Y2, Y6
-	VPERM2I128   $0xb1, Y6, Y5, Y7
-	VPERM2I128   $0xb3, Y6, Y5, Y5
-	VPADDB       Y7, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPSHUFB      all8x0<>+0(SB), Y1, Y5
-	VPSHUFB      all8x0<>+0(SB), Y2, Y6
-	VPERM2I128   $0x22, Y6, Y5, Y5
-	VPXOR        Y6, Y6, Y6
-	VPADDB       Y5, Y1, Y1
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
+	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
+	VPADDB       Y1, Y1, Y4
+	VPADDB       Y2, Y2, Y5
+	VPBLENDVB    Y3, all8x0<>+0(SB), Y4, Y3
+	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
+	VMOVDQU      all8x87<>+0(SB), Y4
+	VPSUBB       Y3, Y4, Y3
+	VMOVDQU      all8x87<>+0(SB), Y4
+	VPSUBB       Y0, Y4, Y0
+	VPSRLDQ      $0x01, Y1, Y4
+	VPSRLDQ      $0x01, Y2, Y5
 	VPADDB       Y4, Y1, Y1
-	VPADDB       Y3, Y2, Y2
-	VPSUBB       all8x86<>+0(SB), Y1, Y3
-	VPMINUB      Y3, Y1, Y1
-	VPSUBB       all8x86<>+0(SB), Y2, Y3
-	VPMINUB      Y3, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y3
-	VPMINUB      Y3, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y3
-	VPMINUB      Y3, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSRLDQ      $0x02, Y1, Y4
+	VPSRLDQ      $0x02, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSRLDQ      $0x04, Y1, Y4
+	VPSRLDQ      $0x04, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSRLDQ      $0x08, Y1, Y4
+	VPSRLDQ      $0x08, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSHUFB      all8x0<>+0(SB), Y1, Y4
+	VPSHUFB      all8x0<>+0(SB), Y2, Y5
+	VPERM2I128   $0xb1, Y5, Y4, Y6
+	VPERM2I128   $0xb3, Y5, Y4, Y4
+	VPADDB       Y6, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y5
+	VPMINUB      Y5, Y1, Y1
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSHUFB      all8x0<>+0(SB), Y1, Y4
+	VPSHUFB      all8x0<>+0(SB), Y2, Y5
+	VPERM2I128   $0x22, Y5, Y4, Y4
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y3, Y1, Y1
+	VPADDB       Y0, Y2, Y0
+	VPSUBB       all8x86<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x86<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VPSUBB       all8x43<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VMOVDQU      Y1, (R10)
+	VMOVDQU      Y0, 32(R10)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop177
+
+done178:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done180
+
+loop179:
+	VPBROADCASTB (R11), Y0
 	VPADDB       placeInLane<>+0(SB), Y0, Y0
 	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y1
 	VPSHUFB      Y0, Y1, Y1
+	VMOVDQU      32(R10), Y2
 	VPSHUFB      Y0, Y2, Y2
 	VPAND        all8x10<>+0(SB), Y0, Y3
 	VPCMPEQB     all8x10<>+0(SB), Y3, Y3
@@ -2534,125 +3303,343 @@ loop135:
 	VMOVDQU      Y1, (AX)
 	VMOVDQU      Y0, 32(AX)
 	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, CX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000001, SI
-	SUBQ         $0x01, BX
-	JGE          loop135
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop179
 
-done136:
-	ADDQ $0x01, BX
-	JMP  done134
+done180:
+	ADDQ $0x01, R12
+	ADDQ $0x00000008, SI
+	SUBQ $0x08, BX
+	JGE  loop175
 
-second133:
+done176:
+	ADDQ $0x08, BX
 	SUBQ $0x01, BX
-	JL   done138
+	JL   done182
 
-loop137:
-	VPBROADCASTB (SI), Y0
+loop181:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done184
+
+loop183:
+	VPBROADCASTB (R11), Y0
 	VMOVDQU      (CX), Y1
 	VMOVDQU      32(CX), Y2
-	VPSRAD       $0x1f, Y0, Y3
-	VPBROADCASTQ (DX), Y4
-	VPAND        all64x7fffffffffffffff<>+0(SB), Y4, Y4
-	VPSUBQ       Y3, Y4, Y4
-	VPSHUFB      byteOfTerm<>+0(SB), Y4, Y5
-	VPSHUFB      byteOfTerm<>+32(SB), Y4, Y4
-	VPAND        bitOfTerm<>+0(SB), Y5, Y6
-	VPAND        bitOfTerm<>+0(SB), Y4, Y7
+	VPSRAD       $0x1f, Y0, Y0
+	VPBROADCASTQ (DX), Y3
+	VPAND        all64x7fffffffffffffff<>+0(SB), Y3, Y3
+	VPSUBQ       Y0, Y3, Y3
+	VPSHUFB      byteOfTerm<>+0(SB), Y3, Y4
+	VPSHUFB      byteOfTerm<>+32(SB), Y3, Y3
+	VPAND        bitOfTerm<>+0(SB), Y4, Y5
+	VPAND        bitOfTerm<>+0(SB), Y3, Y6
+	VPCMPEQB     bitOfTerm<>+0(SB), Y5, Y5
 	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
-	VPCMPEQB     bitOfTerm<>+0(SB), Y7, Y7
-	VMOVDQU      all8x43<>+0(SB), Y8
-	VPSUBB       Y1, Y8, Y8
-	VMOVDQU      all8x43<>+0(SB), Y9
-	VPSUBB       Y2, Y9, Y9
-	VPBLENDVB    Y6, Y8, Y1, Y1
-	VPBLENDVB    Y7, Y9, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y6
-	VPMINUB      Y6, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPXOR        Y3, Y5, Y5
-	VPXOR        Y3, Y4, Y3
-	VPAND        bitOfTerm<>+0(SB), Y5, Y4
-	VPAND        bitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB     bitOfTerm<>+0(SB), Y4, Y4
+	VMOVDQU      all8x44<>+0(SB), Y7
+	VPSUBB       Y1, Y7, Y7
+	VMOVDQU      all8x44<>+0(SB), Y8
+	VPSUBB       Y2, Y8, Y8
+	VPBLENDVB    Y5, Y7, Y1, Y1
+	VPBLENDVB    Y6, Y8, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y1, Y5
+	VPMINUB      Y5, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y2, Y5
+	VPMINUB      Y5, Y2, Y2
+	VPXOR        Y0, Y4, Y4
+	VPXOR        Y0, Y3, Y0
+	VPAND        bitOfTerm<>+0(SB), Y4, Y3
+	VPAND        bitOfTerm<>+0(SB), Y0, Y0
 	VPCMPEQB     bitOfTerm<>+0(SB), Y3, Y3
-	VPADDB       Y1, Y1, Y5
-	VPADDB       Y2, Y2, Y6
-	VPBLENDVB    Y4, all8x0<>+0(SB), Y5, Y4
-	VPBLENDVB    Y3, all8x0<>+0(SB), Y6, Y3
-	VMOVDQU      all8x86<>+0(SB), Y5
-	VPSUBB       Y4, Y5, Y4
-	VMOVDQU      all8x86<>+0(SB), Y5
-	VPSUBB       Y3, Y5, Y3
-	VPSRLDQ      $0x01, Y1, Y5
-	VPSRLDQ      $0x01, Y2, Y6
-	VPADDB       Y5, Y1, Y1
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPSRLDQ      $0x02, Y1, Y5
-	VPSRLDQ      $0x02, Y2, Y6
-	VPADDB       Y5, Y1, Y1
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPSRLDQ      $0x04, Y1, Y5
-	VPSRLDQ      $0x04, Y2, Y6
-	VPADDB       Y5, Y1, Y1
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPSRLDQ      $0x08, Y1, Y5
-	VPSRLDQ      $0x08, Y2, Y6
-	VPADDB       Y5, Y1, Y1
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPSHUFB      all8x0<>+0(SB), Y1, Y5
-	VPSHUFB      all8x0<>+0(SB), Y2, Y6
-	VPERM2I128   $0xb1, Y6, Y5, Y7
-	VPERM2I128   $0xb3, Y6, Y5, Y5
-	VPADDB       Y7, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPSHUFB      all8x0<>+0(SB), Y1, Y5
-	VPSHUFB      all8x0<>+0(SB), Y2, Y6
-	VPERM2I128   $0x22, Y6, Y5, Y5
-	VPXOR        Y6, Y6, Y6
-	VPADDB       Y5, Y1, Y1
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
+	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
+	VPADDB       Y1, Y1, Y4
+	VPADDB       Y2, Y2, Y5
+	VPBLENDVB    Y3, all8x0<>+0(SB), Y4, Y3
+	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
+	VMOVDQU      all8x87<>+0(SB), Y4
+	VPSUBB       Y3, Y4, Y3
+	VMOVDQU      all8x87<>+0(SB), Y4
+	VPSUBB       Y0, Y4, Y0
+	VPSRLDQ      $0x01, Y1, Y4
+	VPSRLDQ      $0x01, Y2, Y5
 	VPADDB       Y4, Y1, Y1
-	VPADDB       Y3, Y2, Y2
-	VPSUBB       all8x86<>+0(SB), Y1, Y3
-	VPMINUB      Y3, Y1, Y1
-	VPSUBB       all8x86<>+0(SB), Y2, Y3
-	VPMINUB      Y3, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y3
-	VPMINUB      Y3, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y3
-	VPMINUB      Y3, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSRLDQ      $0x02, Y1, Y4
+	VPSRLDQ      $0x02, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSRLDQ      $0x04, Y1, Y4
+	VPSRLDQ      $0x04, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSRLDQ      $0x08, Y1, Y4
+	VPSRLDQ      $0x08, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSHUFB      all8x0<>+0(SB), Y1, Y4
+	VPSHUFB      all8x0<>+0(SB), Y2, Y5
+	VPERM2I128   $0xb1, Y5, Y4, Y6
+	VPERM2I128   $0xb3, Y5, Y4, Y4
+	VPADDB       Y6, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y5
+	VPMINUB      Y5, Y1, Y1
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSHUFB      all8x0<>+0(SB), Y1, Y4
+	VPSHUFB      all8x0<>+0(SB), Y2, Y5
+	VPERM2I128   $0x22, Y5, Y4, Y4
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y3, Y1, Y1
+	VPADDB       Y0, Y2, Y0
+	VPSUBB       all8x86<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x86<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VPSUBB       all8x43<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VMOVDQU      Y1, (R10)
+	VMOVDQU      Y0, 32(R10)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop183
+
+done184:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done186
+
+loop185:
+	VPBROADCASTB (R11), Y0
 	VPADDB       placeInLane<>+0(SB), Y0, Y0
 	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y1
 	VPSHUFB      Y0, Y1, Y1
+	VMOVDQU      32(R10), Y2
+	VPSHUFB      Y0, Y2, Y2
+	VPAND        all8x10<>+0(SB), Y0, Y3
+	VPCMPEQB     all8x10<>+0(SB), Y3, Y3
+	VPERM2I128   $0x21, Y2, Y1, Y4
+	VPERM2I128   $0x03, Y2, Y1, Y5
+	VPBLENDVB    Y3, Y4, Y1, Y1
+	VPBLENDVB    Y3, Y5, Y2, Y2
+	VPAND        all8x20<>+0(SB), Y0, Y0
+	VPCMPEQB     all8x20<>+0(SB), Y0, Y0
+	VPBLENDVB    Y0, Y2, Y1, Y3
+	VPBLENDVB    Y0, Y1, Y2, Y0
+	VMOVDQU      (R8), Y1
+	VPADDB       all8x1<>+0(SB), Y1, Y1
+	VMOVDQU      32(R8), Y2
+	VPADDB       all8x1<>+0(SB), Y2, Y2
+	VMOVDQU      (DI), Y4
+	VPADDB       all8x1<>+0(SB), Y4, Y4
+	VMOVDQU      32(DI), Y5
+	VPADDB       all8x1<>+0(SB), Y5, Y5
+	VPUNPCKLBW   Y1, Y3, Y6
+	VPUNPCKLBW   Y2, Y0, Y7
+	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
+	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
+	VPMADDUBSW   Y8, Y6, Y6
+	VPMADDUBSW   Y9, Y7, Y7
+	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
+	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
+	VPMULHUW     all16x43<>+0(SB), Y6, Y6
+	VPMULHUW     all16x43<>+0(SB), Y7, Y7
+	VPUNPCKHBW   Y1, Y3, Y1
+	VPUNPCKHBW   Y2, Y0, Y0
+	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
+	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
+	VPMADDUBSW   Y2, Y1, Y1
+	VPMADDUBSW   Y3, Y0, Y0
+	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
+	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
+	VPMULHUW     all16x43<>+0(SB), Y1, Y1
+	VPMULHUW     all16x43<>+0(SB), Y0, Y0
+	VPACKUSWB    Y1, Y6, Y1
+	VPACKUSWB    Y0, Y7, Y0
+	VMOVDQU      Y1, (AX)
+	VMOVDQU      Y0, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop185
+
+done186:
+	ADDQ $0x01, R12
+	ADDQ $0x00000001, SI
+	SUBQ $0x01, BX
+	JGE  loop181
+
+done182:
+	ADDQ $0x01, BX
+	JMP  done174
+
+second173:
+	SUBQ $0x08, BX
+	JL   done188
+
+loop187:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done190
+
+loop189:
+	VPBROADCASTB (R11), Y0
+	VMOVDQU      (CX), Y1
+	VMOVDQU      32(CX), Y2
+	VPSRAD       $0x1f, Y0, Y0
+	VPBROADCASTQ (DX), Y3
+	VPAND        all64x7fffffffffffffff<>+0(SB), Y3, Y3
+	VPSUBQ       Y0, Y3, Y3
+	VPSHUFB      byteOfTerm<>+0(SB), Y3, Y4
+	VPSHUFB      byteOfTerm<>+32(SB), Y3, Y3
+	VPAND        bitOfTerm<>+0(SB), Y4, Y5
+	VPAND        bitOfTerm<>+0(SB), Y3, Y6
+	VPCMPEQB     bitOfTerm<>+0(SB), Y5, Y5
+	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
+	VMOVDQU      all8x43<>+0(SB), Y7
+	VPSUBB       Y1, Y7, Y7
+	VMOVDQU      all8x43<>+0(SB), Y8
+	VPSUBB       Y2, Y8, Y8
+	VPBLENDVB    Y5, Y7, Y1, Y1
+	VPBLENDVB    Y6, Y8, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y1, Y5
+	VPMINUB      Y5, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y2, Y5
+	VPMINUB      Y5, Y2, Y2
+	VPXOR        Y0, Y4, Y4
+	VPXOR        Y0, Y3, Y0
+	VPAND        bitOfTerm<>+0(SB), Y4, Y3
+	VPAND        bitOfTerm<>+0(SB), Y0, Y0
+	VPCMPEQB     bitOfTerm<>+0(SB), Y3, Y3
+	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
+	VPADDB       Y1, Y1, Y4
+	VPADDB       Y2, Y2, Y5
+	VPBLENDVB    Y3, all8x0<>+0(SB), Y4, Y3
+	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
+	VMOVDQU      all8x86<>+0(SB), Y4
+	VPSUBB       Y3, Y4, Y3
+	VMOVDQU      all8x86<>+0(SB), Y4
+	VPSUBB       Y0, Y4, Y0
+	VPSRLDQ      $0x01, Y1, Y4
+	VPSRLDQ      $0x01, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSRLDQ      $0x02, Y1, Y4
+	VPSRLDQ      $0x02, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSRLDQ      $0x04, Y1, Y4
+	VPSRLDQ      $0x04, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSRLDQ      $0x08, Y1, Y4
+	VPSRLDQ      $0x08, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSHUFB      all8x0<>+0(SB), Y1, Y4
+	VPSHUFB      all8x0<>+0(SB), Y2, Y5
+	VPERM2I128   $0xb1, Y5, Y4, Y6
+	VPERM2I128   $0xb3, Y5, Y4, Y4
+	VPADDB       Y6, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y5
+	VPMINUB      Y5, Y1, Y1
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSHUFB      all8x0<>+0(SB), Y1, Y4
+	VPSHUFB      all8x0<>+0(SB), Y2, Y5
+	VPERM2I128   $0x22, Y5, Y4, Y4
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y3, Y1, Y1
+	VPADDB       Y0, Y2, Y0
+	VPSUBB       all8x86<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x86<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VPSUBB       all8x43<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VMOVDQU      Y1, (R10)
+	VMOVDQU      Y0, 32(R10)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop189
+
+done190:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done192
+
+loop191:
+	VPBROADCASTB (R11), Y0
+	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y1
+	VPSHUFB      Y0, Y1, Y1
+	VMOVDQU      32(R10), Y2
 	VPSHUFB      Y0, Y2, Y2
 	VPAND        all8x10<>+0(SB), Y0, Y3
 	VPCMPEQB     all8x10<>+0(SB), Y3, Y3
@@ -2697,18 +3684,212 @@ loop137:
 	VMOVDQU      Y1, (AX)
 	VMOVDQU      Y0, 32(AX)
 	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, CX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000001, SI
-	SUBQ         $0x01, BX
-	JGE          loop137
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop191
 
-done138:
+done192:
+	ADDQ $0x01, R12
+	ADDQ $0x00000008, SI
+	SUBQ $0x08, BX
+	JGE  loop187
+
+done188:
+	ADDQ $0x08, BX
+	SUBQ $0x01, BX
+	JL   done194
+
+loop193:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done196
+
+loop195:
+	VPBROADCASTB (R11), Y0
+	VMOVDQU      (CX), Y1
+	VMOVDQU      32(CX), Y2
+	VPSRAD       $0x1f, Y0, Y0
+	VPBROADCASTQ (DX), Y3
+	VPAND        all64x7fffffffffffffff<>+0(SB), Y3, Y3
+	VPSUBQ       Y0, Y3, Y3
+	VPSHUFB      byteOfTerm<>+0(SB), Y3, Y4
+	VPSHUFB      byteOfTerm<>+32(SB), Y3, Y3
+	VPAND        bitOfTerm<>+0(SB), Y4, Y5
+	VPAND        bitOfTerm<>+0(SB), Y3, Y6
+	VPCMPEQB     bitOfTerm<>+0(SB), Y5, Y5
+	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
+	VMOVDQU      all8x43<>+0(SB), Y7
+	VPSUBB       Y1, Y7, Y7
+	VMOVDQU      all8x43<>+0(SB), Y8
+	VPSUBB       Y2, Y8, Y8
+	VPBLENDVB    Y5, Y7, Y1, Y1
+	VPBLENDVB    Y6, Y8, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y1, Y5
+	VPMINUB      Y5, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y2, Y5
+	VPMINUB      Y5, Y2, Y2
+	VPXOR        Y0, Y4, Y4
+	VPXOR        Y0, Y3, Y0
+	VPAND        bitOfTerm<>+0(SB), Y4, Y3
+	VPAND        bitOfTerm<>+0(SB), Y0, Y0
+	VPCMPEQB     bitOfTerm<>+0(SB), Y3, Y3
+	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
+	VPADDB       Y1, Y1, Y4
+	VPADDB       Y2, Y2, Y5
+	VPBLENDVB    Y3, all8x0<>+0(SB), Y4, Y3
+	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
+	VMOVDQU      all8x86<>+0(SB), Y4
+	VPSUBB       Y3, Y4, Y3
+	VMOVDQU      all8x86<>+0(SB), Y4
+	VPSUBB       Y0, Y4, Y0
+	VPSRLDQ      $0x01, Y1, Y4
+	VPSRLDQ      $0x01, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSRLDQ      $0x02, Y1, Y4
+	VPSRLDQ      $0x02, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSRLDQ      $0x04, Y1, Y4
+	VPSRLDQ      $0x04, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSRLDQ      $0x08, Y1, Y4
+	VPSRLDQ      $0x08, Y2, Y5
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y5, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSHUFB      all8x0<>+0(SB), Y1, Y4
+	VPSHUFB      all8x0<>+0(SB), Y2, Y5
+	VPERM2I128   $0xb1, Y5, Y4, Y6
+	VPERM2I128   $0xb3, Y5, Y4, Y4
+	VPADDB       Y6, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y5
+	VPMINUB      Y5, Y1, Y1
+	VPADDB       Y4, Y2, Y2
+	VPSUBB       all8x43<>+0(SB), Y2, Y4
+	VPMINUB      Y4, Y2, Y2
+	VPSHUFB      all8x0<>+0(SB), Y1, Y4
+	VPSHUFB      all8x0<>+0(SB), Y2, Y5
+	VPERM2I128   $0x22, Y5, Y4, Y4
+	VPADDB       Y4, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y1, Y4
+	VPMINUB      Y4, Y1, Y1
+	VPADDB       Y3, Y1, Y1
+	VPADDB       Y0, Y2, Y0
+	VPSUBB       all8x86<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x86<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VPSUBB       all8x43<>+0(SB), Y1, Y2
+	VPMINUB      Y2, Y1, Y1
+	VPSUBB       all8x43<>+0(SB), Y0, Y2
+	VPMINUB      Y2, Y0, Y0
+	VMOVDQU      Y1, (R10)
+	VMOVDQU      Y0, 32(R10)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop195
+
+done196:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done198
+
+loop197:
+	VPBROADCASTB (R11), Y0
+	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y1
+	VPSHUFB      Y0, Y1, Y1
+	VMOVDQU      32(R10), Y2
+	VPSHUFB      Y0, Y2, Y2
+	VPAND        all8x10<>+0(SB), Y0, Y3
+	VPCMPEQB     all8x10<>+0(SB), Y3, Y3
+	VPERM2I128   $0x21, Y2, Y1, Y4
+	VPERM2I128   $0x03, Y2, Y1, Y5
+	VPBLENDVB    Y3, Y4, Y1, Y1
+	VPBLENDVB    Y3, Y5, Y2, Y2
+	VPAND        all8x20<>+0(SB), Y0, Y0
+	VPCMPEQB     all8x20<>+0(SB), Y0, Y0
+	VPBLENDVB    Y0, Y2, Y1, Y3
+	VPBLENDVB    Y0, Y1, Y2, Y0
+	VMOVDQU      all8x44<>+0(SB), Y1
+	VPSUBB       (R8), Y1, Y1
+	VMOVDQU      all8x44<>+0(SB), Y2
+	VPSUBB       32(R8), Y2, Y2
+	VMOVDQU      (DI), Y4
+	VPADDB       all8x1<>+0(SB), Y4, Y4
+	VMOVDQU      32(DI), Y5
+	VPADDB       all8x1<>+0(SB), Y5, Y5
+	VPUNPCKLBW   Y1, Y3, Y6
+	VPUNPCKLBW   Y2, Y0, Y7
+	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
+	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
+	VPMADDUBSW   Y8, Y6, Y6
+	VPMADDUBSW   Y9, Y7, Y7
+	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
+	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
+	VPMULHUW     all16x43<>+0(SB), Y6, Y6
+	VPMULHUW     all16x43<>+0(SB), Y7, Y7
+	VPUNPCKHBW   Y1, Y3, Y1
+	VPUNPCKHBW   Y2, Y0, Y0
+	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
+	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
+	VPMADDUBSW   Y2, Y1, Y1
+	VPMADDUBSW   Y3, Y0, Y0
+	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
+	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
+	VPMULHUW     all16x43<>+0(SB), Y1, Y1
+	VPMULHUW     all16x43<>+0(SB), Y0, Y0
+	VPACKUSWB    Y1, Y6, Y1
+	VPACKUSWB    Y0, Y7, Y0
+	VMOVDQU      Y1, (AX)
+	VMOVDQU      Y0, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop197
+
+done198:
+	ADDQ $0x01, R12
+	ADDQ $0x00000001, SI
+	SUBQ $0x01, BX
+	JGE  loop193
+
+done194:
 	ADDQ $0x01, BX
 
-done134:
+done174:
 	VZEROUPPER
 	RET
 
@@ -2720,8 +3901,10 @@ avx512:
 	MOVQ      turn+24(FP), SI
 	MOVQ      scale+32(FP), DI
 	MOVQ      pad+40(FP), R8
+	LEAQ      639(SP), R9
+	ANDQ      $-64, R9
 	CMPB      first+56(FP), $0x00
-	JE        second139
+	JE        second199
 	VMOVDQU64 all8x43<>+0(SB), Z0
 	VMOVDQU64 all8x86<>+0(SB), Z1
 	VMOVDQU64 all64x7fffffffffffffff<>+0(SB), Z2
@@ -2733,105 +3916,257 @@ avx512:
 	VMOVDQU64 all8x87<>+0(SB), Z8
 	VMOVDQU64 elementOfTerm<>+0(SB), Z9
 	VMOVDQU64 placeInLane<>+0(SB), Z9
-	VMOVDQU64 all8x3f<>+0(SB), Z14
-	VMOVDQU64 all8x10<>+0(SB), Z15
-	VMOVDQU64 all8x20<>+0(SB), Z16
-	VMOVDQU64 all8x1<>+0(SB), Z17
-	VMOVDQU64 all16x3d2<>+0(SB), Z18
-	VMOVDQU64 all16x43<>+0(SB), Z19
-	SUBQ      $0x01, BX
-	JL        done142
+	VMOVDQU64 all8x3f<>+0(SB), Z18
+	VMOVDQU64 all8x10<>+0(SB), Z19
+	VMOVDQU64 all8x20<>+0(SB), Z20
+	VMOVDQU64 all8x1<>+0(SB), Z21
+	VMOVDQU64 all16x3d2<>+0(SB), Z22
+	VMOVDQU64 all16x43<>+0(SB), Z23
+	SUBQ      $0x08, BX
+	JL        done202
 
-loop141:
-	VPBROADCASTB (SI), Z20
-	VMOVDQU64    (CX), Z21
-	VPSRAD       $0x1f, Z20, Z22
-	VPBROADCASTQ (DX), Z23
-	VPANDD       Z2, Z23, Z23
-	VPSUBQ       Z22, Z23, Z23
-	VPSHUFB      Z3, Z23, Z23
-	VPTESTMB     Z4, Z23, K1
-	VPSUBB       Z21, Z7, Z24
-	VPBLENDMB    Z24, Z21, K1, Z10
-	VPSUBB       Z0, Z10, Z21
-	VPMINUB      Z21, Z10, Z21
-	VPXORD       Z22, Z23, Z22
-	VPTESTMB     Z4, Z22, K1
-	VPADDB       Z21, Z21, Z22
-	VPBLENDMB    Z5, Z22, K1, Z11
-	VPSUBB       Z11, Z8, Z22
-	VPSRLDQ      $0x01, Z21, Z23
-	VPADDB       Z23, Z21, Z21
-	VPSUBB       Z0, Z21, Z23
-	VPMINUB      Z23, Z21, Z21
-	VPSRLDQ      $0x02, Z21, Z23
-	VPADDB       Z23, Z21, Z21
-	VPSUBB       Z0, Z21, Z23
-	VPMINUB      Z23, Z21, Z21
-	VPSRLDQ      $0x04, Z21, Z23
-	VPADDB       Z23, Z21, Z21
-	VPSUBB       Z0, Z21, Z23
-	VPMINUB      Z23, Z21, Z21
-	VPSRLDQ      $0x08, Z21, Z23
-	VPADDB       Z23, Z21, Z21
-	VPSUBB       Z0, Z21, Z23
-	VPMINUB      Z23, Z21, Z21
-	VPSHUFB      Z5, Z21, Z23
+loop201:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done204
+
+loop203:
+	VPBROADCASTB (R11), Z24
+	VMOVDQU64    (CX), Z25
+	VPSRAD       $0x1f, Z24, Z24
+	VPBROADCASTQ (DX), Z26
+	VPANDD       Z2, Z26, Z26
+	VPSUBQ       Z24, Z26, Z26
+	VPSHUFB      Z3, Z26, Z26
+	VPTESTMB     Z4, Z26, K1
+	VPSUBB       Z25, Z7, Z27
+	VPBLENDMB    Z27, Z25, K1, Z10
+	VPSUBB       Z0, Z10, Z25
+	VPMINUB      Z25, Z10, Z25
+	VPXORD       Z24, Z26, Z24
+	VPTESTMB     Z4, Z24, K1
+	VPADDB       Z25, Z25, Z24
+	VPBLENDMB    Z5, Z24, K1, Z11
+	VPSUBB       Z11, Z8, Z24
+	VPSRLDQ      $0x01, Z25, Z26
+	VPADDB       Z26, Z25, Z25
+	VPSUBB       Z0, Z25, Z26
+	VPMINUB      Z26, Z25, Z25
+	VPSRLDQ      $0x02, Z25, Z26
+	VPADDB       Z26, Z25, Z25
+	VPSUBB       Z0, Z25, Z26
+	VPMINUB      Z26, Z25, Z25
+	VPSRLDQ      $0x04, Z25, Z26
+	VPADDB       Z26, Z25, Z25
+	VPSUBB       Z0, Z25, Z26
+	VPMINUB      Z26, Z25, Z25
+	VPSRLDQ      $0x08, Z25, Z26
+	VPADDB       Z26, Z25, Z25
+	VPSUBB       Z0, Z25, Z26
+	VPMINUB      Z26, Z25, Z25
+	VPSHUFB      Z5, Z25, Z26
 	KMOVB        all8x33<>+0(SB), K1
-	VSHUFI64X2.Z $0x31, Z23, Z23, K1, Z23
-	VPADDB       Z23, Z21, Z21
-	VPSUBB       Z0, Z21, Z23
-	VPMINUB      Z23, Z21, Z21
-	VPSHUFB      Z5, Z21, Z23
+	VSHUFI64X2.Z $0x31, Z26, Z26, K1, Z26
+	VPADDB       Z26, Z25, Z25
+	VPSUBB       Z0, Z25, Z26
+	VPMINUB      Z26, Z25, Z25
+	VPSHUFB      Z5, Z25, Z26
 	KMOVB        all8xf<>+0(SB), K1
-	VSHUFI64X2.Z $0x0a, Z23, Z23, K1, Z23
-	VPADDB       Z23, Z21, Z21
-	VPSUBB       Z0, Z21, Z23
-	VPMINUB      Z23, Z21, Z21
-	VPADDB       Z22, Z21, Z21
-	VPSUBB       Z1, Z21, Z22
-	VPMINUB      Z22, Z21, Z21
-	VPSUBB       Z0, Z21, Z22
-	VPMINUB      Z22, Z21, Z21
-	VPADDB       Z9, Z20, Z20
-	VPANDD       Z14, Z20, Z20
-	VPSHUFB      Z20, Z21, Z21
-	VPTESTMB     Z15, Z20, K1
-	VSHUFI64X2   $0x39, Z21, Z21, Z22
-	VPBLENDMB    Z22, Z21, K1, Z12
-	VPTESTMB     Z16, Z20, K1
-	VSHUFI64X2   $0x4e, Z12, Z12, Z20
-	VPBLENDMB    Z20, Z12, K1, Z13
-	VMOVDQU64    (R8), Z20
-	VPADDB       Z17, Z20, Z20
-	VMOVDQU64    (DI), Z21
-	VPADDB       Z6, Z21, Z21
-	VPUNPCKLBW   Z20, Z13, Z22
-	VPUNPCKLBW   Z6, Z21, Z23
-	VPMADDUBSW   Z23, Z22, Z22
-	VPMULLW      Z18, Z22, Z22
-	VPMULHUW     Z19, Z22, Z22
-	VPUNPCKHBW   Z20, Z13, Z20
-	VPUNPCKHBW   Z6, Z21, Z21
-	VPMADDUBSW   Z21, Z20, Z20
-	VPMULLW      Z18, Z20, Z20
-	VPMULHUW     Z19, Z20, Z20
-	VPACKUSWB    Z20, Z22, Z20
-	VMOVDQU64    Z20, (AX)
-	ADDQ         $0x00000040, AX
+	VSHUFI64X2.Z $0x0a, Z26, Z26, K1, Z26
+	VPADDB       Z26, Z25, Z25
+	VPSUBB       Z0, Z25, Z26
+	VPMINUB      Z26, Z25, Z25
+	VPADDB       Z24, Z25, Z24
+	VPSUBB       Z1, Z24, Z25
+	VPMINUB      Z25, Z24, Z24
+	VPSUBB       Z0, Z24, Z25
+	VPMINUB      Z25, Z24, Z24
+	VMOVDQU64    Z24, (R10)
 	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop203
+
+done204:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done206
+
+loop205:
+	VPBROADCASTB (R11), Z24
+	VPADDB       Z9, Z24, Z24
+	VPANDD       Z18, Z24, Z24
+	VMOVDQU64    (R10), Z25
+	VPSHUFB      Z24, Z25, Z25
+	VPTESTMB     Z19, Z24, K1
+	VSHUFI64X2   $0x39, Z25, Z25, Z26
+	VPBLENDMB    Z26, Z25, K1, Z12
+	VPTESTMB     Z20, Z24, K1
+	VSHUFI64X2   $0x4e, Z12, Z12, Z24
+	VPBLENDMB    Z24, Z12, K1, Z13
+	VMOVDQU64    (R8), Z24
+	VPADDB       Z21, Z24, Z24
+	VMOVDQU64    (DI), Z25
+	VPADDB       Z6, Z25, Z25
+	VPUNPCKLBW   Z24, Z13, Z26
+	VPUNPCKLBW   Z6, Z25, Z27
+	VPMADDUBSW   Z27, Z26, Z26
+	VPMULLW      Z22, Z26, Z26
+	VPMULHUW     Z23, Z26, Z26
+	VPUNPCKHBW   Z24, Z13, Z24
+	VPUNPCKHBW   Z6, Z25, Z25
+	VPMADDUBSW   Z25, Z24, Z24
+	VPMULLW      Z22, Z24, Z24
+	VPMULHUW     Z23, Z24, Z24
+	VPACKUSWB    Z24, Z26, Z24
+	VMOVDQU64    Z24, (AX)
+	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop205
+
+done206:
+	ADDQ $0x01, R12
+	ADDQ $0x00000008, SI
+	SUBQ $0x08, BX
+	JGE  loop201
+
+done202:
+	ADDQ $0x08, BX
+	SUBQ $0x01, BX
+	JL   done208
+
+loop207:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done210
+
+loop209:
+	VPBROADCASTB (R11), Z10
+	VMOVDQU64    (CX), Z11
+	VPSRAD       $0x1f, Z10, Z10
+	VPBROADCASTQ (DX), Z12
+	VPANDD       Z2, Z12, Z12
+	VPSUBQ       Z10, Z12, Z12
+	VPSHUFB      Z3, Z12, Z12
+	VPTESTMB     Z4, Z12, K1
+	VPSUBB       Z11, Z7, Z13
+	VPBLENDMB    Z13, Z11, K1, Z14
+	VPSUBB       Z0, Z14, Z11
+	VPMINUB      Z11, Z14, Z11
+	VPXORD       Z10, Z12, Z10
+	VPTESTMB     Z4, Z10, K1
+	VPADDB       Z11, Z11, Z10
+	VPBLENDMB    Z5, Z10, K1, Z15
+	VPSUBB       Z15, Z8, Z10
+	VPSRLDQ      $0x01, Z11, Z12
+	VPADDB       Z12, Z11, Z11
+	VPSUBB       Z0, Z11, Z12
+	VPMINUB      Z12, Z11, Z11
+	VPSRLDQ      $0x02, Z11, Z12
+	VPADDB       Z12, Z11, Z11
+	VPSUBB       Z0, Z11, Z12
+	VPMINUB      Z12, Z11, Z11
+	VPSRLDQ      $0x04, Z11, Z12
+	VPADDB       Z12, Z11, Z11
+	VPSUBB       Z0, Z11, Z12
+	VPMINUB      Z12, Z11, Z11
+	VPSRLDQ      $0x08, Z11, Z12
+	VPADDB       Z12, Z11, Z11
+	VPSUBB       Z0, Z11, Z12
+	VPMINUB      Z12, Z11, Z11
+	VPSHUFB      Z5, Z11, Z12
+	KMOVB        all8x33<>+0(SB), K1
+	VSHUFI64X2.Z $0x31, Z12, Z12, K1, Z12
+	VPADDB       Z12, Z11, Z11
+	VPSUBB       Z0, Z11, Z12
+	VPMINUB      Z12, Z11, Z11
+	VPSHUFB      Z5, Z11, Z12
+	KMOVB        all8xf<>+0(SB), K1
+	VSHUFI64X2.Z $0x0a, Z12, Z12, K1, Z12
+	VPADDB       Z12, Z11, Z11
+	VPSUBB       Z0, Z11, Z12
+	VPMINUB      Z12, Z11, Z11
+	VPADDB       Z10, Z11, Z10
+	VPSUBB       Z1, Z10, Z11
+	VPMINUB      Z11, Z10, Z10
+	VPSUBB       Z0, Z10, Z11
+	VPMINUB      Z11, Z10, Z10
+	VMOVDQU64    Z10, (R10)
+	ADDQ         $0x00000040, CX
 	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000001, SI
-	SUBQ         $0x01, BX
-	JGE          loop141
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop209
 
-done142:
+done210:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done212
+
+loop211:
+	VPBROADCASTB (R11), Z10
+	VPADDB       Z9, Z10, Z10
+	VPANDD       Z18, Z10, Z10
+	VMOVDQU64    (R10), Z11
+	VPSHUFB      Z10, Z11, Z11
+	VPTESTMB     Z19, Z10, K1
+	VSHUFI64X2   $0x39, Z11, Z11, Z12
+	VPBLENDMB    Z12, Z11, K1, Z16
+	VPTESTMB     Z20, Z10, K1
+	VSHUFI64X2   $0x4e, Z16, Z16, Z10
+	VPBLENDMB    Z10, Z16, K1, Z17
+	VMOVDQU64    (R8), Z10
+	VPADDB       Z21, Z10, Z10
+	VMOVDQU64    (DI), Z11
+	VPADDB       Z6, Z11, Z11
+	VPUNPCKLBW   Z10, Z17, Z12
+	VPUNPCKLBW   Z6, Z11, Z13
+	VPMADDUBSW   Z13, Z12, Z12
+	VPMULLW      Z22, Z12, Z12
+	VPMULHUW     Z23, Z12, Z12
+	VPUNPCKHBW   Z10, Z17, Z10
+	VPUNPCKHBW   Z6, Z11, Z11
+	VPMADDUBSW   Z11, Z10, Z10
+	VPMULLW      Z22, Z10, Z10
+	VPMULHUW     Z23, Z10, Z10
+	VPACKUSWB    Z10, Z12, Z10
+	VMOVDQU64    Z10, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop211
+
+done212:
+	ADDQ $0x01, R12
+	ADDQ $0x00000001, SI
+	SUBQ $0x01, BX
+	JGE  loop207
+
+done208:
 	ADDQ $0x01, BX
-	JMP  done140
+	JMP  done200
 
-second139:
+second199:
 	VMOVDQU64 all8x43<>+0(SB), Z0
 	VMOVDQU64 all8x86<>+0(SB), Z1
 	VMOVDQU64 all64x7fffffffffffffff<>+0(SB), Z2
@@ -2843,109 +4178,260 @@ second139:
 	VMOVDQU64 all8x86<>+0(SB), Z8
 	VMOVDQU64 elementOfTerm<>+0(SB), Z9
 	VMOVDQU64 placeInLane<>+0(SB), Z9
-	VMOVDQU64 all8x3f<>+0(SB), Z14
-	VMOVDQU64 all8x10<>+0(SB), Z15
-	VMOVDQU64 all8x20<>+0(SB), Z16
-	VMOVDQU64 all8x44<>+0(SB), Z17
-	VMOVDQU64 all16x3d2<>+0(SB), Z18
-	VMOVDQU64 all16x43<>+0(SB), Z19
-	SUBQ      $0x01, BX
-	JL        done144
+	VMOVDQU64 all8x3f<>+0(SB), Z18
+	VMOVDQU64 all8x10<>+0(SB), Z19
+	VMOVDQU64 all8x20<>+0(SB), Z20
+	VMOVDQU64 all8x44<>+0(SB), Z21
+	VMOVDQU64 all16x3d2<>+0(SB), Z22
+	VMOVDQU64 all16x43<>+0(SB), Z23
+	SUBQ      $0x08, BX
+	JL        done214
 
-loop143:
-	VPBROADCASTB (SI), Z20
-	VMOVDQU64    (CX), Z21
-	VPSRAD       $0x1f, Z20, Z22
-	VPBROADCASTQ (DX), Z23
-	VPANDD       Z2, Z23, Z23
-	VPSUBQ       Z22, Z23, Z23
-	VPSHUFB      Z3, Z23, Z23
-	VPTESTMB     Z4, Z23, K1
-	VPSUBB       Z21, Z7, Z24
-	VPBLENDMB    Z24, Z21, K1, Z10
-	VPSUBB       Z0, Z10, Z21
-	VPMINUB      Z21, Z10, Z21
-	VPXORD       Z22, Z23, Z22
-	VPTESTMB     Z4, Z22, K1
-	VPADDB       Z21, Z21, Z22
-	VPBLENDMB    Z5, Z22, K1, Z11
-	VPSUBB       Z11, Z8, Z22
-	VPSRLDQ      $0x01, Z21, Z23
-	VPADDB       Z23, Z21, Z21
-	VPSUBB       Z0, Z21, Z23
-	VPMINUB      Z23, Z21, Z21
-	VPSRLDQ      $0x02, Z21, Z23
-	VPADDB       Z23, Z21, Z21
-	VPSUBB       Z0, Z21, Z23
-	VPMINUB      Z23, Z21, Z21
-	VPSRLDQ      $0x04, Z21, Z23
-	VPADDB       Z23, Z21, Z21
-	VPSUBB       Z0, Z21, Z23
-	VPMINUB      Z23, Z21, Z21
-	VPSRLDQ      $0x08, Z21, Z23
-	VPADDB       Z23, Z21, Z21
-	VPSUBB       Z0, Z21, Z23
-	VPMINUB      Z23, Z21, Z21
-	VPSHUFB      Z5, Z21, Z23
+loop213:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done216
+
+loop215:
+	VPBROADCASTB (R11), Z24
+	VMOVDQU64    (CX), Z25
+	VPSRAD       $0x1f, Z24, Z24
+	VPBROADCASTQ (DX), Z26
+	VPANDD       Z2, Z26, Z26
+	VPSUBQ       Z24, Z26, Z26
+	VPSHUFB      Z3, Z26, Z26
+	VPTESTMB     Z4, Z26, K1
+	VPSUBB       Z25, Z7, Z27
+	VPBLENDMB    Z27, Z25, K1, Z10
+	VPSUBB       Z0, Z10, Z25
+	VPMINUB      Z25, Z10, Z25
+	VPXORD       Z24, Z26, Z24
+	VPTESTMB     Z4, Z24, K1
+	VPADDB       Z25, Z25, Z24
+	VPBLENDMB    Z5, Z24, K1, Z11
+	VPSUBB       Z11, Z8, Z24
+	VPSRLDQ      $0x01, Z25, Z26
+	VPADDB       Z26, Z25, Z25
+	VPSUBB       Z0, Z25, Z26
+	VPMINUB      Z26, Z25, Z25
+	VPSRLDQ      $0x02, Z25, Z26
+	VPADDB       Z26, Z25, Z25
+	VPSUBB       Z0, Z25, Z26
+	VPMINUB      Z26, Z25, Z25
+	VPSRLDQ      $0x04, Z25, Z26
+	VPADDB       Z26, Z25, Z25
+	VPSUBB       Z0, Z25, Z26
+	VPMINUB      Z26, Z25, Z25
+	VPSRLDQ      $0x08, Z25, Z26
+	VPADDB       Z26, Z25, Z25
+	VPSUBB       Z0, Z25, Z26
+	VPMINUB      Z26, Z25, Z25
+	VPSHUFB      Z5, Z25, Z26
 	KMOVB        all8x33<>+0(SB), K1
-	VSHUFI64X2.Z $0x31, Z23, Z23, K1, Z23
-	VPADDB       Z23, Z21, Z21
-	VPSUBB       Z0, Z21, Z23
-	VPMINUB      Z23, Z21, Z21
-	VPSHUFB      Z5, Z21, Z23
+	VSHUFI64X2.Z $0x31, Z26, Z26, K1, Z26
+	VPADDB       Z26, Z25, Z25
+	VPSUBB       Z0, Z25, Z26
+	VPMINUB      Z26, Z25, Z25
+	VPSHUFB      Z5, Z25, Z26
 	KMOVB        all8xf<>+0(SB), K1
-	VSHUFI64X2.Z $0x0a, Z23, Z23, K1, Z23
-	VPADDB       Z23, Z21, Z21
-	VPSUBB       Z0, Z21, Z23
-	VPMINUB      Z23, Z21, Z21
-	VPADDB       Z22, Z21, Z21
-	VPSUBB       Z1, Z21, Z22
-	VPMINUB      Z22, Z21, Z21
-	VPSUBB       Z0, Z21, Z22
-	VPMINUB      Z22, Z21, Z21
-	VPADDB       Z9, Z20, Z20
-	VPANDD       Z14, Z20, Z20
-	VPSHUFB      Z20, Z21, Z21
-	VPTESTMB     Z15, Z20, K1
-	VSHUFI64X2   $0x39, Z21, Z21, Z22
-	VPBLENDMB    Z22, Z21, K1, Z12
-	VPTESTMB     Z16, Z20, K1
-	VSHUFI64X2   $0x4e, Z12, Z12, Z20
-	VPBLENDMB    Z20, Z12, K1, Z13
-	VPSUBB       (R8), Z17, Z20
-	VMOVDQU64    (DI), Z21
-	VPADDB       Z6, Z21, Z21
-	VPUNPCKLBW   Z20, Z13, Z22
-	VPUNPCKLBW   Z6, Z21, Z23
-	VPMADDUBSW   Z23, Z22, Z22
-	VPMULLW      Z18, Z22, Z22
-	VPMULHUW     Z19, Z22, Z22
-	VPUNPCKHBW   Z20, Z13, Z20
-	VPUNPCKHBW   Z6, Z21, Z21
-	VPMADDUBSW   Z21, Z20, Z20
-	VPMULLW      Z18, Z20, Z20
-	VPMULHUW     Z19, Z20, Z20
-	VPACKUSWB    Z20, Z22, Z20
-	VMOVDQU64    Z20, (AX)
-	ADDQ         $0x00000040, AX
+	VSHUFI64X2.Z $0x0a, Z26, Z26, K1, Z26
+	VPADDB       Z26, Z25, Z25
+	VPSUBB       Z0, Z25, Z26
+	VPMINUB      Z26, Z25, Z25
+	VPADDB       Z24, Z25, Z24
+	VPSUBB       Z1, Z24, Z25
+	VPMINUB      Z25, Z24, Z24
+	VPSUBB       Z0, Z24, Z25
+	VPMINUB      Z25, Z24, Z24
+	VMOVDQU64    Z24, (R10)
 	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop215
+
+done216:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done218
+
+loop217:
+	VPBROADCASTB (R11), Z24
+	VPADDB       Z9, Z24, Z24
+	VPANDD       Z18, Z24, Z24
+	VMOVDQU64    (R10), Z25
+	VPSHUFB      Z24, Z25, Z25
+	VPTESTMB     Z19, Z24, K1
+	VSHUFI64X2   $0x39, Z25, Z25, Z26
+	VPBLENDMB    Z26, Z25, K1, Z12
+	VPTESTMB     Z20, Z24, K1
+	VSHUFI64X2   $0x4e, Z12, Z12, Z24
+	VPBLENDMB    Z24, Z12, K1, Z13
+	VPSUBB       (R8), Z21, Z24
+	VMOVDQU64    (DI), Z25
+	VPADDB       Z6, Z25, Z25
+	VPUNPCKLBW   Z24, Z13, Z26
+	VPUNPCKLBW   Z6, Z25, Z27
+	VPMADDUBSW   Z27, Z26, Z26
+	VPMULLW      Z22, Z26, Z26
+	VPMULHUW     Z23, Z26, Z26
+	VPUNPCKHBW   Z24, Z13, Z24
+	VPUNPCKHBW   Z6, Z25, Z25
+	VPMADDUBSW   Z25, Z24, Z24
+	VPMULLW      Z22, Z24, Z24
+	VPMULHUW     Z23, Z24, Z24
+	VPACKUSWB    Z24, Z26, Z24
+	VMOVDQU64    Z24, (AX)
+	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000001, SI
-	SUBQ         $0x01, BX
-	JGE          loop143
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop217
 
-done144:
+done218:
+	ADDQ $0x01, R12
+	ADDQ $0x00000008, SI
+	SUBQ $0x08, BX
+	JGE  loop213
+
+done214:
+	ADDQ $0x08, BX
+	SUBQ $0x01, BX
+	JL   done220
+
+loop219:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done222
+
+loop221:
+	VPBROADCASTB (R11), Z10
+	VMOVDQU64    (CX), Z11
+	VPSRAD       $0x1f, Z10, Z10
+	VPBROADCASTQ (DX), Z12
+	VPANDD       Z2, Z12, Z12
+	VPSUBQ       Z10, Z12, Z12
+	VPSHUFB      Z3, Z12, Z12
+	VPTESTMB     Z4, Z12, K1
+	VPSUBB       Z11, Z7, Z13
+	VPBLENDMB    Z13, Z11, K1, Z14
+	VPSUBB       Z0, Z14, Z11
+	VPMINUB      Z11, Z14, Z11
+	VPXORD       Z10, Z12, Z10
+	VPTESTMB     Z4, Z10, K1
+	VPADDB       Z11, Z11, Z10
+	VPBLENDMB    Z5, Z10, K1, Z15
+	VPSUBB       Z15, Z8, Z10
+	VPSRLDQ      $0x01, Z11, Z12
+	VPADDB       Z12, Z11, Z11
+	VPSUBB       Z0, Z11, Z12
+	VPMINUB      Z12, Z11, Z11
+	VPSRLDQ      $0x02, Z11, Z12
+	VPADDB       Z12, Z11, Z11
+	VPSUBB       Z0, Z11, Z12
+	VPMINUB      Z12, Z11, Z11
+	VPSRLDQ      $0x04, Z11, Z12
+	VPADDB       Z12, Z11, Z11
+	VPSUBB       Z0, Z11, Z12
+	VPMINUB      Z12, Z11, Z11
+	VPSRLDQ      $0x08, Z11, Z12
+	VPADDB       Z12, Z11, Z11
+	VPSUBB       Z0, Z11, Z12
+	VPMINUB      Z12, Z11, Z11
+	VPSHUFB      Z5, Z11, Z12
+	KMOVB        all8x33<>+0(SB), K1
+	VSHUFI64X2.Z $0x31, Z12, Z12, K1, Z12
+	VPADDB       Z12, Z11, Z11
+	VPSUBB       Z0, Z11, Z12
+	VPMINUB      Z12, Z11, Z11
+	VPSHUFB      Z5, Z11, Z12
+	KMOVB        all8xf<>+0(SB), K1
+	VSHUFI64X2.Z $0x0a, Z12, Z12, K1, Z12
+	VPADDB       Z12, Z11, Z11
+	VPSUBB       Z0, Z11, Z12
+	VPMINUB      Z12, Z11, Z11
+	VPADDB       Z10, Z11, Z10
+	VPSUBB       Z1, Z10, Z11
+	VPMINUB      Z11, Z10, Z10
+	VPSUBB       Z0, Z10, Z11
+	VPMINUB      Z11, Z10, Z10
+	VMOVDQU64    Z10, (R10)
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000008, DX
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop221
+
+done222:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done224
+
+loop223:
+	VPBROADCASTB (R11), Z10
+	VPADDB       Z9, Z10, Z10
+	VPANDD       Z18, Z10, Z10
+	VMOVDQU64    (R10), Z11
+	VPSHUFB      Z10, Z11, Z11
+	VPTESTMB     Z19, Z10, K1
+	VSHUFI64X2   $0x39, Z11, Z11, Z12
+	VPBLENDMB    Z12, Z11, K1, Z16
+	VPTESTMB     Z20, Z10, K1
+	VSHUFI64X2   $0x4e, Z16, Z16, Z10
+	VPBLENDMB    Z10, Z16, K1, Z17
+	VPSUBB       (R8), Z21, Z10
+	VMOVDQU64    (DI), Z11
+	VPADDB       Z6, Z11, Z11
+	VPUNPCKLBW   Z10, Z17, Z12
+	VPUNPCKLBW   Z6, Z11, Z13
+	VPMADDUBSW   Z13, Z12, Z12
+	VPMULLW      Z22, Z12, Z12
+	VPMULHUW     Z23, Z12, Z12
+	VPUNPCKHBW   Z10, Z17, Z10
+	VPUNPCKHBW   Z6, Z11, Z11
+	VPMADDUBSW   Z11, Z10, Z10
+	VPMULLW      Z22, Z10, Z10
+	VPMULHUW     Z23, Z10, Z10
+	VPACKUSWB    Z10, Z12, Z10
+	VMOVDQU64    Z10, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000001, R11
+	SUBQ         $0x01, R12
+	JGE          loop223
+
+done224:
+	ADDQ $0x01, R12
+	ADDQ $0x00000001, SI
+	SUBQ $0x01, BX
+	JGE  loop219
+
+done220:
 	ADDQ $0x01, BX
 
-done140:
+done200:
 	VZEROUPPER
 	RET
 
 // func anyZero64(dst *byte, a *byte, b *byte, n int)
 // Requires: AVX, AVX2, AVX512BW, AVX512F
-TEXT ·anyZero64(SB), NOSPLIT, $0-32
+TEXT ·anyZero64(SB), $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -2953,9 +4439,9 @@ TEXT ·anyZero64(SB), NOSPLIT, $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x01, BX
-	JL   done146
+	JL   done226
 
-loop145:
+loop225:
 	VMOVDQU   (CX), Y0
 	VPADDB    (DX), Y0, Y0
 	VMOVDQU   32(CX), Y1
@@ -2981,9 +4467,9 @@ loop145:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x01, BX
-	JGE       loop145
+	JGE       loop225
 
-done146:
+done226:
 	ADDQ $0x01, BX
 	VZEROUPPER
 	RET
@@ -2996,9 +4482,9 @@ avx512:
 	VMOVDQU64 all8x86<>+0(SB), Z1
 	MOVQ      n+24(FP), BX
 	SUBQ      $0x01, BX
-	JL        done148
+	JL        done228
 
-loop147:
+loop227:
 	VMOVDQU64 (CX), Z2
 	VPADDB    (DX), Z2, Z2
 	VPSUBB    Z1, Z2, Z3
@@ -3013,16 +4499,16 @@ loop147:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x01, BX
-	JGE       loop147
+	JGE       loop227
 
-done148:
+done228:
 	ADDQ $0x01, BX
 	VZEROUPPER
 	RET
 
 // func shareBits64(dst *byte, free *byte, r *byte, n int)
 // Requires: AVX, AVX2, AVX512BW, AVX512F
-TEXT ·shareBits64(SB), NOSPLIT, $0-32
+TEXT ·shareBits64(SB), $0-32
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -3030,9 +4516,9 @@ TEXT ·shareBits64(SB), NOSPLIT, $0-32
 	MOVQ r+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x01, BX
-	JL   done150
+	JL   done230
 
-loop149:
+loop229:
 	VPBROADCASTQ (DX), Y0
 	VPAND        all64x7fffffffffffffff<>+0(SB), Y0, Y0
 	VPSHUFB      byteOfTerm<>+0(SB), Y0, Y1
@@ -3061,9 +4547,9 @@ loop149:
 	ADDQ         $0x00000040, CX
 	ADDQ         $0x00000008, DX
 	SUBQ         $0x01, BX
-	JGE          loop149
+	JGE          loop229
 
-done150:
+done230:
 	ADDQ $0x01, BX
 	VZEROUPPER
 	RET
@@ -3080,9 +4566,9 @@ avx512:
 	VMOVDQU64 all8x44<>+0(SB), Z5
 	MOVQ      n+24(FP), BX
 	SUBQ      $0x01, BX
-	JL        done152
+	JL        done232
 
-loop151:
+loop231:
 	VPBROADCASTQ (DX), Z6
 	VPANDD       Z2, Z6, Z6
 	VPSHUFB      Z3, Z6, Z6
@@ -3098,16 +4584,16 @@ loop151:
 	ADDQ         $0x00000040, CX
 	ADDQ         $0x00000008, DX
 	SUBQ         $0x01, BX
-	JGE          loop151
+	JGE          loop231
 
-done152:
+done232:
 	ADDQ $0x01, BX
 	VZEROUPPER
 	RET
 
 // func narrowProduct(dst *byte, ownX *byte, peerX *byte, maskX *byte, ownY *byte, peerY *byte, maskY *byte, dealt *byte, n int, first bool)
 // Requires: AVX, AVX2, AVX512F
-TEXT ·narrowProduct(SB), NOSPLIT, $0-73
+TEXT ·narrowProduct(SB), $0-73
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
@@ -3120,11 +4606,11 @@ TEXT ·narrowProduct(SB), NOSPLIT, $0-73
 	MOVQ peerY+40(FP), R9
 	MOVQ maskY+48(FP), R10
 	CMPB first+72(FP), $0x00
-	JE   second153
+	JE   second233
 	SUBQ $0x10, DX
-	JL   done156
+	JL   done236
 
-loop155:
+loop235:
 	VMOVDQU   (BX), Y0
 	VPADDD    (SI), Y0, Y0
 	VMOVDQU   (R8), Y1
@@ -3210,17 +4696,17 @@ loop155:
 	ADDQ      $0x00000040, R10
 	ADDQ      $0x000001c0, CX
 	SUBQ      $0x10, DX
-	JGE       loop155
+	JGE       loop235
 
-done156:
+done236:
 	ADDQ $0x10, DX
-	JMP  done154
+	JMP  done234
 
-second153:
+second233:
 	SUBQ $0x10, DX
-	JL   done158
+	JL   done238
 
-loop157:
+loop237:
 	VMOVDQU   (BX), Y0
 	VPADDD    (SI), Y0, Y0
 	VMOVDQU   (R8), Y1
@@ -3306,12 +4792,12 @@ loop157:
 	ADDQ      $0x00000040, R10
 	ADDQ      $0x000001c0, CX
 	SUBQ      $0x10, DX
-	JGE       loop157
+	JGE       loop237
 
-done158:
+done238:
 	ADDQ $0x10, DX
 
-done154:
+done234:
 	VZEROUPPER
 	RET
 
@@ -3326,11 +4812,11 @@ avx512:
 	MOVQ peerY+40(FP), R9
 	MOVQ maskY+48(FP), R10
 	CMPB first+72(FP), $0x00
-	JE   second159
+	JE   second239
 	SUBQ $0x10, DX
-	JL   done162
+	JL   done242
 
-loop161:
+loop241:
 	VMOVDQU64 (BX), Z0
 	VPADDD    (SI), Z0, Z0
 	VMOVDQU64 (R8), Z2
@@ -3379,17 +4865,17 @@ loop161:
 	ADDQ      $0x00000040, R10
 	ADDQ      $0x000001c0, CX
 	SUBQ      $0x10, DX
-	JGE       loop161
+	JGE       loop241
 
-done162:
+done242:
 	ADDQ $0x10, DX
-	JMP  done160
+	JMP  done240
 
-second159:
+second239:
 	SUBQ $0x10, DX
-	JL   done164
+	JL   done244
 
-loop163:
+loop243:
 	VMOVDQU64 (BX), Z0
 	VPADDD    (SI), Z0, Z0
 	VMOVDQU64 (R8), Z4
@@ -3438,18 +4924,18 @@ loop163:
 	ADDQ      $0x00000040, R10
 	ADDQ      $0x000001c0, CX
 	SUBQ      $0x10, DX
-	JGE       loop163
+	JGE       loop243
 
-done164:
+done244:
 	ADDQ $0x10, DX
 
-done160:
+done240:
 	VZEROUPPER
 	RET
 
 // func filter(dst *byte, low *byte, high *byte, taps *byte, n int, stride int, tapCount int, round uint64)
 // Requires: AVX, AVX2, AVX512F
-TEXT ·filter(SB), NOSPLIT, $0-64
+TEXT ·filter(SB), $0-64
 	CMPB   ·useAVX512+0(SB), $0x00
 	JNE    avx512
 	MOVQ   dst+0(FP), AX
@@ -3459,9 +4945,9 @@ TEXT ·filter(SB), NOSPLIT, $0-64
 	MOVQ   stride+40(FP), SI
 	IMUL3Q $0x00000004, SI, SI
 	SUBQ   $0x20, BX
-	JL     done166
+	JL     done246
 
-loop165:
+loop245:
 	LEAQ         (CX), DI
 	LEAQ         (DX), R8
 	VPBROADCASTQ round+56(FP), Y0
@@ -3479,9 +4965,9 @@ loop165:
 	MOVQ         taps+24(FP), R9
 	MOVQ         tapCount+48(FP), R10
 	SUBQ         $0x01, R10
-	JL           done168
+	JL           done248
 
-loop167:
+loop247:
 	VPBROADCASTD (R9), Y12
 	VPMULUDQ     (DI), Y12, Y13
 	VPADDQ       Y13, Y0, Y0
@@ -3515,9 +5001,9 @@ loop167:
 	ADDQ         SI, DI
 	ADDQ         SI, R8
 	SUBQ         $0x01, R10
-	JGE          loop167
+	JGE          loop247
 
-done168:
+done248:
 	ADDQ      $0x01, R10
 	VMOVSHDUP Y0, Y0
 	VPBLENDD  $0xaa, Y1, Y0, Y0
@@ -3539,14 +5025,14 @@ done168:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x20, BX
-	JGE       loop165
+	JGE       loop245
 
-done166:
+done246:
 	ADDQ $0x20, BX
 	SUBQ $0x10, BX
-	JL   done170
+	JL   done250
 
-loop169:
+loop249:
 	LEAQ         (CX), DI
 	LEAQ         (DX), R8
 	VPBROADCASTQ round+56(FP), Y0
@@ -3558,9 +5044,9 @@ loop169:
 	MOVQ         taps+24(FP), R9
 	MOVQ         tapCount+48(FP), R10
 	SUBQ         $0x01, R10
-	JL           done172
+	JL           done252
 
-loop171:
+loop251:
 	VPBROADCASTD (R9), Y6
 	VPMULUDQ     (DI), Y6, Y7
 	VPADDQ       Y7, Y0, Y0
@@ -3580,9 +5066,9 @@ loop171:
 	ADDQ         SI, DI
 	ADDQ         SI, R8
 	SUBQ         $0x01, R10
-	JGE          loop171
+	JGE          loop251
 
-done172:
+done252:
 	ADDQ      $0x01, R10
 	VMOVSHDUP Y0, Y0
 	VPBLENDD  $0xaa, Y1, Y0, Y0
@@ -3596,9 +5082,9 @@ done172:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x10, BX
-	JGE       loop169
+	JGE       loop249
 
-done170:
+done250:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -3611,9 +5097,9 @@ avx512:
 	MOVQ   stride+40(FP), SI
 	IMUL3Q $0x00000004, SI, SI
 	SUBQ   $0x20, BX
-	JL     done174
+	JL     done254
 
-loop173:
+loop253:
 	LEAQ         (CX), DI
 	LEAQ         (DX), R8
 	VPBROADCASTQ round+56(FP), Z0
@@ -3625,9 +5111,9 @@ loop173:
 	MOVQ         taps+24(FP), R9
 	MOVQ         tapCount+48(FP), R10
 	SUBQ         $0x01, R10
-	JL           done176
+	JL           done256
 
-loop175:
+loop255:
 	VPBROADCASTD (R9), Z6
 	VPMULUDQ     (DI), Z6, Z7
 	VPADDQ       Z7, Z0, Z0
@@ -3647,9 +5133,9 @@ loop175:
 	ADDQ         SI, DI
 	ADDQ         SI, R8
 	SUBQ         $0x01, R10
-	JGE          loop175
+	JGE          loop255
 
-done176:
+done256:
 	ADDQ      $0x01, R10
 	VMOVSHDUP Z0, Z0
 	KMOVW     oddWordMask<>+0(SB), K1
@@ -3665,14 +5151,14 @@ done176:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x20, BX
-	JGE       loop173
+	JGE       loop253
 
-done174:
+done254:
 	ADDQ $0x20, BX
 	SUBQ $0x10, BX
-	JL   done178
+	JL   done258
 
-loop177:
+loop257:
 	LEAQ         (CX), DI
 	LEAQ         (DX), R8
 	VPBROADCASTQ round+56(FP), Z0
@@ -3681,9 +5167,9 @@ loop177:
 	MOVQ         taps+24(FP), R9
 	MOVQ         tapCount+48(FP), R10
 	SUBQ         $0x01, R10
-	JL           done180
+	JL           done260
 
-loop179:
+loop259:
 	VPBROADCASTD (R9), Z2
 	VPMULUDQ     (DI), Z2, Z3
 	VPADDQ       Z3, Z0, Z0
@@ -3696,9 +5182,9 @@ loop179:
 	ADDQ         SI, DI
 	ADDQ         SI, R8
 	SUBQ         $0x01, R10
-	JGE          loop179
+	JGE          loop259
 
-done180:
+done260:
 	ADDQ      $0x01, R10
 	VMOVSHDUP Z0, Z0
 	KMOVW     oddWordMask<>+0(SB), K1
@@ -3709,16 +5195,16 @@ done180:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x10, BX
-	JGE       loop177
+	JGE       loop257
 
-done178:
+done258:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
 
 // func highWords(dst *byte, x *byte, plus *byte, flip *byte, dealt *byte, n int, offset uint64)
 // Requires: AVX, AVX2, AVX512BW, AVX512DQ, AVX512F
-TEXT ·highWords(SB), NOSPLIT, $0-56
+TEXT ·highWords(SB), $0-56
 	CMPB         ·useAVX512+0(SB), $0x00
 	JNE          avx512
 	MOVQ         dst+0(FP), AX
@@ -3732,9 +5218,9 @@ TEXT ·highWords(SB), NOSPLIT, $0-56
 	VPBROADCASTD X0, Y0
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done182
+	JL           done262
 
-loop181:
+loop261:
 	VPADDD       (CX), Y0, Y1
 	VPCMPGTD     Y1, Y0, Y1
 	VPBROADCASTW (BX), Y2
@@ -3767,9 +5253,9 @@ loop181:
 	ADDQ         $0x00000002, BX
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x10, DI
-	JGE          loop181
+	JGE          loop261
 
-done182:
+done262:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -3786,9 +5272,9 @@ avx512:
 	VPBROADCASTD X0, Z0
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done184
+	JL           done264
 
-loop183:
+loop263:
 	VPADDD       (CX), Z0, Z1
 	VPCMPGTD     Z1, Z0, K1
 	VPMOVM2D     K1, Z1
@@ -3809,16 +5295,16 @@ loop183:
 	ADDQ         $0x00000002, BX
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x10, DI
-	JGE          loop183
+	JGE          loop263
 
-done184:
+done264:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
 
 // func truncate(dst *byte, x *byte, plus *byte, flip *byte, dealt *byte, n int, offset uint64, shift uint64, low uint64)
 // Requires: AVX, AVX2, AVX512BW, AVX512F
-TEXT ·truncate(SB), NOSPLIT, $0-72
+TEXT ·truncate(SB), $0-72
 	CMPB         ·useAVX512+0(SB), $0x00
 	JNE          avx512
 	MOVQ         dst+0(FP), AX
@@ -3840,9 +5326,9 @@ TEXT ·truncate(SB), NOSPLIT, $0-72
 	VPSUBQ       Y1, Y4, Y4
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done186
+	JL           done266
 
-loop185:
+loop265:
 	VPBROADCASTW (BX), Y5
 	VPSLLVD      laneToTop<>+0(SB), Y5, Y5
 	VPSRAD       $0x1f, Y5, Y5
@@ -3913,9 +5399,9 @@ loop185:
 	ADDQ         $0x00000002, BX
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x10, DI
-	JGE          loop185
+	JGE          loop265
 
-done186:
+done266:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -3940,9 +5426,9 @@ avx512:
 	VPSUBQ       Z1, Z4, Z4
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done188
+	JL           done268
 
-loop187:
+loop267:
 	VPBROADCASTW  (BX), Z5
 	VPSLLVD       laneToTop<>+0(SB), Z5, Z5
 	VPSRAD        $0x1f, Z5, Z5
@@ -3981,16 +5467,16 @@ loop187:
 	ADDQ          $0x00000002, BX
 	ADDQ          $0x00000040, SI
 	SUBQ          $0x10, DI
-	JGE           loop187
+	JGE           loop267
 
-done188:
+done268:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
 
 // func digits(buf *byte, n int, base uint16, threshold uint64) int
 // Requires: AVX, AVX2, CMOV
-TEXT ·digits(SB), NOSPLIT, $0-40
+TEXT ·digits(SB), $0-40
 	MOVQ         buf+0(FP), AX
 	MOVQ         buf+0(FP), CX
 	VPBROADCASTW base+16(FP), Y0
@@ -4000,9 +5486,9 @@ TEXT ·digits(SB), NOSPLIT, $0-40
 	VMOVDQU      twoOnes<>+0(SB), Y2
 	MOVQ         n+8(FP), DX
 	SUBQ         $0x40, DX
-	JL           done190
+	JL           done270
 
-loop189:
+loop269:
 	VMOVDQU    (AX), Y3
 	VMOVDQU    32(AX), Y4
 	VPMULHUW   Y0, Y3, Y5
@@ -4056,9 +5542,9 @@ loop189:
 	CMOVQEQ    SI, CX
 	ADDQ       $0x00000040, AX
 	SUBQ       $0x40, DX
-	JGE        loop189
+	JGE        loop269
 
-done190:
+done270:
 	ADDQ $0x40, DX
 	SUBQ buf+0(FP), CX
 	MOVQ CX, ret+32(FP)

@@ -66,20 +66,40 @@ func anyZero(size int) {
 	})
 }
 
+// blind works in two passes over a few runs. In one pass each run would be a
+// chain of dependent instructions too long for the processor to overlap.
 func blind(size int) {
+	const runsAtOnce = 8
 	kernel(sized("blind", size), "(dst, bits, y, turn, scale, pad *byte, n int, first bool)", func(v isa) {
 		dst, bits, y, n := pointer("dst"), pointer("bits"), pointer("y"), integer("n")
 		turn, scale, pad := pointer("turn"), pointer("scale"), pointer("pad")
+		room := cursor(AllocLocal((runsAtOnce + 1) * runTerms).Offset(runTerms - 1))
+		ANDQ(I8(-runTerms), room.Base)
 		byRole(func(first bool) {
 			b := v.blinder(size, first)
-			repeat(n, perRun(size), func() {
-				turns := b.readTurns(turn)
-				plain := b.compare(b.load(b.at(bits)), y, turns)
-				b.store(dst, b.mask(b.rotate(plain, turns), b.at(scale), b.at(pad)))
-				advance(runTerms, dst, bits, scale, pad)
-				advance(8, y)
-				advance(perRun(size), turn)
-			})
+			for _, runs := range []int{runsAtOnce, 1} {
+				pass := func(body func(plain Mem, turns run)) {
+					plain, turn, left := cursor(room), cursor(turn), GP64()
+					MOVQ(U32(runs), left)
+					repeat(left, 1, func() {
+						body(plain, b.readTurns(turn))
+						advance(runTerms, plain)
+						advance(perRun(size), turn)
+					})
+				}
+				repeat(n, runs*perRun(size), func() {
+					pass(func(plain Mem, turns run) {
+						b.store(plain, b.compare(b.load(b.at(bits)), y, turns))
+						advance(runTerms, bits)
+						advance(8, y)
+					})
+					pass(func(plain Mem, turns run) {
+						b.store(dst, b.mask(b.rotate(b.at(plain), turns), b.at(scale), b.at(pad)))
+						advance(runTerms, dst, scale, pad)
+					})
+					advance(runs*perRun(size), turn)
+				})
+			}
 		})
 	})
 }

@@ -45,7 +45,7 @@ func main() {
 func sized(name string, size int) string { return fmt.Sprint(name, 8*size) }
 
 func declare(name, signature string) {
-	TEXT(name, NOSPLIT, "func"+signature)
+	TEXT(name, 0, "func"+signature)
 	Pragma("noescape")
 }
 

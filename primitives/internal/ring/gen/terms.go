@@ -97,7 +97,14 @@ func (t terms) takeOff(r, m run) run {
 func (t terms) reduce(r run) run { return t.takeOff(t.takeOff(r, t.double), t.once) }
 
 // add works modulo prime, on reduced bytes.
-func (t terms) add(a, b run) run { return t.takeOff(t.op(VPADDB, a, b), t.once) }
+func (t terms) add(a, b run) run {
+	return each(func(i int) Op {
+		if b[i] == nil {
+			return a[i]
+		}
+		return t.takeOff(t.op(VPADDB, a[i:i+1], b[i:i+1]), t.once)[0]
+	}, a)
+}
 
 // hasBit returns, for choose, where r has the one bit that is set in bit.
 func (t terms) hasBit(r, bit run) run {
@@ -122,7 +129,8 @@ func (t terms) choose(condition, yes, no run) run {
 // none is a lane of zeros in permute.
 const none = -1
 
-// permute returns the run whose 16-byte lanes are the given lanes of r.
+// permute returns the run whose 16-byte lanes are the given lanes of r. A
+// part that is all zeros is nil, which only add accepts.
 func (t terms) permute(r run, from [4]int) (out run) {
 	if t.v == avx512 {
 		order, keep := 0, 0
@@ -142,7 +150,7 @@ func (t terms) permute(r run, from [4]int) (out run) {
 		low, high := from[2*i], from[2*i+1]
 		switch {
 		case low == none && high == none:
-			out = append(out, t.v.zero())
+			out = append(out, nil)
 		case low%2 == 0 && high == low+1:
 			out = append(out, r.part(low/2))
 		default:
