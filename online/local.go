@@ -1,0 +1,255 @@
+package online
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"math"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cecilia-mpc/cecilia/online/internal/wire"
+	"github.com/cecilia-mpc/cecilia/prg"
+	"github.com/cecilia-mpc/cecilia/primitives"
+	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/private"
+)
+
+// LocalOptions adjusts a local cluster.
+type LocalOptions struct {
+	// Seed makes every message on every link the same from run to run, as long as
+	// requests are made one at a time. It makes all randomness predictable, so it
+	// is FOR TESTS ONLY.
+	Seed string
+	// Transcript is a new or empty folder in which to record a seeded run for [Replay].
+	// The record holds the seed and all shares, and so every secret.
+	Transcript string
+	// RTT delays every link, the clients' too, by this round-trip time.
+	RTT time.Duration
+	// InMemory replaces TCP by pipes, so that no port is opened.
+	InMemory bool
+}
+
+// Local is a whole cluster in this process: three real servers on loopback, each
+// with its own keys and a temporary store, and a member of each other role.
+type Local struct {
+	Owner, Dealer, Client *Client
+
+	dir      string
+	servers  [3]*Server
+	recorder *recorder
+}
+
+// localMembers is in the order of the numbers that transcripts give them.
+var localMembers = [...]string{proxy0.String(), proxy1.String(), helper.String(), roleOwner, roleDealer, roleClient}
+
+// localConfigs makes each member's configuration, with new keys.
+func localConfigs(dir string, addresses [3]string, testing bool) (configs [len(localMembers)]*Config, err error) {
+	// One process stalls as a whole, so there is nothing to detect by silence.
+	file := configFile{Testing: testing, Clients: []string{roleClient}, Limits: limits{1024, 1024, math.MaxInt64, time.Hour}}
+	var identities [len(localMembers)]wire.Identity
+	for i, name := range localMembers {
+		if identities[i], err = wire.NewIdentity(prg.NewKey()); err != nil {
+			return configs, err
+		}
+		if key := formatPublic(identities[i].Public); i < len(parties) {
+			*file.endpoint(parties[i]) = endpoint{addresses[i], key}
+		} else {
+			file.Members = append(file.Members, member{Name: name, Role: name, Key: key})
+		}
+	}
+	for i, name := range localMembers {
+		file.Role, file.Store = name, filepath.Join(dir, name)
+		if configs[i], err = newConfig(file, identities[i]); err != nil {
+			return configs, err
+		}
+	}
+	return configs, nil
+}
+
+// StartLocal starts a cluster and waits until its parties are connected. Close
+// removes its stores.
+func StartLocal(ctx context.Context, options LocalOptions) (_ *Local, err error) {
+	if options.Transcript != "" && options.Seed == "" {
+		return nil, errors.New("a transcript needs a seed")
+	}
+	l, n := &Local{}, network{seed: options.Seed}
+	var listeners [3]net.Listener
+	defer func() {
+		if err == nil {
+			return
+		}
+		for _, listener := range listeners {
+			if listener != nil {
+				_ = listener.Close()
+			}
+		}
+		_ = l.Close()
+	}()
+	if options.Seed != "" {
+		if l.recorder, err = newRecorder(options.Seed, options.Transcript); err != nil {
+			return nil, err
+		}
+		n.tap = l.recorder.record
+	}
+	if l.dir, err = os.MkdirTemp("", "cecilia-"); err != nil {
+		return nil, err
+	}
+	lan := newLocalNetwork(options)
+	n.dial = lan.dial
+	var addresses [3]string
+	for party := range listeners {
+		if listeners[party], err = lan.listen(ctx); err != nil {
+			return nil, err
+		}
+		addresses[party] = listeners[party].Addr().String()
+	}
+	configs, err := localConfigs(l.dir, addresses, options.Seed != "")
+	if err != nil {
+		return nil, err
+	}
+	l.Owner, l.Dealer, l.Client = newClient(configs[3], n), newClient(configs[4], n), newClient(configs[5], n)
+	for party := range l.servers {
+		n.listener = listeners[party]
+		if l.servers[party], err = newServer(configs[party], prg.NewKey(), n, ServerOptions{}); err != nil {
+			return nil, err
+		}
+		l.servers[party].connect()
+	}
+	return l, l.servers[proxy0].settle(ctx)
+}
+
+// Close stops the cluster, removes its stores, and completes its transcript.
+func (l *Local) Close() error {
+	var errs [5]error
+	if l.recorder != nil {
+		errs[3] = l.recorder.close()
+	}
+	_ = l.each(context.Background(), func(_ context.Context, s *Server) error {
+		errs[s.role] = s.Close()
+		return nil
+	})
+	if l.dir != "" {
+		errs[4] = os.RemoveAll(l.dir)
+	}
+	return errors.Join(errs[:]...)
+}
+
+// Digest returns the SHA-256 digest of all messages so far, or "" without a seed.
+func (l *Local) Digest() string {
+	if l.recorder == nil {
+		return ""
+	}
+	return l.recorder.digest()
+}
+
+func (l *Local) each(ctx context.Context, f func(context.Context, *Server) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	for _, s := range l.servers {
+		if s != nil {
+			group.Go(func() error { return f(ctx, s) })
+		}
+	}
+	return group.Wait()
+}
+
+// Run deals stock for one run of a program and runs it. Inputs and outputs are by
+// role, and each party is given only its own.
+func (l *Local) Run(ctx context.Context, program primitives.Program, inputs [3]primitives.Values) (outputs [3]primitives.Values, err error) {
+	if _, err := primitives.PlanOf(ctx, program); err != nil {
+		return outputs, err
+	}
+	err = l.each(ctx, func(ctx context.Context, s *Server) (err error) {
+		outputs[s.role], err = s.dealAndRun(ctx, program, inputs[s.role])
+		return err
+	})
+	return outputs, err
+}
+
+func (s *Server) dealAndRun(ctx context.Context, program primitives.Program, inputs primitives.Values) (primitives.Values, error) {
+	if err := s.Deal(ctx, program, 1); err != nil {
+		return nil, err
+	}
+	return s.Run(ctx, program, inputs)
+}
+
+// RunLocal is [Local.Run] on a cluster of its own.
+func RunLocal(ctx context.Context, program primitives.Program, inputs [3]primitives.Values, options LocalOptions) ([3]primitives.Values, error) {
+	l, err := StartLocal(ctx, options)
+	if err != nil {
+		return [3]primitives.Values{}, err
+	}
+	outputs, err := l.Run(ctx, program, inputs)
+	return outputs, errors.Join(err, l.Close())
+}
+
+// Score deals and scores in turns of about this much, which bounds its disk and memory.
+const (
+	turnBytes    = 4 * lotBytes
+	turnResidues = 1 << 18
+)
+
+// Score pushes a model, and then deals for and scores the queries, passing their
+// scores to emit in order.
+func (l *Local) Score(ctx context.Context, model *rkn.Model, options private.Options, queries iter.Seq2[private.Query, error], emit func(private.Query, []float64) error) (Stats, error) {
+	const name = "local"
+	var stats Stats
+	start := time.Now()
+	if err := l.Owner.Push(ctx, name, model, PushOptions{Options: options}); err != nil {
+		return stats, err
+	}
+	session, err := l.Client.Open(ctx, name)
+	if err != nil {
+		return stats, err
+	}
+	defer session.Close()
+	stats.SetupSeconds = time.Since(start).Seconds()
+
+	var batches []packed
+	var residues int64
+	turn := func() error {
+		start := time.Now()
+		dealt, err := l.Dealer.Deal(ctx, name, DealOptions{Residues: residues})
+		if err != nil {
+			return fmt.Errorf("dealing: %w", err)
+		}
+		stats.OfflineSeconds += time.Since(start).Seconds()
+		stats.StockBytes += dealt.Bytes[proxy0] + dealt.Bytes[proxy1]
+		online, err := session.request(ctx, residues, withoutErrors(batches), emit)
+		stats.Sequences, stats.Residues = stats.Sequences+online.Sequences, stats.Residues+online.Residues
+		stats.OnlineRounds, stats.OnlineBytes = stats.OnlineRounds+online.OnlineRounds, stats.OnlineBytes+online.OnlineBytes
+		stats.OnlineSeconds += online.OnlineSeconds
+		batches, residues = nil, 0
+		return err
+	}
+	for p, err := range pack(session.spec, queries) {
+		more := residues + int64(p.batch.Rows())
+		if err == nil && residues > 0 && (more > turnResidues || more*session.plan.Bytes() > turnBytes) {
+			err = turn()
+		}
+		if err != nil {
+			return stats, err
+		}
+		batches, residues = append(batches, p), residues+int64(p.batch.Rows())
+	}
+	if residues > 0 {
+		err = turn()
+	}
+	stats.TranscriptSHA256 = l.Digest()
+	return stats, err
+}
+
+func withoutErrors[T any](items []T) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for _, item := range items {
+			if !yield(item, nil) {
+				return
+			}
+		}
+	}
+}
