@@ -141,7 +141,7 @@ func TestCheckpointRefusals(t *testing.T) {
 		{"huge bytes", "opcode 0x8e", arg("note", "\x8e\x00\x00\x00\x00\x01\x00\x00\x00")},
 		{"an empty integer", "malformed", arg("seed", "\x8a\x00")},
 		{"endless nesting", "pickle instructions", arg("note", pt.Pickle(strings.Repeat("(", 60_000)))},
-		{"a huge storage", "limit of 1 GiB", tensor(anchorsKey, pt.Tensor{Dims: []int{2, 2, 4}, Stored: one, Claimed: 1 << 40})},
+		{"a huge storage", "limit of 1 GiB", tensor(anchorsKey, pt.Tensor{Dims: []int{2, 2, 4}, Stored: one, Claimed: 1 << 30})},
 		{"a storage that is not there", "checkpoint", tensor(anchorsKey, pt.Tensor{Dims: []int{2, 2, 4}, Stored: one, Claimed: 1 << 27})},
 		{"too many anchors", "limit of 1 to 4096", tensor(anchorsKey, pt.Tensor{Dims: []int{1 << 30, 2, 4}, Stored: one})},
 		{"one value repeated", "does not fit", tensor(anchorsKey, pt.Tensor{Dims: []int{2, 128, 4}, Strides: []int{0, 0, 0}, Stored: one})},

@@ -3,7 +3,7 @@ package rkn_test
 import (
 	"os"
 	"path/filepath"
-	"runtime"
+	"runtime/metrics"
 	"strings"
 	"testing"
 
@@ -51,11 +51,14 @@ func wantError(t testing.TB, err error, part string) {
 // wantFrugal fails if run allocates more than a number of MiB in all.
 func wantFrugal(t testing.TB, mebibytes uint64, run func()) {
 	t.Helper()
-	var before, after runtime.MemStats
-	runtime.ReadMemStats(&before)
+	allocated := func() uint64 {
+		sample := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}}
+		metrics.Read(sample)
+		return sample[0].Value.Uint64()
+	}
+	before := allocated()
 	run()
-	runtime.ReadMemStats(&after)
-	if used := (after.TotalAlloc - before.TotalAlloc) >> 20; used > mebibytes {
+	if used := (allocated() - before) >> 20; used > mebibytes {
 		t.Errorf("allocated %d MiB, want at most %d", used, mebibytes)
 	}
 }
