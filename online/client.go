@@ -2,14 +2,20 @@ package online
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"syscall"
+	"time"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
 	"github.com/cecilia-mpc/cecilia/primitives"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
+
+// startGrace is how long a client tries again when a server refuses to connect.
+const startGrace = 2 * time.Second
 
 // Client makes requests of a cluster as one member, whose role decides which are
 // granted. It is safe for concurrent use, and holds no connection between calls.
@@ -40,6 +46,11 @@ func (c *Client) visit(ctx context.Context) *visit {
 func (v *visit) request(party primitives.Role, r request) error {
 	c := v.client
 	raw, err := c.network.connect(v.Context(), c.config, party, false)
+	// A server that has only just been started is not listening yet.
+	for start := time.Now(); errors.Is(err, syscall.ECONNREFUSED) && r.Op != opStatus && time.Since(start) < startGrace; {
+		time.Sleep(minRedialPause)
+		raw, err = c.network.connect(v.Context(), c.config, party, false)
+	}
 	if err != nil {
 		return err
 	}

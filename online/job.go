@@ -3,6 +3,7 @@ package online
 import (
 	"context"
 	"errors"
+	"strconv"
 	"time"
 
 	"github.com/cecilia-mpc/cecilia/dealer"
@@ -123,6 +124,9 @@ func (j *job) run(plan primitives.Plan, program primitives.Program) (primitives.
 	}
 	var outputs primitives.Values
 	if err == nil {
+		for _, span := range j.spans {
+			j.server.log.Debug("using stock", "lot", strconv.FormatUint(span.Lot, 16), "from", span.From, "to", span.To)
+		}
 		outputs, err = primitives.Run(j.Context(), j.config, program)
 	}
 	// A refused claim or a damaged lot leaves the parties with different shelves.

@@ -218,12 +218,10 @@ func (l *Local) Score(ctx context.Context, model *rkn.Model, options private.Opt
 		if err != nil {
 			return fmt.Errorf("dealing: %w", err)
 		}
-		stats.OfflineSeconds += time.Since(start).Seconds()
-		stats.StockBytes += dealt.Bytes[proxy0] + dealt.Bytes[proxy1]
-		online, err := session.request(ctx, residues, withoutErrors(batches), emit)
-		stats.Sequences, stats.Residues = stats.Sequences+online.Sequences, stats.Residues+online.Residues
-		stats.OnlineRounds, stats.OnlineBytes = stats.OnlineRounds+online.OnlineRounds, stats.OnlineBytes+online.OnlineBytes
-		stats.OnlineSeconds += online.OnlineSeconds
+		offline := time.Since(start).Seconds()
+		next, err := session.request(ctx, residues, withoutErrors(batches), emit)
+		next.OfflineSeconds, next.StockBytes = offline, dealt.Bytes[proxy0]+dealt.Bytes[proxy1]
+		stats.Add(next)
 		batches, residues = nil, 0
 		return err
 	}

@@ -66,7 +66,7 @@ func (n network) connect(ctx context.Context, config *Config, to primitives.Role
 	case isNet:
 		err = cause.Err
 	}
-	return nil, failure(wire.Unavailable, "cannot reach %v at %s: %v", to, address, err)
+	return nil, &wire.Failure{Code: wire.Unavailable, Text: fmt.Sprintf("cannot reach %v at %s: %v", to, address, err), Cause: err}
 }
 
 // mesh holds a party's links to the other two.

@@ -32,6 +32,17 @@ type Stats struct {
 	TranscriptSHA256 string `json:"transcript_sha256,omitempty"`
 }
 
+// Add counts in the scoring and dealing of a request that came afterwards.
+func (s *Stats) Add(next Stats) {
+	s.Sequences += next.Sequences
+	s.Residues += next.Residues
+	s.OfflineSeconds += next.OfflineSeconds
+	s.StockBytes += next.StockBytes
+	s.OnlineSeconds += next.OnlineSeconds
+	s.OnlineRounds += next.OnlineRounds
+	s.OnlineBytes += next.OnlineBytes
+}
+
 // Predict returns each query's scores under a model, one for each class.
 func (c *Client) Predict(ctx context.Context, model string, queries []private.Query) ([][]float64, error) {
 	session, err := c.Open(ctx, model)

@@ -28,6 +28,7 @@ func width[W ring.Word]() int { return 8 * ring.Size[W]() }
 // compare: the helper learns it, turned at random, from blinded terms.
 func maskedTopBits[W ring.Word](p *Party, x []W, n int) []byte {
 	d := p.draw(compareRecipe[W]{}, ring.Groups(n))
+	p.traffic += 2 * (width[W]() + 1) * n
 	switch {
 	case d != nil:
 		return blindTopBits(p, d, x)

@@ -59,6 +59,9 @@ func TestMeasuredCostIsTheDeclaredOne(t *testing.T) {
 			if plan, _ := mpc.PlanOf(t.Context(), program); plan.Bytes() != int64(result.Stock) {
 				t.Errorf("%s plans %d bytes and uses %d", declared.Name, plan.Bytes(), result.Stock)
 			}
+			if traffic, _ := mpc.TrafficOf(t.Context(), program); n%16 == 0 && traffic != int64(result.Bytes) {
+				t.Errorf("%s plans to send %d bytes and sends %d", declared.Name, traffic, result.Bytes)
+			}
 			if primitive.paperRounds > 0 && result.Rounds > primitive.paperRounds {
 				t.Errorf("%s takes %d rounds, and the paper's %d", declared.Name, result.Rounds, primitive.paperRounds)
 			}

@@ -45,6 +45,7 @@ func (p *Party) InvSqrtByHelper(gram Vector, q int, epsilon, bound float64) Vect
 		return Vector{}
 	}
 	e := &eigen{p: p, q: q, epsilon: epsilon}
+	p.traffic += 8 * (3*q*q + 4*q + 1) // M, Q, and the helper's and Proxy1's vectors
 	e.drawDelta()
 	masked, frac := e.mask(gram)
 	vectors := e.decompose(p.open(masked, Helper), frac)

@@ -31,6 +31,9 @@ func (p *Party) Input(name string, owner Role, n int, format Format) Vector {
 			return Vector{}
 		}
 	}
+	if owner == Helper {
+		p.traffic += 8 * n
+	}
 	z := p.zeros(n)
 	switch {
 	case p.holding() && owner != Helper:
@@ -69,6 +72,9 @@ func (p *Party) Output(name string, to Role, v Vector) {
 // open gives x to one party. The others get nil.
 func (p *Party) open(x shares, to Role) []uint64 {
 	defer p.giveBack(len(p.borrowed))
+	if p.traffic += 8 * x.n; to == Helper {
+		p.traffic += 8 * x.n
+	}
 	var own, theirs []uint64
 	switch {
 	case p.assisting() && to == Helper:

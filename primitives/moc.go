@@ -19,6 +19,7 @@ func (p *Party) MOC(share []uint64, n int) []uint64 {
 	// The shares add up to x, plus 2^63 if their sum has its top bit set. Adding
 	// XOR shares of that bit, times 2^63, clears it.
 	z := p.each(n, func(i int) uint64 { return share[i] % halfRing })
+	p.traffic += n
 	bits := maskedTopBits(p, z.w, n)
 	if bits == nil {
 		return z.w

@@ -35,6 +35,7 @@ func (p *Party) msb(x shares) shares {
 // topBits sets z to shares of the top bits of x. z may be x.
 func topBits[W ring.Word](p *Party, z, x []W, n int) {
 	defer p.giveBack(len(p.borrowed))
+	p.traffic += ring.Size[W]() * n
 	bits := maskedTopBits(p, x, n)
 	if bits == nil {
 		return

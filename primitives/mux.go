@@ -37,6 +37,7 @@ func (p *Party) mux(x, y, bit shares) shares {
 // and shares the sum, and the proxies take out what the masks added.
 func choose[W ring.Word](p *Party, z, x, y, b []W, n int) {
 	p.note("mux", n)
+	p.traffic += 5 * ring.Size[W]() * n
 	switch {
 	case p.holding():
 		encodeChoice(p, z, x, y, b)

@@ -91,6 +91,7 @@ type Party struct {
 	outputs Values
 	named   map[output]bool
 	tally   map[Correlation]int // set when planning, which sends nothing
+	traffic int                 // bytes among the parties, which the planner counts without sending
 	trace   hash.Hash           // of the steps, when planning
 	fixed   map[int]bool        // slots whose standing mask is used
 

@@ -106,6 +106,16 @@ func Fingerprint(ctx context.Context, program Program) (string, error) {
 	return hex.EncodeToString(p.trace.Sum(nil)[:8]), nil
 }
 
+// TrafficOf returns the bytes that a run of a program sends among the parties.
+// Some steps are counted as if their vectors were padded to 16 entries.
+func TrafficOf(ctx context.Context, program Program) (int64, error) {
+	p, err := rehearse(ctx, program)
+	if err != nil {
+		return 0, err
+	}
+	return int64(p.traffic), nil
+}
+
 func rehearse(ctx context.Context, program Program) (*Party, error) {
 	if program == nil {
 		return nil, fmt.Errorf("%w: no program", ErrArgument)
@@ -142,6 +152,8 @@ func (p *Party) draw(r recipe, items int) Draw {
 	if p.tally != nil {
 		p.tally[Correlation{r}] += items
 		p.note(r.name(), items)
+		masks, _ := r.size()
+		p.traffic += 2 * (masks[0] + masks[1]) * items // every mask is opened, by both proxies
 	}
 	if !p.holding() {
 		return nil

@@ -5,18 +5,31 @@ import "github.com/urfave/cli/v2"
 // commands lists the commands in the order of the help page.
 func commands() []*cli.Command {
 	return []*cli.Command{
+		demoCommand(),
+		runCommand(),
 		plainCommand(),
 		trainCommand(),
 		evalCommand(),
 		{
 			Name:        "model",
-			Usage:       "import and inspect models",
+			Usage:       "import, inspect, push, list and remove models",
 			Description: example("cecilia model info family.safetensors"),
 			Subcommands: []*cli.Command{
 				modelImportCommand(),
 				modelInfoCommand(),
+				modelPushCommand(),
+				modelListCommand(),
+				modelRemoveCommand(),
 			},
 		},
+		initCommand(),
+		keygenCommand(),
+		serveCommand(),
+		dealCommand(),
+		predictCommand(),
+		statusCommand(),
+		replayCommand(),
+		benchCommand(),
 		completionCommand(),
 	}
 }

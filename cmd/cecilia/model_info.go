@@ -4,6 +4,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
 
 func modelInfoCommand() *cli.Command {
@@ -11,9 +12,10 @@ func modelInfoCommand() *cli.Command {
 		Name:      "info",
 		Usage:     "show what is public about a model",
 		UsageText: "cecilia model info [OPTIONS] FILE",
-		Description: "Checks a model file or a checkpoint, and shows its shape and settings.\n\n" +
+		Description: "Checks a model file or a checkpoint, and shows its shape, its settings, and the stock\n" +
+			"and the traffic among the parties that a residue costs.\n\n" +
 			example("cecilia model info family.safetensors"),
-		Flags:  append(outputFlags(), poolingFlag()),
+		Flags:  append(outputFlags(), poolingFlag(), protocolFlag()),
 		Action: showModel,
 	}
 }
@@ -27,7 +29,12 @@ func showModel(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	return writeFields(c, "property", shapeFields(model.Shape))
+	cost, err := private.CostOf(c.Context, model.Shape, private.Protocol(c.String("protocol")))
+	if err != nil {
+		return err
+	}
+	return writeFields(c, "property", append(shapeFields(model.Shape),
+		numberField("stock_bytes_per_residue", cost.StockBytes), numberField("online_bytes_per_residue", cost.OnlineBytes)))
 }
 
 func shapeFields(shape rkn.Shape) []field {

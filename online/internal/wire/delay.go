@@ -38,6 +38,9 @@ func (d *delayed) Write(b []byte) (int, error) {
 	}
 }
 
+// SetWriteDeadline does nothing, since it would strike earlier writes.
+func (d *delayed) SetWriteDeadline(time.Time) error { return nil }
+
 // Close takes effect behind what has been written.
 func (d *delayed) Close() error {
 	d.closing.Do(func() { close(d.closed) })

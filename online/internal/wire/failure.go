@@ -22,7 +22,10 @@ type Failure struct {
 	Member string `json:"member,omitempty"`
 	Code   Code   `json:"code,omitempty"`
 	Text   string `json:"text"`
+	Cause  error  `json:"-"` // only where it arose
 }
+
+func (f *Failure) Unwrap() error { return f.Cause }
 
 func (f *Failure) Error() string {
 	if f.Member == "" {

@@ -1,0 +1,147 @@
+// Package bench times private scoring and the primitives on a local cluster, and
+// checks every result against plaintext.
+package bench
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/cecilia-mpc/cecilia/online"
+	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/private"
+	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
+)
+
+const (
+	modelName = "bench"
+	tolerance = 2e-5
+	// mostStock is dealt at a time. A larger request is timed in parts.
+	mostStock = 2 << 30
+	// mostResidues keeps the synthetic sequences in memory.
+	mostResidues = 1 << 30
+)
+
+// Job is the shape of a benchmark.
+type Job struct {
+	Anchors    int         `json:"anchors"`
+	Kmer       int         `json:"kmer"`
+	Length     int         `json:"length"`
+	Sequences  int         `json:"-"`
+	Pooling    rkn.Pooling `json:"pooling"`
+	Lambda     float64     `json:"lambda"`
+	RTTSeconds float64     `json:"rtt_seconds"`
+	Runs       int         `json:"runs"` // 0 chooses by size
+	private.Options
+}
+
+// Result holds the medians of a job's runs.
+type Result struct {
+	Job
+	online.Stats
+	MaxError float64 `json:"max_error"`
+}
+
+// Validate reports a job that cannot be run.
+func (j Job) Validate() error {
+	switch {
+	case j.Length < 1 || j.Length > rkn.MaxResidues:
+		return fmt.Errorf("the length is %d, outside the limit of 1 to %d", j.Length, rkn.MaxResidues)
+	case j.Sequences < 1 || j.Sequences > mostResidues/j.Length:
+		return fmt.Errorf("the number of sequences is %d, outside the limit of 1 to %d at this length", j.Sequences, mostResidues/j.Length)
+	case j.Runs < 0 || j.RTTSeconds < 0:
+		return errors.New("the runs and the round trip cannot be negative")
+	}
+	_, err := j.model()
+	return err
+}
+
+func (j Job) model() (*rkn.Model, error) {
+	return synthetic.Model(synthetic.Spec{Anchors: j.Anchors, Kmer: j.Kmer, Classes: 1, Pooling: j.Pooling, Lambda: j.Lambda, Sigma: 0.4}, 1)
+}
+
+// Run pushes a model, and then deals and scores once for each run.
+func (j Job) Run(ctx context.Context, cluster *online.Local) (Result, error) {
+	if j.Runs == 0 {
+		const budget = 1e7 // entries of the recurrence
+		j.Runs = int(max(3, min(31, budget/float64(j.Anchors*j.Kmer*j.Length*j.Sequences), 0.1/j.RTTSeconds))) | 1
+	}
+	r := Result{Job: j}
+	model, err := j.model()
+	if err != nil {
+		return r, err
+	}
+	queries, want, err := j.plaintext(ctx, model)
+	if err != nil {
+		return r, err
+	}
+	start := time.Now()
+	if err := cluster.Owner.Push(ctx, modelName, model, online.PushOptions{Options: j.Options}); err != nil {
+		return r, err
+	}
+	session, err := cluster.Client.Open(ctx, modelName)
+	if err != nil {
+		return r, err
+	}
+	defer session.Close()
+	setUp := time.Since(start).Seconds()
+	one, err := cluster.Dealer.Deal(ctx, modelName, online.DealOptions{Residues: int64(j.Length), DryRun: true})
+	if err != nil {
+		return r, err
+	}
+
+	var offline, onlineTimes []float64
+	for range j.Runs {
+		r.Stats = online.Stats{SetupSeconds: setUp}
+		for part := range slices.Chunk(queries, int(max(1, mostStock/(one.Bytes[0]+one.Bytes[1])))) {
+			if err := r.add(ctx, cluster, session, part, want[r.Stats.Sequences:]); err != nil {
+				return r, err
+			}
+		}
+		offline, onlineTimes = append(offline, r.OfflineSeconds), append(onlineTimes, r.OnlineSeconds)
+	}
+	r.OfflineSeconds, r.OnlineSeconds = median(offline), median(onlineTimes)
+	return r, nil
+}
+
+func (j Job) plaintext(ctx context.Context, model *rkn.Model) (queries []private.Query, scores []float64, err error) {
+	scorer, err := rkn.NewScorer(ctx, model)
+	if err != nil {
+		return nil, nil, err
+	}
+	for _, sequence := range synthetic.Sequences(1, slices.Repeat([]int{j.Length}, j.Sequences)...) {
+		score, err := scorer.Score(sequence)
+		if err = errors.Join(err, ctx.Err()); err != nil {
+			return nil, nil, err
+		}
+		queries, scores = append(queries, private.Query{Residues: sequence.Residues}), append(scores, score[0])
+	}
+	return queries, scores, nil
+}
+
+// add deals for the queries, scores them, and checks them.
+func (r *Result) add(ctx context.Context, cluster *online.Local, session *online.Session, queries []private.Query, want []float64) error {
+	start := time.Now()
+	dealt, err := cluster.Dealer.Deal(ctx, modelName, online.DealOptions{Residues: int64(len(queries) * r.Length)})
+	if err != nil {
+		return err
+	}
+	offline := time.Since(start).Seconds()
+	scores, stats, err := session.Predict(ctx, queries)
+	if err != nil {
+		return err
+	}
+	stats.OfflineSeconds, stats.StockBytes = offline, dealt.Bytes[0]+dealt.Bytes[1]
+	r.Add(stats)
+	for i, score := range scores {
+		if r.MaxError = max(r.MaxError, math.Abs(score[0]-want[i])); !(r.MaxError <= tolerance) {
+			return fmt.Errorf("a private score is %g from the plaintext one, over the tolerance of %g", r.MaxError, tolerance)
+		}
+	}
+	return nil
+}
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }

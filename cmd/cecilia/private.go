@@ -1,0 +1,143 @@
+package main
+
+import (
+	"cmp"
+	"encoding/json"
+	"io"
+	"iter"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/cecilia-mpc/cecilia/online"
+	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/atomicfile"
+	"github.com/cecilia-mpc/cecilia/rkn/private"
+	"github.com/cecilia-mpc/cecilia/rkn/scores"
+)
+
+func protocolFlag() cli.Flag {
+	return &cli.StringFlag{
+		Name: "protocol", Value: string(private.Fast), Usage: "`PROTOCOL`: fast, or paper (EXP for every residue; far slower)",
+		Action: func(_ *cli.Context, protocol string) error {
+			if err := (private.Options{Protocol: private.Protocol(protocol)}).Validate(); err != nil {
+				return usageError{err}
+			}
+			return nil
+		},
+	}
+}
+
+// protocolFlags are --protocol and --invsqrt, for protocolOptions.
+func protocolFlags() []cli.Flag {
+	return []cli.Flag{
+		protocolFlag(),
+		&cli.StringFlag{
+			Name: "invsqrt", Value: string(private.ByOwner),
+			Usage: "`WHO` computes the inverse square root: owner, helper (leaks the spectrum) or private",
+		},
+	}
+}
+
+// protocolOptions reads the flags, and says what a choice leaks.
+func protocolOptions(c *cli.Context) (private.Options, error) {
+	options := private.Options{Protocol: private.Protocol(c.String("protocol")), InvSqrt: private.InvSqrt(c.String("invsqrt"))}
+	if err := options.Validate(); err != nil {
+		return options, usageError{err}
+	}
+	if options.InvSqrt == private.ByHelper {
+		warnf(c, "%s", private.HelperLeak)
+	}
+	return options, nil
+}
+
+func seedFlag(usage string) cli.Flag {
+	return &cli.StringFlag{
+		Name: "seed", Usage: "FOR TESTS ONLY: " + usage,
+		Action: func(c *cli.Context, seed string) error {
+			if seed == "" {
+				return usageErrorf("--seed needs a value")
+			}
+			warnf(c, "--seed is for tests only: whoever knows or guesses it can undo every mask")
+			return nil
+		},
+	}
+}
+
+func padFlag() cli.Flag {
+	return &cli.IntFlag{
+		Name: "pad-to", Usage: "hide lengths by padding each sequence to a multiple of `N` residues", DefaultText: "none",
+		Action: func(_ *cli.Context, n int) error {
+			if n < 1 || n > rkn.MaxResidues {
+				return usageErrorf("--pad-to is %d, expected 1 to %d", n, rkn.MaxResidues)
+			}
+			return nil
+		},
+	}
+}
+
+func statsFlag() cli.Flag {
+	return &cli.StringFlag{Name: "stats", Usage: "write measured costs to `FILE` as JSON", TakesFile: true, Action: checkOutputPath}
+}
+
+// padded returns the residues that the sequences spend with --pad-to, and warns if
+// the padding leaves some lengths apart.
+func padded(c *cli.Context, file *sequenceFile) (int64, error) {
+	padTo := c.Int("pad-to")
+	if padTo == 0 {
+		return file.Residues, nil
+	}
+	if file.Longest > padTo {
+		warnf(c, "the longest sequence has %d residues, so the proxies learn which multiple of %d each is padded to", file.Longest, padTo)
+	}
+	var residues int64
+	for sequence, err := range file.All() {
+		if err != nil {
+			return 0, err
+		}
+		residues += int64(private.Padded(len(sequence.Residues), padTo))
+	}
+	return residues, nil
+}
+
+type (
+	queryStream = iter.Seq2[private.Query, error]
+	emitFunc    = func(private.Query, []float64) error
+)
+
+// scorePrivately writes the table and the --stats of whatever score does with the
+// sequences, whose padded length it is told.
+func scorePrivately(c *cli.Context, file *sequenceFile, classes int, score func(residues int64, queries queryStream, emit emitFunc) (online.Stats, error)) error {
+	residues, err := padded(c, file)
+	if err != nil {
+		return err
+	}
+	queries := func(yield func(private.Query, error) bool) {
+		for sequence, err := range file.All() {
+			if !yield(private.Query{ID: sequence.ID, Residues: sequence.Residues, PadTo: c.Int("pad-to")}, err) {
+				return
+			}
+		}
+	}
+	bar := newScoringProgress(c, file.Residues)
+	defer bar.Close()
+	var stats online.Stats
+	if err := writeScores(c, classes, func(table *scores.Writer) (err error) {
+		stats, err = score(residues, queries, func(q private.Query, row []float64) error {
+			bar.Add(len(q.Residues))
+			return cmp.Or(table.Write(q.ID, row), table.Flush())
+		})
+		return err
+	}); err != nil || !c.IsSet("stats") {
+		return err
+	}
+	if isStandardOutput(c.String("stats")) {
+		return writeJSON(c.App.Writer, stats)
+	}
+	return atomicfile.Write(c.String("stats"), 0o644, func(w io.Writer) error { return writeJSON(w, stats) })
+}
+
+func writeJSON[T any](w io.Writer, value T) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
+}

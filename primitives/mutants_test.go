@@ -1,0 +1,77 @@
+package primitives_test
+
+import (
+	"encoding/json"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+// mutants takes each protection out, by a statement put in after a line of the
+// source, and names the privacy tests that must then fail.
+var mutants = []struct {
+	name, file, after, insert string
+	caughtBy                  []string
+}{
+	{"dealt masks", "stock.go", "d.Masks(plane, ring.Bytes(w))", "clear(w)", []string{
+		"Views/Truncation/proxy0", "Views/MUL/proxy1", "Views/DP/proxy0", "Views/MatMul/proxy0", "Views/MSB/proxy1", "Views/CMP/proxy1",
+		"Views/MOC/proxy0", "Views/EXP/proxy1", "Views/INVSQRT/proxy0", "Views/RKN_fast_mean/proxy0", "Views/RKN_fast_max/proxy1", "Views/RKN_paper/proxy0",
+	}},
+	{"standing masks", "fixed.go", "r.standingMask(share, *p.config.Standing)", "clear(share)", []string{"Views/RKN_fast_mean/proxy1"}},
+	{"re-randomising", "compare.go", "fillDigits(pad, ring.Prime, random)", "clear(pad)", []string{"ShareRatios"}},
+	{"multipliers", "compare.go", "fillDigits(scale, ring.Prime-1, random)", "clear(scale)", []string{"Views/CMP/helper", "Views/RKN_fast_max/helper"}},
+	{"turning", "compare.go", "random.Fill(coins)", "for i := range count { coins[i] &= 127 }", []string{"Views/MSB/helper", "Views/MOC/helper", "Views/EXP/helper"}},
+	{"rotating", "compare.go", "random.Fill(coins)", "for i := range count { coins[i] &= 128 }", []string{"Views/CMP/helper"}},
+	{"MUX's masks", "mux.go", "stream+uint64(from/muxBlock), 0)", "clear(scratch)", []string{"Views/MUX/helper"}},
+	{"the helper's sharing", "randomness.go", "expand(dst, p.config.Assist, p.assistStreams)", "clear(dst)", []string{"Views/MSB/proxy1"}},
+	{"the sharing of zero", "randomness.go", "expand(w, p.config.Common, p.commonStream())", "clear(w)", []string{"Views/Output/helper"}},
+	{"the orthogonal mask", "invsqrt_eigen.go", "qr.QTo(&m)", "m.Copy(mat.NewDense(2, 2, []float64{1, 0, 0, 1})); return m.RawMatrix().Data", []string{"HelperSeesNoEigenvectors"}},
+}
+
+func TestPrivacyTestsFailWithoutEachProtection(t *testing.T) {
+	if testing.Short() {
+		t.Skip("builds the package again")
+	}
+	dir, sources := t.TempDir(), map[string]string{"mutant.go": `package primitives; import "os"; var mutant = os.Getenv("MUTANT")`}
+	for _, m := range mutants {
+		if sources[m.file] == "" {
+			source, err := os.ReadFile(m.file)
+			if err != nil {
+				t.Fatal(err)
+			}
+			sources[m.file] = string(source)
+		}
+		if strings.Count(sources[m.file], m.after+"\n") != 1 {
+			t.Fatalf("%s does not have exactly one line that ends in %s", m.file, m.after)
+		}
+		sources[m.file] = strings.Replace(sources[m.file], m.after+"\n", m.after+"\nif mutant == `"+m.name+"` {"+m.insert+"}\n", 1)
+	}
+	overlay := struct{ Replace map[string]string }{map[string]string{}}
+	write := func(name, text string) string {
+		path := filepath.Join(dir, name)
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		return path
+	}
+	for file, source := range sources {
+		overlay.Replace[file] = write(file, source)
+	}
+	text, _ := json.Marshal(overlay)
+	binary := filepath.Join(dir, "mutants.test")
+	if out, err := exec.CommandContext(t.Context(), "go", "test", "-c", "-vet=off", "-overlay", write("overlay.json", string(text)), "-o", binary).CombinedOutput(); err != nil {
+		t.Fatalf("%v\n%s", err, out)
+	}
+	for _, m := range mutants {
+		for _, test := range m.caughtBy {
+			command := exec.CommandContext(t.Context(), binary, "-test.run", "^Test"+test)
+			command.Env = append(os.Environ(), "MUTANT="+m.name)
+			out, _ := command.CombinedOutput()
+			if !strings.Contains(string(out), "standard deviations") && !strings.Contains(string(out), "confirm the true value") {
+				t.Errorf("without %s, %s finds no leak:\n%s", m.name, test, out)
+			}
+		}
+	}
+}

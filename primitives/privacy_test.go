@@ -1,0 +1,210 @@
+package primitives_test
+
+import (
+	"context"
+	"encoding/binary"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"testing"
+
+	"github.com/cecilia-mpc/cecilia/prg"
+	mpc "github.com/cecilia-mpc/cecilia/primitives"
+	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/private"
+	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
+	"github.com/cecilia-mpc/cecilia/testdata/trio"
+)
+
+// scene is one party's side of a run on secret 0 or 1.
+type scene struct {
+	*mpc.Party
+	role   mpc.Role
+	secret int
+	random *prg.Stream // the same at all parties; it stands for whoever shares the inputs
+}
+
+// pick shares n copies of the value for this secret.
+func (s scene) pick(n int, format mpc.Format, values ...float64) mpc.Vector {
+	return s.share(slices.Repeat(values[s.secret:][:1], n), format)
+}
+
+func (s scene) share(values []float64, format mpc.Format) mpc.Vector {
+	shares, _ := mpc.Split(values, format, s.random)
+	return s.FromShare(append(shares[:], nil)[s.role], len(values), format)
+}
+
+func observe(t *testing.T, seed string, secret int, f func(scene) []uint64) observed {
+	var o observed
+	program := func(role mpc.Role) mpc.Program {
+		return func(p *mpc.Party) { o.results[role] = f(scene{p, role, secret, prg.TestKey(seed).Stream(0)}) }
+	}
+	var err error
+	if o.plan, err = mpc.PlanOf(t.Context(), program(mpc.Helper)); err == nil {
+		o.Result, err = trio.RunEach(trio.Setup{Seed: seed, Record: true}, program)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return o
+}
+
+var (
+	wide   = mpc.Format{Max: 1 << 61}
+	medium = mpc.Format{Frac: 20, Max: 1000}
+	oneBit = mpc.Format{Max: 1}
+)
+
+var scenes = map[string]func(scene) []uint64{
+	"Truncation": func(s scene) []uint64 { return mpc.RawShare(s.Rescale(s.pick(16*entries, wide, -1<<61, 1<<61), -20)) },
+	"MUL": func(s scene) []uint64 {
+		return mpc.RawShare(s.Mul(s.pick(entries, medium, 0, -999.9), s.pick(entries, medium, 1, 7.7)))
+	},
+	"DP": func(s scene) []uint64 {
+		return mpc.RawShare(s.Dot(s.pick(entries, medium, 0, -999.9), s.pick(entries, medium, 1, 7.7), 4))
+	},
+	"MatMul": func(s scene) []uint64 {
+		return mpc.RawShare(s.MatMul(s.pick(entries, medium, 0, -999.9), s.pick(entries, oneBit, 1, 0), 64, 64, 64))
+	},
+	"MSB": func(s scene) []uint64 { return mpc.RawShare(s.MSB(s.pick(entries, wide, 0, -1))) },
+	"CMP": func(s scene) []uint64 {
+		return mpc.RawShare(s.Cmp(s.pick(entries, wide, 1, 1<<50), s.pick(entries, wide, 0, 0)))
+	},
+	"MOC": func(s scene) []uint64 { return s.MOC(mpc.RawShare(s.pick(entries, wide, 0, -1)), entries) },
+	"MUX": func(s scene) []uint64 {
+		return mpc.RawShare(s.Mux(s.pick(entries, wide, 0, 1<<60), s.pick(entries, wide, 5, 0), s.pick(entries, oneBit, 0, 1)))
+	},
+	"EXP": func(s scene) []uint64 { return mpc.RawShare(s.Exp(math.E, s.pick(entries, medium, 0.5, -900), medium)) },
+	"INVSQRT": func(s scene) []uint64 {
+		const q = 32
+		gram := slices.Repeat([]float64{0.9 * float64(s.secret)}, q*q)
+		for i := range q {
+			gram[i*q+i] = 1
+		}
+		return mpc.RawShare(s.InvSqrt(s.share(gram, mpc.Format{Frac: 48, Max: 1}), q, 0.5, 2))
+	},
+	// The sum is the same for both secrets, so its receiver must not tell them apart.
+	"Output": func(s scene) []uint64 {
+		own := slices.Repeat([]uint64{uint64(s.secret+int(s.role)) % 2}, entries)
+		s.Output("sum", mpc.Helper, s.FromShare(own, entries, oneBit))
+		return nil
+	},
+	"RKN fast mean": func(s scene) []uint64 { return scoreScene(s, private.Fast, rkn.PoolMean, 256) },
+	"RKN fast max":  func(s scene) []uint64 { return scoreScene(s, private.Fast, rkn.PoolMax, 128) },
+	"RKN paper":     func(s scene) []uint64 { return scoreScene(s, private.Paper, rkn.PoolLast, 2) },
+}
+
+// scoreScene sets a model up and scores with it. The secrets differ in the anchors,
+// the sign of the weights, the letters and the true length.
+func scoreScene(s scene, protocol private.Protocol, pooling rkn.Pooling, length int) []uint64 {
+	model, _ := synthetic.Model(synthetic.Spec{Anchors: 16, Kmer: 2, Classes: 1, Pooling: pooling, Lambda: 0.5, Sigma: 1}, 1)
+	query := private.Query{Residues: slices.Repeat([]byte{1}, length), PadTo: length}
+	if s.secret == 1 {
+		query.Residues = []byte{7}
+		for _, tensor := range [][]float64{model.Anchors, model.Weight} {
+			for i := range tensor {
+				tensor[i] = -tensor[i]
+			}
+		}
+	}
+	spec, shares, _ := private.Share(context.Background(), model, private.Options{Protocol: protocol}, s.random)
+	m, _ := private.New(spec)
+	m.SetUp(s.Party, append(shares[:], nil)[s.role])
+	batch := mpc.Batch{Lengths: []int{length}}
+	inputs := [3][]byte{nil, make([]byte, spec.InputBytes(batch))}
+	s.random.Fill(inputs[1])
+	inputs[0], _ = spec.Encode(batch, []private.Query{query}, inputs[1])
+	return m.Score(s.Party, batch, inputs[s.role], nil)
+}
+
+func TestViewsAreAlikeForTwoSecrets(t *testing.T) {
+	for name, f := range scenes {
+		t.Run(name, func(t *testing.T) {
+			if testing.Short() && name == "INVSQRT" {
+				t.Skip("hundreds of messages")
+			}
+			runs := [2]observed{observe(t, "first", 0, f), observe(t, "second", 1, f)}
+			for role := range mpc.Helper + 1 {
+				t.Run(role.String(), func(t *testing.T) {
+					a, b := runs[0].view(t, role).statistics(), runs[1].view(t, role).statistics()
+					names := slices.Sorted(maps.Keys(a))
+					if !slices.Equal(names, slices.Sorted(maps.Keys(b))) {
+						t.Fatal("the views have different shapes")
+					}
+					for _, name := range names {
+						if d := distance(a[name], b[name]); d > alike {
+							t.Fatalf("the secrets show in %s, by %.0f standard deviations", name, d)
+						}
+					}
+				})
+			}
+		})
+	}
+}
+
+// TestShareRatiosTellTheHelperNothing attacks private compare. The helper knows both
+// shares of r's bits, so for a guess of x it can work out both shares of each term.
+// If only a common multiplier hid them, their ratios would confirm the guess.
+func TestShareRatiosTellTheHelperNothing(t *testing.T) {
+	const n, secret, width, group = 304, 123456789, 64, 16
+	o := observe(t, "ratios", 0, func(s scene) []uint64 { return mpc.RawShare(s.MSB(s.pick(n, wide, secret))) })
+	var masks [2]mpc.Masks
+	var bits [2][]byte
+	for proxy := range masks {
+		masks[proxy], bits[proxy] = o.stock(t, mpc.Role(proxy), o.plan[0])
+	}
+	confirms := func(i int, guess uint64, turned, rotation int) bool {
+		y := (guess+binary.LittleEndian.Uint64(masks[0][0][8*i:])+binary.LittleEndian.Uint64(masks[1][0][8*i:]))%(1<<63) + uint64(turned)
+		var terms [2][width]int
+		for proxy := range terms {
+			public, above := 1-proxy, 0
+			for j := width - 1; j >= 0; j-- {
+				r, b := int(bits[proxy][i/group*group*(width+1)+i%group*width+j]), int(y>>j&1)
+				terms[proxy][j] = (1-2*turned)*(public*b-r) + public + above
+				above += r*(1-2*b) + public*b
+			}
+		}
+		for j := range width {
+			got0, got1 := int(o.Received[mpc.Helper][0][0][i*width+j]), int(o.Received[mpc.Helper][1][0][i*width+j])
+			if at := (j + rotation) % width; (got0*terms[1][at]-got1*terms[0][at])%67 != 0 {
+				return false
+			}
+		}
+		return true
+	}
+	confirmed := map[uint64]int{}
+	for i := range n {
+		for _, guess := range []uint64{secret, secret << 20} {
+			for turn := range 2 * width {
+				if confirms(i, guess, turn/width, turn%width) {
+					confirmed[guess]++
+				}
+			}
+		}
+	}
+	if confirmed[secret] != confirmed[secret<<20] {
+		t.Errorf("the ratios confirm the true value %d times in %d, and a wrong one %d times", confirmed[secret], n, confirmed[secret<<20])
+	}
+}
+
+// TestHelperSeesNoEigenvectors gives INVSQRT two matrices with one spectrum, which
+// is all that it is said to leak.
+func TestHelperSeesNoEigenvectors(t *testing.T) {
+	var angles [2]histogram
+	for secret, corner := range []float64{0.5, -0.5} {
+		for run := range 150 {
+			o := observe(t, fmt.Sprint(secret, run), secret, func(s scene) []uint64 {
+				return mpc.RawShare(s.InvSqrtByHelper(s.share([]float64{1, corner, corner, 1}, mpc.Format{Frac: 48, Max: 1}), 2, 0.01, 2))
+			})
+			var masked [4]float64
+			for i := range masked {
+				masked[i] = float64(int64(binary.LittleEndian.Uint64(o.Received[mpc.Helper][0][0][8*i:]) + binary.LittleEndian.Uint64(o.Received[mpc.Helper][1][0][8*i:])))
+			}
+			angles[secret][int(4+1.27*math.Atan2(2*masked[1], masked[0]-masked[3]))]++
+		}
+	}
+	if d := distance(&angles[0], &angles[1]); d > alike {
+		t.Errorf("the eigenvectors show, by %.0f standard deviations", d)
+	}
+}
