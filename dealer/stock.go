@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"runtime"
-	"slices"
 	"sync"
 
 	"golang.org/x/sync/errgroup"
@@ -31,28 +30,28 @@ type Part struct {
 
 // NewStock returns a proxy's stock for one run, drawn from parts of lots that
 // were dealt for this plan.
-func NewStock(proxy primitives.Role, plan primitives.Plan, parts []Part) (primitives.Stock, error) {
+func NewStock(proxy primitives.Role, plan primitives.Plan, parts []Part) (Stock, error) {
 	if proxy > primitives.Proxy1 {
-		return nil, fmt.Errorf("the %v holds no stock", proxy)
+		return Stock{}, fmt.Errorf("the %v holds no stock", proxy)
 	}
-	s := make(stock, len(plan))
+	s := make(map[primitives.Correlation]*supply, len(plan))
 	for _, need := range plan {
 		s[need.Correlation] = &supply{proxy: proxy}
 	}
 	want := header(plan, prg.Key{})[:headerBytes-len(prg.Key{})]
 	for _, part := range parts {
 		if part.From < 0 || part.From > part.To || part.To > part.Units {
-			return nil, fmt.Errorf("units %d to %d are not in a lot of %d", part.From, part.To, part.Units)
+			return Stock{}, fmt.Errorf("units %d to %d are not in a lot of %d", part.From, part.To, part.Units)
 		}
 		got := make([]byte, headerBytes)
 		if err := part.Lot.Read(headerPool, 0, got); err != nil {
-			return nil, err
+			return Stock{}, err
 		}
 		if got[0] != formatVersion {
-			return nil, fmt.Errorf("the stock has format version %d, and this release reads version %d", got[0], formatVersion)
+			return Stock{}, fmt.Errorf("the stock has format version %d, and this release reads version %d", got[0], formatVersion)
 		}
 		if !bytes.HasPrefix(got, want) {
-			return nil, errors.New("the stock was dealt for a different computation")
+			return Stock{}, errors.New("the stock was dealt for a different computation")
 		}
 		seed := prg.Key(got[len(want):])
 		for number, need := range plan {
@@ -60,10 +59,23 @@ func NewStock(proxy primitives.Role, plan primitives.Plan, parts []Part) (primit
 			supply.left = append(supply.left, stretch{&source{p, part.Lot, p.key(seed)}, part.From * need.Items, part.To * need.Items})
 		}
 	}
-	return s, nil
+	return Stock{s}, nil
 }
 
-type stock map[primitives.Correlation]*supply
+// Stock is a [primitives.Stock] that reads dealt lots.
+type Stock struct {
+	supplies map[primitives.Correlation]*supply
+}
+
+// Close lets go of the stock's buffers.
+func (s Stock) Close() {
+	for _, supply := range s.supplies {
+		if supply.edgeShares != nil {
+			buffers[supply.proxy].Put(supply.edgeShares)
+		}
+	}
+	clear(s.supplies)
+}
 
 // source is a proxy's means to get a pool's items.
 type source struct {
@@ -88,8 +100,9 @@ type supply struct {
 	edgeShares *[]byte
 }
 
-func (s stock) Draw(c primitives.Correlation, items int) (primitives.Draw, error) {
-	supply := s[c]
+// Draw takes the next items of a correlation, which no later call gets.
+func (s Stock) Draw(c primitives.Correlation, items int) (primitives.Draw, error) {
+	supply := s.supplies[c]
 	if supply == nil {
 		return nil, fmt.Errorf("the stock holds nothing of kind %v: it was dealt for a different computation", c)
 	}
@@ -129,43 +142,49 @@ func (d *draw) Masks(plane int, dst []byte) {
 // buffers keeps the proxies' records apart, even in one process.
 var buffers [2]sync.Pool
 
-func (d *draw) Shares(visit func(first int, shares []byte)) error {
-	done := 0
+func (d *draw) Shares(from, to int, visit func(first int, shares []byte)) error {
+	before := 0
 	for _, s := range d.stretches {
-		firstRecord, records := s.from/s.perRecord, (s.to-1)/s.perRecord+1-s.from/s.perRecord
-		edge, edgeShares := d.edge, d.edgeShares
-		d.edge, d.edgeShares = record{}, nil
-		err := divide(records, (s.to-s.from)*s.shareBytes, func(from, to int) error {
-			var buffer *[]byte
-			if from == 0 {
-				buffer = edgeShares
-			}
-			if buffer == nil {
-				buffer = newBuffer(d.proxy)
-			}
-			r := record{s.pool, firstRecord + from}
-			for ; r.index < firstRecord+to; r.index++ {
-				if r != edge || from > 0 {
-					if err := s.load(d.proxy, r, buffer); err != nil {
-						return err
-					}
-				}
-				low, high := max(s.from, r.first()), min(s.to, r.first()+r.count())
-				visit(done+low-s.from, (*buffer)[(low-r.first())*s.shareBytes:(high-r.first())*s.shareBytes])
-			}
-			if to == records && slices.ContainsFunc(d.left, func(next stretch) bool { return next.source == s.source }) {
-				d.edge, d.edgeShares = record{s.pool, r.index - 1}, buffer
-			} else {
-				buffers[d.proxy].Put(buffer)
-			}
-			return nil
-		})
-		if err != nil {
+		offset := before - s.from // from the pool's numbering to the draw's
+		before += s.to - s.from
+		if s.from, s.to = max(s.from, from-offset), min(s.to, to-offset); s.from >= s.to {
+			continue
+		}
+		if err := d.read(s, func(first int, shares []byte) { visit(first+offset, shares) }); err != nil {
 			return err
 		}
-		done += s.to - s.from
 	}
 	return nil
+}
+
+// read visits a stretch, record by record.
+func (d *supply) read(s stretch, visit func(first int, shares []byte)) error {
+	firstRecord := s.from / s.perRecord
+	records := (s.to-1)/s.perRecord + 1 - firstRecord
+	edge, edgeShares := d.edge, d.edgeShares
+	d.edge, d.edgeShares = record{}, nil
+	return divide(records, (s.to-s.from)*s.shareBytes, func(from, to int) error {
+		buffer := edgeShares
+		if from > 0 || buffer == nil {
+			buffer = newBuffer(d.proxy)
+		}
+		r := record{s.pool, firstRecord + from}
+		for ; r.index < firstRecord+to; r.index++ {
+			if r != edge || from > 0 {
+				if err := s.load(d.proxy, r, buffer); err != nil {
+					return err
+				}
+			}
+			low, high := max(s.from, r.first()), min(s.to, r.first()+r.count())
+			visit(low, (*buffer)[(low-r.first())*s.shareBytes:(high-r.first())*s.shareBytes])
+		}
+		if to == records {
+			d.edge, d.edgeShares = record{s.pool, r.index - 1}, buffer
+		} else {
+			buffers[d.proxy].Put(buffer)
+		}
+		return nil
+	})
 }
 
 func newBuffer(proxy primitives.Role) *[]byte {

@@ -118,8 +118,9 @@ func (j *job) release() {
 // run waits until all three marks are durable, and runs the program.
 func (j *job) run(plan primitives.Plan, program primitives.Program) (primitives.Values, error) {
 	defer j.release()
-	err := j.open(plan)
-	if err == nil {
+	stock, err := j.open(plan)
+	defer stock.Close()
+	if j.config.Stock = stock; err == nil {
 		err = j.approve()
 	}
 	var outputs primitives.Values
@@ -136,17 +137,16 @@ func (j *job) run(plan primitives.Plan, program primitives.Program) (primitives.
 	return outputs, err
 }
 
-func (j *job) open(plan primitives.Plan) (err error) {
+func (j *job) open(plan primitives.Plan) (dealer.Stock, error) {
 	if j.config.Role == helper {
-		return nil
+		return dealer.Stock{}, nil
 	}
 	parts := make([]dealer.Part, len(j.lots))
 	for i, lot := range j.lots {
 		info := lot.Info()
 		parts[i] = dealer.Part{Lot: lot, Units: int(info.End - info.Start), From: int(j.spans[i].From - info.Start), To: int(j.spans[i].To - info.Start)}
 	}
-	j.config.Stock, err = dealer.NewStock(j.config.Role, plan, parts)
-	return err
+	return dealer.NewStock(j.config.Role, plan, parts)
 }
 
 func (j *job) approve() error {

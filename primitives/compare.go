@@ -2,15 +2,21 @@ package primitives
 
 import (
 	"fmt"
+	"runtime"
+	"slices"
 
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
 	"github.com/cecilia-mpc/cecilia/primitives/internal/work"
 )
 
-// compareBlock is how many elements are blinded from one common stream, so that
-// the messages do not depend on how the work is divided.
-const compareBlock = 256
+const (
+	// compareBlock is how many elements go into one message, so that each is made,
+	// sent and judged while it is in the cache.
+	compareBlock = 1 << 11
+	// blindingBlock is how many are blinded at a time.
+	blindingBlock = 1 << 8
+)
 
 func compareCost[W ring.Word](n int) Cost {
 	_, item := compareRecipe[W]{}.size()
@@ -39,7 +45,7 @@ func maskedTopBits[W ring.Word](p *Party, x []W, n int) []byte {
 }
 
 // blindTopBits is the proxies' side.
-func blindTopBits[W ring.Word](p *Party, d Draw, x []W) []byte {
+func blindTopBits[W ring.Word](p *Party, d *drawn, x []W) []byte {
 	n, b := len(x), width[W]()
 	flips := borrow[byte](p, n)
 	defer p.giveBack(len(p.borrowed))
@@ -48,54 +54,78 @@ func blindTopBits[W ring.Word](p *Party, d Draw, x []W) []byte {
 	ring.Add(m, m, x)
 	ring.Add(m, m, exchange(p, m))
 
-	message := borrow[byte](p, n*(b+1))
-	terms, tops := message[:n*b], message[n*b:]
+	// A wave is a few blocks for each core, or one if the vector is short.
+	wave := compareBlock
+	if n >= 2*grain {
+		wave *= 2 * runtime.GOMAXPROCS(0)
+	}
 	_, item := compareRecipe[W]{}.size()
-	sharesOf(p, d, func(first int, dealt []byte) {
-		for at := first * ring.Lanes; len(dealt) > 0; at, dealt = at+ring.Lanes, dealt[item:] {
-			copy(terms[at*b:], dealt[:item-ring.Lanes])
-			copy(tops[at:], dealt[item-ring.Lanes:item])
+	bits, tops := borrow[byte](p, (min(n, wave)+ring.Lanes)*b), borrow[byte](p, min(n, wave)+ring.Lanes)
+	messages, stream := borrow[byte](p, min(n, wave)*(b+1)), p.commonStream()
+	for start := 0; start < n && p.err == nil; start += wave {
+		count := min(wave, n-start)
+		d.from, d.to = start/ring.Lanes, ring.Groups(start+count)
+		sharesOf(p, d, func(first int, dealt []byte) {
+			for at := first*ring.Lanes - start; len(dealt) > 0; at, dealt = at+ring.Lanes, dealt[item:] {
+				copy(bits[at*b:], dealt[:item-ring.Lanes])
+				copy(tops[at:], dealt[item-ring.Lanes:item])
+			}
+		})
+		if p.err != nil {
+			break
 		}
-	})
+		work.Split(count, compareBlock, func(low, high int) {
+			for from := low; from < high; from += compareBlock {
+				to, random := min(from+compareBlock, high), p.config.Common.Stream(stream+uint64((start+from)/compareBlock))
+				blind(p, messages[from*(b+1):to*(b+1)], flips[start+from:], m[start+from:start+to], bits[from*b:], tops[from:], random)
+			}
+		})
+		for message := range slices.Chunk(messages[:count*(b+1)], compareBlock*(b+1)) {
+			p.send(Helper, message)
+		}
+	}
 	if p.err != nil {
 		return nil
 	}
-
-	stream := p.commonStream()
-	work.Split(n, 16*compareBlock, func(start, end int) {
-		buffer := p.pool().Get(compareBlock * (3*b + 2))
-		defer p.pool().Put(buffer)
-		for from := start; from < end; from += compareBlock {
-			to := min(from+compareBlock, end)
-			count, random := to-from, p.config.Common.Stream(stream+uint64(from/compareBlock))
-			bits, scale, pad, coins := (*buffer)[:count*b], (*buffer)[count*b:][:count*b], (*buffer)[2*count*b:][:count*b], (*buffer)[3*count*b:][:2*count]
-			fillDigits(scale, ring.Prime-1, random)
-			fillDigits(pad, ring.Prime, random)
-			random.Fill(coins)
-			turn, topPads := coins[:count], coins[count:]
-			copy(bits, terms[from*b:])
-			ring.Blind(terms[from*b:to*b], bits, m[from:to], ring.Blinding{Turn: turn, Scale: scale, Pad: pad}, p.first())
-			for i, pads := range topPads {
-				tops[from+i] = (tops[from+i] ^ pads>>p.config.Role) & 1
-				flips[from+i] = (byte(m[from+i]>>(b-1)) ^ turn[i]>>7 ^ pads ^ pads>>1) & 1
-			}
-		}
-	})
-	p.send(Helper, message)
 	return flips
+}
+
+// blind makes one message for the helper: each element's terms, and then each one's
+// share of r's top bit, under a pad. It notes in flips what turns the helper's
+// answer into the top bit of x.
+func blind[W ring.Word](p *Party, message, flips []byte, m []W, bits, tops []byte, random *prg.Stream) {
+	n, b := len(m), width[W]()
+	buffer := p.pool().Get(2*blindingBlock*b + 2*n)
+	defer p.pool().Put(buffer)
+	coins := buffer[2*blindingBlock*b:]
+	random.Fill(coins)
+	turn, topPads := coins[:n], coins[n:]
+	for from := 0; from < n; from += blindingBlock {
+		to := min(from+blindingBlock, n)
+		scale, pad := buffer[:(to-from)*b], buffer[blindingBlock*b:][:(to-from)*b]
+		fillDigits(scale, ring.Prime-1, random)
+		fillDigits(pad, ring.Prime, random)
+		ring.Blind(message[from*b:to*b], bits[from*b:to*b], m[from:to], ring.Blinding{Turn: turn[from:to], Scale: scale, Pad: pad}, p.first())
+	}
+	own := p.config.Role & 1
+	for i, pads := range topPads {
+		message[n*b+i] = (tops[i] ^ pads>>own) & 1
+		flips[i] = (byte(m[i]>>(b-1)) ^ turn[i]>>7 ^ pads ^ pads>>1) & 1
+	}
 }
 
 // judgeTopBits is the helper's side.
 func judgeTopBits(p *Party, n, b int) []byte {
 	bits := borrow[byte](p, n)
-	defer p.giveBack(len(p.borrowed))
-	m0, m1 := fromProxies[byte](p, n*(b+1))
-	work.Split(n, grain, func(from, to int) {
-		ring.AnyZero(bits[from:to], m0[from*b:to*b], m1[from*b:to*b], b)
-		for i := from; i < to; i++ {
-			bits[i] ^= m0[n*b+i] ^ m1[n*b+i]
+	for block := range slices.Chunk(bits, compareBlock) {
+		keep, terms := len(p.borrowed), len(block)*b
+		m0, m1 := fromProxies[byte](p, terms+len(block))
+		ring.AnyZero(block, m0[:terms], m1[:terms], b)
+		for i := range block {
+			block[i] ^= m0[terms+i] ^ m1[terms+i]
 		}
-	})
+		p.giveBack(keep)
+	}
 	return bits
 }
 

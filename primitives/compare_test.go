@@ -22,7 +22,7 @@ func ringWords(n int) []uint64 {
 }
 
 func TestMSBIsExactOnTheWholeRing(t *testing.T) {
-	for _, n := range []int{0, 1, 17, 20_001} {
+	for _, n := range []int{0, 1, 17, 140_001} {
 		words := ringWords(n)
 		got := onWords(t, words, func(p *mpc.Party, share []uint64) []uint64 {
 			return p.Share(p.MSB(p.FromShare(share, n, wholeRing)))
@@ -56,8 +56,10 @@ func TestCmpAndMuxAreExact(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		n := rapid.IntRange(0, 50).Draw(t, "n")
 		frac := rapid.IntRange(0, 60).Draw(t, "frac")
-		format := mpc.Format{Frac: frac, Max: math.Ldexp(wholeRing.Max, -frac)}
+		format := mpc.Format{Frac: frac, Max: math.Ldexp(rapid.SampledFrom([]float64{wholeRing.Max, 1 << 29, 1 << 30, 1 << 31}).Draw(t, "units"), -frac)}
 		x, y := drawOperand(t, n, format), drawOperand(t, n, format)
+		near(t, compute(t, func(p *mpc.Party, in []mpc.Vector) mpc.Vector { return p.MSB(in[0]) }, x),
+			n, 0, func(i int) float64 { return bit(x.values[i] < 0) })
 		near(t, compute(t, func(p *mpc.Party, in []mpc.Vector) mpc.Vector { return p.Cmp(in[0], in[1]) }, x, y),
 			n, 0, func(i int) float64 { return bit(x.values[i] < y.values[i]) })
 		near(t, compute(t, func(p *mpc.Party, in []mpc.Vector) mpc.Vector { return p.Mux(in[0], in[1], p.Cmp(in[0], in[1])) }, x, y),

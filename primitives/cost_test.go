@@ -23,18 +23,19 @@ var primitives = map[string]struct {
 	matrix      bool
 	run         func(p *mpc.Party, n int)
 }{
-	"ADD":               {0, false, func(p *mpc.Party, n int) { p.Add(zeros(p, n, 20), zeros(p, n, 20)) }},
-	"Truncation":        {0, false, func(p *mpc.Party, n int) { p.Rescale(zeros(p, n, 40), 20) }},
-	"MUL":               {2, false, func(p *mpc.Party, n int) { p.Mul(zeros(p, n, 20), zeros(p, n, 20)) }},
-	"DP":                {2, false, func(p *mpc.Party, n int) { p.Dot(zeros(p, n, 20), zeros(p, n, 20), n) }},
-	"Matrix product":    {0, true, func(p *mpc.Party, n int) { p.MatMul(zeros(p, n*n, 20), zeros(p, n*n, 20), n, n, n) }},
-	"MUX":               {2, false, func(p *mpc.Party, n int) { p.Mux(zeros(p, n, 20), zeros(p, n, 20), zeros(p, n, 0)) }},
-	"MSB":               {4, false, func(p *mpc.Party, n int) { p.MSB(zeros(p, n, 20)) }},
-	"CMP":               {4, false, func(p *mpc.Party, n int) { p.Cmp(zeros(p, n, 20), zeros(p, n, 20)) }},
-	"MOC":               {4, false, func(p *mpc.Party, n int) { p.MOC(make([]uint64, n), n) }},
-	"EXP":               {24, false, func(p *mpc.Party, n int) { p.Exp(math.E, zeros(p, n, 20), mpc.Format{Frac: 20, Max: 8}) }},
-	"INVSQRT (helper)":  {15, true, func(p *mpc.Party, n int) { p.InvSqrtByHelper(zeros(p, n*n, 48), n, 0.01, 100) }},
-	"INVSQRT (private)": {0, true, func(p *mpc.Party, n int) { p.InvSqrt(zeros(p, n*n, 48), n, 0.01, 100) }},
+	"ADD":                   {0, false, func(p *mpc.Party, n int) { p.Add(zeros(p, n, 20), zeros(p, n, 20)) }},
+	"Truncation":            {0, false, func(p *mpc.Party, n int) { p.Rescale(zeros(p, n, 40), 20) }},
+	"MUL":                   {2, false, func(p *mpc.Party, n int) { p.Mul(zeros(p, n, 20), zeros(p, n, 20)) }},
+	"DP":                    {2, false, func(p *mpc.Party, n int) { p.Dot(zeros(p, n, 20), zeros(p, n, 20), n) }},
+	"Matrix product":        {0, true, func(p *mpc.Party, n int) { p.MatMul(zeros(p, n*n, 20), zeros(p, n*n, 20), n, n, n) }},
+	"MUX":                   {2, false, func(p *mpc.Party, n int) { p.Mux(zeros(p, n, 20), zeros(p, n, 20), zeros(p, n, 0)) }},
+	"MSB":                   {4, false, func(p *mpc.Party, n int) { p.MSB(zeros(p, n, 31)) }},
+	"MSB, up to 2^30 units": {4, false, func(p *mpc.Party, n int) { p.MSB(zeros(p, n, 30)) }},
+	"CMP":                   {4, false, func(p *mpc.Party, n int) { p.Cmp(zeros(p, n, 30), zeros(p, n, 30)) }},
+	"MOC":                   {4, false, func(p *mpc.Party, n int) { p.MOC(make([]uint64, n), n) }},
+	"EXP":                   {24, false, func(p *mpc.Party, n int) { p.Exp(math.E, zeros(p, n, 20), mpc.Format{Frac: 20, Max: 8}) }},
+	"INVSQRT (helper)":      {15, true, func(p *mpc.Party, n int) { p.InvSqrtByHelper(zeros(p, n*n, 48), n, 0.01, 100) }},
+	"INVSQRT (private)":     {0, true, func(p *mpc.Party, n int) { p.InvSqrt(zeros(p, n*n, 48), n, 0.01, 100) }},
 }
 
 func TestMeasuredCostIsTheDeclaredOne(t *testing.T) {

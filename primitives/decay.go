@@ -69,12 +69,8 @@ func (s *Scan) filter(x Narrow, taps []uint32, stride int) {
 	window := (len(taps) - 1) * stride
 	past := min(s.batch.Before, window)
 	low, high := p.borrowNarrow(past+x.rows, x.cols), p.borrowNarrow(past+x.rows, x.cols)
-	fresh := Narrow{rows: x.rows, cols: x.cols}
-	if p.holding() {
-		fresh.w = high.w[past*x.cols:]
-		copy(low.w[past*x.cols:], x.w)
-	}
-	p.highWords(fresh, x)
+	copy(p.Rows(low, past, low.rows).w, x.w)
+	p.highWords(p.Rows(high, past, high.rows), x)
 	if !p.holding() || x.size() == 0 {
 		return
 	}

@@ -19,7 +19,7 @@ const (
 
 func expCost(n int) Cost {
 	_, item := powerRecipe{}.size()
-	return msbCost(2*n).then(truncateCost(n), Cost{Rounds: 1, Bytes: 2 * 8 * n, Stock: item * n},
+	return msbCost[uint64](2*n).then(truncateCost(n), Cost{Rounds: 1, Bytes: 2 * 8 * n, Stock: item * n},
 		truncateCost(n), beaverCost(dotProduct{1}, 2*n), truncateCost(n), muxCost(n))
 }
 
@@ -45,7 +45,7 @@ func (p *Party) Exp(base float64, x Vector, result Format) Vector {
 	}
 	lowest := quotient(big.NewFloat(float64(-result.Frac)), slope, math.Ceil)
 	highest := quotient(log2(result.Max), slope, math.Floor)
-	under, over := p.msb(p.concat(p.sub(v, p.filled(x.n, uint64(lowest))), p.sub(p.filled(x.n, uint64(highest)), v))).halves()
+	under, over := p.msb(p.concat(p.sub(v, p.filled(x.n, uint64(lowest))), p.sub(p.filled(x.n, uint64(highest)), v)), valueBits+1).halves()
 
 	span := bits.Len64(uint64(max(lowest, -lowest, highest, -highest)))
 	power := p.add(p.timesReal(v, span, slope), p.filled(x.n, uint64(result.Frac+1)<<powerFrac))

@@ -38,7 +38,7 @@ func (p *Party) Apply(x Vector, m *Matrix) Vector {
 		return Vector{}
 	}
 	z := p.zeros(rows * m.Cols)
-	apply(p, fixedRecipe[uint64]{m.Slot, m.Rows, m.Cols}, m.Share, x.w, rows, [][]uint64{z.w})
+	apply(p, fixedRecipe[uint64]{m.Slot, m.Rows, m.Cols}, m.Share, x.w, rows, z.w, 1)
 	return Vector{format, z}
 }
 
@@ -65,8 +65,8 @@ func fix[W ring.Word](p *Party, r fixedRecipe[W], values []W) []byte {
 }
 
 // apply opens E = x − A, and then x·T = E·(F + B) + A·F + A·B. The columns of the
-// product are divided evenly among the blocks.
-func apply[W ring.Word](p *Party, r fixedRecipe[W], state []byte, x []W, rows int, blocks [][]W) {
+// product are cut into blocks, which go into z one below the other.
+func apply[W ring.Word](p *Party, r fixedRecipe[W], state []byte, x []W, rows int, z []W, blocks int) {
 	stacked := ring.Words[W](state)
 	p.given(len(stacked), 2*r.rows*r.cols)
 	d := p.draw(r, rows)
@@ -84,11 +84,11 @@ func apply[W ring.Word](p *Party, r fixedRecipe[W], state []byte, x []W, rows in
 		copy(left.Row(i), e[i*r.rows:][:r.rows])
 		copy(left.Row(i)[r.rows:], a[i*r.rows:])
 	}
-	cols := r.cols / len(blocks)
+	cols := r.cols / blocks
 	sharesOf(p, d, func(first int, ab []W) {
 		count := len(ab) / r.cols
-		for j, block := range blocks {
-			out := ring.Dense(block[first*cols:], count, cols)
+		for j := range blocks {
+			out := ring.Dense(z[(j*rows+first)*cols:], count, cols)
 			for i := range count {
 				copy(out.Row(i), ab[i*r.cols+j*cols:])
 			}

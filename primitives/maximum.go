@@ -40,13 +40,10 @@ func (s *Scan) DecayMax(x Narrow, lambda float64) {
 	}
 	if s.batch.Before > 0 {
 		keep := len(p.borrowed)
-		head, earlier := Narrow{rows: 1, cols: x.cols}, p.borrowNarrow(1, x.cols)
-		if p.holding() {
-			head.w = x.row(0)
-			recall(s, earlier.w)
-		}
+		earlier := p.borrowNarrow(1, x.cols)
+		recall(s, earlier.w)
 		p.fade(earlier, lambda)
-		p.maximum(head, earlier)
+		p.maximum(p.Rows(x, 0, 1), earlier)
 		p.giveBack(keep)
 	}
 	// Going up, a row that ends a block of 2·step rows takes in the block's first

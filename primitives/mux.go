@@ -72,7 +72,7 @@ func encodeChoice[W ring.Word](p *Party, z, x, y, b []W) {
 		defer p.pool().Put(buffer)
 		for from := start; from < end; from += muxBlock {
 			to := min(from+muxBlock, end)
-			count, scratch := to-from, ring.Words[W](*buffer)
+			count, scratch := to-from, ring.Words[W](buffer)
 			p.config.Common.Fill(ring.Bytes(scratch[:4*count]), stream+uint64(from/muxBlock), 0)
 			own, theirs := scratch[2*count*int(p.config.Role):], scratch[2*count*int(p.peer()):]
 			d, out, bit := scratch[4*count:][:count], z[from:to], b[from:to]

@@ -52,22 +52,45 @@ func (p *Party) FixTable(t *Table, values Vector) {
 	}
 }
 
-// Lookup returns a matrix for each block of t, with a row for each of n secret
-// choices. A choice is t.Rows words, shared modulo 2^32: a 1 among zeros picks a
-// row, and all zeros give zeros. The helper passes nil. It takes one round.
-func (p *Party) Lookup(choices []uint32, n int, t *Table) []Narrow {
+// Lookup returns a row of each block of t for each of n secret choices: n rows from
+// the first block, then n from the second, and so on. A choice is t.Rows words,
+// shared modulo 2^32: a 1 among zeros picks a row, and all zeros give zeros. The
+// helper passes nil. It takes one round.
+func (p *Party) Lookup(choices []uint32, n int, t *Table) Narrow {
 	if !p.require(t.Rows > 0 && t.Cols > 0 && t.Blocks > 0, ErrShape, "a table of %d blocks of %d×%d", t.Blocks, t.Rows, t.Cols) ||
 		!p.sized(t.Blocks, t.Cols, n) {
-		return nil
+		return Narrow{}
 	}
 	p.given(len(choices), n*t.Rows)
-	found, blocks := make([]Narrow, t.Blocks), make([][]uint32, t.Blocks)
-	for j := range found {
-		found[j] = p.borrowNarrow(n, t.Cols)
-		blocks[j] = found[j].w
-	}
-	apply(p, t.recipe(), t.Share, choices, n, blocks)
+	found := p.borrowNarrow(t.Blocks*n, t.Cols)
+	apply(p, t.recipe(), t.Share, choices, n, found.w, t.Blocks)
 	return found
+}
+
+// Rows returns rows from up to to of x. They are x's own, not a copy.
+func (p *Party) Rows(x Narrow, from, to int) Narrow {
+	if !p.usableNarrow(x) || !p.require(0 <= from && from <= to && to <= x.rows, ErrShape, "rows %d to %d of %d", from, to, x.rows) {
+		return Narrow{}
+	}
+	part := Narrow{rows: to - from, cols: x.cols}
+	if p.holding() {
+		part.w = x.w[from*x.cols : to*x.cols]
+	}
+	return part
+}
+
+// Reverse puts the rows of x in the opposite order.
+func (p *Party) Reverse(x Narrow) {
+	if !p.usableNarrow(x) || !p.holding() {
+		return
+	}
+	defer p.giveBack(len(p.borrowed))
+	spare := borrow[uint32](p, x.cols)
+	for i, j := 0, x.rows-1; i < j; i, j = i+1, j-1 {
+		copy(spare, x.row(i))
+		copy(x.row(i), x.row(j))
+		copy(x.row(j), spare)
+	}
 }
 
 // ToNarrow rounds x, which has 30 to 62 fractional bits, to a narrow matrix with

@@ -97,7 +97,7 @@ type Party struct {
 
 	commonStreams, assistStreams, ownStreams uint64
 
-	borrowed []*[]byte
+	borrowed [][]byte
 }
 
 // Run runs one party's side of a program and returns the outputs meant for it.
@@ -186,7 +186,7 @@ func (p *Party) pool() *work.Pool { return &pools[p.config.Role] }
 func borrow[W element](p *Party, n int) []W {
 	b := p.pool().Get(n * ring.Size[W]())
 	p.borrowed = append(p.borrowed, b)
-	return ring.Words[W](*b)
+	return ring.Words[W](b)
 }
 
 // giveBack returns all but the first keep borrowed buffers.

@@ -22,9 +22,9 @@ type Stock interface {
 type Draw interface {
 	// Masks fills dst with one plane of masks, for all the items.
 	Masks(plane int, dst []byte)
-	// Shares passes every item's shares to visit, in runs that start at item
-	// first. Calls may be concurrent, and must not keep or change the bytes.
-	Shares(visit func(first int, shares []byte)) error
+	// Shares passes the shares of items from up to to, in runs that start at item
+	// first. Calls of visit may be concurrent, and must not keep or change the bytes.
+	Shares(from, to int, visit func(first int, shares []byte)) error
 }
 
 // Masks holds a proxy's two planes of masks for some items.
@@ -144,7 +144,7 @@ func (plan Plan) Bytes() int64 {
 
 // draw takes stock, or counts it when planning. It returns nil unless this
 // party has something to compute.
-func (p *Party) draw(r recipe, items int) Draw {
+func (p *Party) draw(r recipe, items int) *drawn {
 	p.fail(p.ctx.Err())
 	if items == 0 {
 		return nil
@@ -163,20 +163,26 @@ func (p *Party) draw(r recipe, items int) Draw {
 		p.fail(err)
 		return nil
 	}
-	return d
+	return &drawn{d, 0, items}
+}
+
+// drawn is a draw, and the items of it that sharesOf visits.
+type drawn struct {
+	Draw
+	from, to int
 }
 
 // masksOf borrows one plane of a draw's masks, n elements in all.
-func masksOf[W element](p *Party, d Draw, plane, n int) []W {
+func masksOf[W element](p *Party, d *drawn, plane, n int) []W {
 	w := borrow[W](p, n)
 	d.Masks(plane, ring.Bytes(w))
 	return w
 }
 
 // sharesOf visits a draw's shares, unless the run has failed.
-func sharesOf[W element](p *Party, d Draw, visit func(first int, shares []W)) {
+func sharesOf[W element](p *Party, d *drawn, visit func(first int, shares []W)) {
 	if p.err == nil {
-		p.fail(d.Shares(func(first int, shares []byte) { visit(first, ring.Words[W](shares)) }))
+		p.fail(d.Shares(d.from, d.to, func(first int, shares []byte) { visit(first, ring.Words[W](shares)) }))
 	}
 }
 

@@ -57,7 +57,7 @@ func (o observed) stock(t *testing.T, proxy mpc.Role, need mpc.Need) (masks mpc.
 		d.Masks(plane, masks[plane])
 	}
 	shares = make([]byte, shareBytes*need.Items)
-	if err := d.Shares(func(first int, part []byte) { copy(shares[first*shareBytes:], part) }); err != nil {
+	if err := d.Shares(0, need.Items, func(first int, part []byte) { copy(shares[first*shareBytes:], part) }); err != nil {
 		t.Fatal(err)
 	}
 	return masks, shares

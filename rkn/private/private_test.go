@@ -143,7 +143,7 @@ func agree(t fataler, model *rkn.Model, queries []private.Query, got [][]float64
 func drawModel(t *rapid.T) *rkn.Model {
 	model, err := synthetic.Model(synthetic.Spec{
 		Anchors: rapid.IntRange(1, 20).Draw(t, "q"),
-		Kmer:    rapid.IntRange(1, 6).Draw(t, "k"),
+		Kmer:    rapid.IntRange(1, 7).Draw(t, "k"),
 		Classes: rapid.IntRange(1, 3).Draw(t, "classes"),
 		Pooling: rapid.SampledFrom([]rkn.Pooling{rkn.PoolLast, rkn.PoolMean, rkn.PoolMax}).Draw(t, "pooling"),
 		Lambda:  rapid.OneOf(rapid.Float64Range(0, 0.99), rapid.SampledFrom([]float64{0, 0.5, 0.99})).Draw(t, "lambda"),

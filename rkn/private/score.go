@@ -18,42 +18,12 @@ func (m *Model) Score(p *primitives.Party, batch primitives.Batch, input []byte,
 	if m.spec.Protocol == Paper {
 		features = m.byResidue(p, scan, batch, words64(input[cut:]))
 	} else {
-		features = m.byLevel(p, scan, batch.Rows(), words32(input[cut:]))
+		features = m.byLevel(p, scan, batch, words32(input[cut:]))
 	}
 	if batch.More {
 		return nil
 	}
 	return p.Share(m.classify(p, features, counts))
-}
-
-// byLevel is the fast protocol. Each level is one product for all residues,
-// anchors and sequences, so the rounds do not depend on their number.
-func (m *Model) byLevel(p *primitives.Party, scan *primitives.Scan, rows int, letters []uint32) primitives.Vector {
-	shape := m.spec.Shape
-	b := p.Lookup(letters, rows, &m.table)
-	if p.Err() != nil {
-		return primitives.Vector{}
-	}
-	state := b[0]
-	for _, next := range b[1:] {
-		if shape.Pooling == rkn.PoolMax {
-			scan.DecayMax(state, shape.Lambda)
-		} else {
-			scan.Decay(state, shape.Lambda)
-		}
-		scan.Delay(state)
-		p.MulNarrow(next, state)
-		state = next
-	}
-	switch shape.Pooling {
-	case rkn.PoolLast:
-		scan.Decay(state, shape.Lambda)
-		return scan.Last(state)
-	case rkn.PoolMean:
-		return scan.Sum(state)
-	default:
-		return scan.Max(p.ToNarrow(p.Apply(p.Widen(state), &m.roots), rows, shape.Anchors))
-	}
 }
 
 // classify returns weights·features + bias·count. Under mean pooling the features

@@ -20,7 +20,15 @@ func (m *Model) SetUp(p *primitives.Party, share []uint64) {
 	}
 	anchors, weight, bias, roots := tensors[0], tensors[1], tensors[2], tensors[3]
 
-	byLevel := p.Gather(anchors, k*q*d, func(at int) int { return (at/d%q*k+at/d/q)*d + at%d })
+	levels := make([]int, k)
+	for level := range levels {
+		if spec.Protocol == Paper {
+			levels[level] = level
+		} else {
+			levels[spec.block(level)] = level
+		}
+	}
+	byLevel := p.Gather(anchors, k*q*d, func(at int) int { return (at/d%q*k+levels[at/d/q])*d + at%d })
 	if spec.Protocol == Paper {
 		m.anchors = p.Share(byLevel)
 	} else {

@@ -259,36 +259,3 @@ func (c *Conn) keepAlive() {
 		c.mu.Unlock()
 	}
 }
-
-// bufferPool recycles the payloads of one connection's large frames.
-type bufferPool struct{ medium, large sync.Pool }
-
-const (
-	smallPayload  = 1 << 10
-	mediumPayload = 68 << 10
-)
-
-func (p *bufferPool) get(n int) []byte {
-	switch {
-	case n <= smallPayload:
-		return make([]byte, n)
-	case n <= mediumPayload:
-		if b, ok := p.medium.Get().(*[mediumPayload]byte); ok {
-			return b[:n]
-		}
-		return make([]byte, n, mediumPayload)
-	}
-	if b, ok := p.large.Get().(*[MaxPayload]byte); ok {
-		return b[:n]
-	}
-	return make([]byte, n, MaxPayload)
-}
-
-func (p *bufferPool) put(b []byte) {
-	switch cap(b) {
-	case mediumPayload:
-		p.medium.Put((*[mediumPayload]byte)(b[:cap(b)]))
-	case MaxPayload:
-		p.large.Put((*[MaxPayload]byte)(b[:cap(b)]))
-	}
-}

@@ -70,7 +70,7 @@ func (id Identity) Secure(ctx context.Context, raw net.Conn, dialled bool, pinne
 	return c, peer, nil
 }
 
-const readAhead = 128 << 10
+const readAhead = 64 << 10
 
 // tlsConn saves system calls: TLS makes one for each record of 16 KiB.
 type tlsConn struct {

@@ -4,6 +4,7 @@ package work
 import (
 	"math/bits"
 	"runtime"
+	"slices"
 	"sync"
 )
 
@@ -24,30 +25,43 @@ func Split(n, grain int, f func(from, to int)) {
 	wg.Wait()
 }
 
-// Pool recycles buffers in sizes a quarter of an octave apart.
-type Pool struct{ classes [4 * 64]sync.Pool }
-
-// class returns the smallest class that holds n bytes, and its size.
-func class(n int) (index, size int) {
-	n = max(n, 64)
-	shift := bits.Len(uint(n-1)) - 3
-	steps := (n-1)>>shift + 1
-	return 4*shift + steps - 5, steps << shift
+// Pool recycles buffers in sizes a quarter of an octave apart. Unlike a sync.Pool it
+// keeps them through garbage collections: touching fresh pages costs more than most
+// of what is computed in them.
+type Pool struct {
+	mu    sync.Mutex
+	free  [][]byte // the most recently used, and so the warmest, last
+	bytes int
 }
 
+const (
+	keptBytes   = 96 << 20
+	keptBuffers = 512
+)
+
 // Get returns n bytes of arbitrary content.
-func (p *Pool) Get(n int) *[]byte {
-	index, size := class(n)
-	b, ok := p.classes[index].Get().(*[]byte)
-	if !ok {
-		b = new(make([]byte, size))
+func (p *Pool) Get(n int) []byte {
+	shift := bits.Len(uint(max(n, 256)-1)) - 3
+	size := ((max(n, 256)-1)>>shift + 1) << shift
+	p.mu.Lock()
+	for i, b := range slices.Backward(p.free) {
+		if cap(b) == size {
+			p.free, p.bytes = slices.Delete(p.free, i, i+1), p.bytes-size
+			p.mu.Unlock()
+			return b[:n]
+		}
 	}
-	*b = (*b)[:n]
-	return b
+	p.mu.Unlock()
+	return make([]byte, n, size)
 }
 
 // Put takes back a buffer from Get.
-func (p *Pool) Put(b *[]byte) {
-	index, _ := class(cap(*b))
-	p.classes[index].Put(b)
+func (p *Pool) Put(b []byte) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.free, p.bytes = append(p.free, b), p.bytes+cap(b)
+	for p.bytes > keptBytes || len(p.free) > keptBuffers {
+		p.bytes -= cap(p.free[0])
+		p.free = slices.Delete(p.free, 0, 1)
+	}
 }

@@ -29,9 +29,13 @@ const (
 
 var format = mpc.Format{Frac: frac, Max: 8}
 
+// anySize declares x as large as any value can be, which is what MSB costs most for.
+var anySize = mpc.Format{Frac: frac, Max: 1 << (61 - frac)}
+
 // operands are x, y and a bit, with what MOC takes.
 type operands struct {
 	x, y, bit mpc.Vector
+	large     mpc.Vector // x again, as anySize
 	lowBits   []uint64
 }
 
@@ -57,9 +61,11 @@ var all = []primitive{
 		func(x, y, _ float64) float64 { return x * y }},
 	{"MUX", 1e5, 0, func(p *mpc.Party, in operands) mpc.Vector { return p.Mux(in.x, in.y, in.bit) },
 		func(x, y, bit float64) float64 { return x + bit*(y-x) }},
-	{"MSB", 1e5, 0, func(p *mpc.Party, in operands) mpc.Vector { return p.MSB(in.x) },
+	{"MSB", 1e5, 0, func(p *mpc.Party, in operands) mpc.Vector { return p.MSB(in.large) },
 		func(x, _, _ float64) float64 { return indicator(x < 0) }},
-	{"CMP", 1e5, 0, func(p *mpc.Party, in operands) mpc.Vector { return p.Cmp(in.x, in.y) },
+	{"MSB32", 1e5, 0, func(p *mpc.Party, in operands) mpc.Vector { return p.MSB(in.x) },
+		func(x, _, _ float64) float64 { return indicator(x < 0) }},
+	{"CMP", 1e5, 0, func(p *mpc.Party, in operands) mpc.Vector { return p.Cmp(in.large, in.y) },
 		func(x, y, _ float64) float64 { return indicator(x < y) }},
 	{"MOC", 1e5, 0, func(p *mpc.Party, in operands) mpc.Vector {
 		return p.FromShare(p.MOC(in.lowBits, in.bit.Len()), in.bit.Len(), in.bit.Format())
@@ -114,7 +120,7 @@ func (b primitive) run(ctx context.Context, cluster *online.Local) (seconds, wor
 	}
 	outputs, err := cluster.Run(ctx, func(p *mpc.Party) {
 		in := operands{x: p.Input("x", mpc.Proxy0, n, format), y: p.Input("y", mpc.Proxy1, n, format), bit: p.Input("bit", mpc.Proxy0, n, mpc.Format{Max: 1})}
-		in.lowBits = p.Share(in.bit)
+		in.large, in.lowBits = p.Input("x", mpc.Proxy0, n, anySize), p.Share(in.bit)
 		meet(p, "start")
 		note(&starts)
 		z := b.private(p, in)
