@@ -19,7 +19,7 @@ import (
 const (
 	modelName = "bench"
 	tolerance = 2e-5
-	// mostStock is dealt at a time. A larger request is timed in parts.
+	// mostStock is the most that is dealt at a time.
 	mostStock = 2 << 30
 	// mostResidues keeps the synthetic sequences in memory.
 	mostResidues = 1 << 30
@@ -63,7 +63,7 @@ func (j Job) model() (*rkn.Model, error) {
 	return synthetic.Model(synthetic.Spec{Anchors: j.Anchors, Kmer: j.Kmer, Classes: 1, Pooling: j.Pooling, Lambda: j.Lambda, Sigma: 0.4}, 1)
 }
 
-// Run pushes a model, and then deals and scores once for each run.
+// Run pushes a model, deals, and scores once for each run.
 func (j Job) Run(ctx context.Context, cluster *online.Local) (Result, error) {
 	if j.Runs == 0 {
 		const budget = 1e7 // entries of the recurrence
@@ -93,15 +93,27 @@ func (j Job) Run(ctx context.Context, cluster *online.Local) (Result, error) {
 		return r, err
 	}
 
+	// Stock is dealt ahead for as many runs as fit, and a larger run is cut into parts.
+	fit := int(max(1, mostStock/(one.Bytes[0]+one.Bytes[1])))
 	var offline, onlineTimes []float64
-	for range j.Runs {
+	stocked := 0
+	for run := range j.Runs {
 		r.Stats = online.Stats{SetupSeconds: setUp}
-		for part := range slices.Chunk(queries, int(max(1, mostStock/(one.Bytes[0]+one.Bytes[1])))) {
-			if err := r.add(ctx, cluster, session, part, want[r.Stats.Sequences:]); err != nil {
+		for part := range slices.Chunk(queries, fit) {
+			if stocked == 0 {
+				stocked = len(part) * max(1, min(fit/len(queries), j.Runs-run))
+				start := time.Now()
+				if _, err := cluster.Dealer.Deal(ctx, modelName, online.DealOptions{Residues: int64(stocked * j.Length)}); err != nil {
+					return r, err
+				}
+				offline = append(offline, time.Since(start).Seconds()*float64(j.Sequences)/float64(stocked))
+			}
+			if err := r.score(ctx, session, part, want[r.Stats.Sequences:]); err != nil {
 				return r, err
 			}
+			stocked -= len(part)
 		}
-		offline, onlineTimes = append(offline, r.OfflineSeconds), append(onlineTimes, r.OnlineSeconds)
+		onlineTimes = append(onlineTimes, r.OnlineSeconds)
 	}
 	r.OfflineSeconds, r.OnlineSeconds = median(offline), median(onlineTimes)
 	return r, nil
@@ -122,19 +134,12 @@ func (j Job) plaintext(ctx context.Context, model *rkn.Model) (queries []private
 	return queries, scores, nil
 }
 
-// add deals for the queries, scores them, and checks them.
-func (r *Result) add(ctx context.Context, cluster *online.Local, session *online.Session, queries []private.Query, want []float64) error {
-	start := time.Now()
-	dealt, err := cluster.Dealer.Deal(ctx, modelName, online.DealOptions{Residues: int64(len(queries) * r.Length)})
-	if err != nil {
-		return err
-	}
-	offline := time.Since(start).Seconds()
+// score adds the cost of the queries to the run's, and checks their scores.
+func (r *Result) score(ctx context.Context, session *online.Session, queries []private.Query, want []float64) error {
 	scores, stats, err := session.Predict(ctx, queries)
 	if err != nil {
 		return err
 	}
-	stats.OfflineSeconds, stats.StockBytes = offline, dealt.Bytes[0]+dealt.Bytes[1]
 	r.Add(stats)
 	for i, score := range scores {
 		if r.MaxError = max(r.MaxError, math.Abs(score[0]-want[i])); !(r.MaxError <= tolerance) {
