@@ -73,7 +73,7 @@ func (s *Server) follow(e *wire.Exchange, conn *wire.Conn, id uint64, o order) f
 	var refused error
 	switch {
 	case len(o.Spans) == 0 || o.Key == nil:
-		refused = failure(codeShortStock, "proxy0 found no stock for the job")
+		refused = errNoRuns
 	case s.role == helper:
 		j.config.Assist, refused = *o.Key, s.store.Witness(o.Shelf, o.Spans)
 	default:

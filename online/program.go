@@ -13,6 +13,8 @@ import (
 // programPrefix and a fingerprint name the shelf of a program, counted in runs.
 const programPrefix = "program/"
 
+var errNoRuns = failure(codeShortStock, "no stock is left for this program; all three parties must call Deal first")
+
 // call is this party's call of Deal or Run, waiting for the party that leads it.
 type call struct {
 	ctx     context.Context
@@ -78,8 +80,7 @@ func (s *Server) Run(ctx context.Context, program primitives.Program, inputs pri
 	o := order{Op: opRun, Shelf: c.shelf}
 	j, err := s.claim(ctx, o, 1, nil)
 	if errors.Is(err, store.ErrShort) {
-		err = failure(codeShortStock, "no stock is left for this program; all three parties must call Deal first")
-		return nil, s.ask(ctx, conns, o, func(*wire.Exchange) error { return err })
+		return nil, s.ask(ctx, conns, o, func(*wire.Exchange) error { return errNoRuns }) // an order with no stock
 	}
 	if err != nil {
 		return nil, err
@@ -132,7 +133,7 @@ func (s *Server) withCall(e *wire.Exchange, conn *wire.Conn, calls <-chan *call,
 	select {
 	case c := <-calls:
 		defer context.AfterFunc(c.ctx, func() { e.Fail(context.Cause(c.ctx)) })()
-		err := fmt.Errorf("its program differs from the other parties' in its inputs, outputs, steps or sizes")
+		err := errors.New("its program differs from the other parties' in its inputs, outputs, steps or sizes")
 		if c.shelf == o.Shelf {
 			err = work(c)
 		}

@@ -1,0 +1,230 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"math"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/cecilia-mpc/cecilia/online"
+	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
+)
+
+var partyNames = []string{"proxy0", "proxy1", "helper"}
+
+func check(t testing.TB, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// process is a command and what it printed.
+type process struct {
+	*exec.Cmd
+	stdout, stderr bytes.Buffer
+}
+
+// deployment is a cluster of real processes in a folder.
+type deployment struct {
+	testing.TB
+	dir     string
+	servers map[string]*exec.Cmd
+	// prefix returns what goes before a member's command line.
+	prefix func(member string) []string
+}
+
+// freeAddresses returns loopback addresses whose ports are below the range that the
+// system hands out, so that no connection takes one while its server is down.
+func freeAddresses(t testing.TB, n int) (addresses []string) {
+	for port := 10_000 + os.Getpid()%20_000; len(addresses) < n; port++ {
+		if listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port)); err == nil {
+			addresses = append(addresses, listener.Addr().String())
+			check(t, listener.Close())
+		}
+	}
+	return addresses
+}
+
+func addressFlags(t testing.TB) (flags []string) {
+	for i, address := range freeAddresses(t, len(partyNames)) {
+		flags = append(flags, "--"+partyNames[i], address)
+	}
+	return flags
+}
+
+func newDeployment(t testing.TB) *deployment {
+	d := &deployment{TB: t, dir: t.TempDir(), servers: map[string]*exec.Cmd{}, prefix: func(string) []string { return nil }}
+	t.Cleanup(func() {
+		for name := range d.servers {
+			d.stop(name, syscall.SIGKILL)
+		}
+	})
+	return d
+}
+
+func newTrial(t testing.TB) *deployment {
+	d := newDeployment(t)
+	d.must("", append([]string{"init", "."}, addressFlags(t)...)...)
+	return d
+}
+
+// command makes a command line, with the member's configuration if one is named.
+func (d *deployment) command(member string, args ...string) *process {
+	line := slices.Concat(d.prefix(member), []string{"cecilia"}, args)
+	if member != "" {
+		line = append(line, "--config", filepath.Join(member, "config.toml"))
+	}
+	p := &process{Cmd: exec.Command(line[0], line[1:]...)}
+	p.Dir, p.Stdout, p.Stderr, p.Env = d.dir, &p.stdout, &p.stderr, append(os.Environ(), "GORACE=atexit_sleep_ms=0")
+	return p
+}
+
+func (d *deployment) must(member string, args ...string) string {
+	d.Helper()
+	p := d.command(member, args...)
+	if err := p.Run(); err != nil {
+		d.Fatalf("%v: %v\n%s", p.Args, err, &p.stderr)
+	}
+	return p.stdout.String()
+}
+
+// fails runs a command that must exit with status 1 and say these words.
+func (d *deployment) fails(words []string, member string, args ...string) {
+	d.Helper()
+	p := d.command(member, args...)
+	_ = p.Run()
+	for _, word := range words {
+		if p.ProcessState.ExitCode() != exitFailed || !strings.Contains(p.stderr.String(), word) {
+			d.Fatalf("%v exits with %d and does not say %q:\n%s", p.Args, p.ProcessState.ExitCode(), word, &p.stderr)
+		}
+	}
+}
+
+func (d *deployment) start(names ...string) {
+	for _, name := range names {
+		log, err := os.OpenFile(filepath.Join(d.dir, name+".log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+		check(d, err)
+		server := d.command(name, "serve", "--verbose").Cmd
+		server.Stdout, server.Stderr = log, log
+		check(d, cmp.Or(server.Start(), log.Close()))
+		d.servers[name] = server
+	}
+}
+
+func (d *deployment) stop(name string, signal syscall.Signal) (exitStatus int) {
+	server := d.servers[name]
+	delete(d.servers, name)
+	check(d, server.Process.Signal(signal))
+	_ = server.Wait()
+	return server.ProcessState.ExitCode()
+}
+
+// left waits until the cluster is healthy, and returns the stock of its one model.
+func (d *deployment) left() int64 {
+	d.Helper()
+	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
+		p := d.command("client", "status", "--json")
+		if err := p.Run(); err == nil {
+			var status online.Status
+			check(d, json.Unmarshal(p.stdout.Bytes(), &status))
+			if len(status.Models) != 1 {
+				d.Fatalf("the status lists %+v", status.Models)
+			}
+			return status.Models[0].Residues
+		} else if time.Now().After(deadline) {
+			d.Fatalf("the cluster does not recover: %s", &p.stderr)
+		}
+	}
+}
+
+func (d *deployment) writeModel(name string, spec synthetic.Spec, seed uint64) {
+	model, err := synthetic.Model(spec, seed)
+	check(d, err)
+	check(d, model.WriteFile(filepath.Join(d.dir, name)))
+}
+
+func (d *deployment) writeSequences(name string, count, length int) {
+	var text []byte
+	for i, s := range synthetic.Sequences(1, slices.Repeat([]int{length}, count)...) {
+		text = fmt.Appendf(text, ">s%d\n", i)
+		for _, residue := range s.Residues {
+			text = append(text, rkn.ProteinAlphabet[residue-1])
+		}
+		text = append(text, '\n')
+	}
+	check(d, os.WriteFile(filepath.Join(d.dir, name), text, 0o600))
+}
+
+var (
+	standardSpec = synthetic.Spec{Anchors: 128, Kmer: 10, Classes: 1, Pooling: rkn.PoolMean, Lambda: 0.5, Sigma: 0.4}
+	smallSpec    = synthetic.Spec{Anchors: 32, Kmer: 4, Classes: 1, Pooling: rkn.PoolMax, Lambda: 0.5, Sigma: 0.6}
+)
+
+// agrees reports whether a table's rows are the first rows of the plaintext table.
+func agrees(got, plain string) bool {
+	want := strings.Split(plain, "\n")
+	for i, line := range strings.Split(strings.TrimSuffix(got, "\n"), "\n") {
+		if i == 0 {
+			continue
+		}
+		a, b := strings.Fields(line), strings.Fields(want[i])
+		if len(a) != len(b) || a[0] != b[0] {
+			return false
+		}
+		x, errX := strconv.ParseFloat(a[1], 64)
+		y, errY := strconv.ParseFloat(b[1], 64)
+		if errX != nil || errY != nil || !(math.Abs(x-y) <= 1e-6) {
+			return false
+		}
+	}
+	return true
+}
+
+func same(got, plain string) bool {
+	return strings.Count(got, "\n") == strings.Count(plain, "\n") && agrees(got, plain)
+}
+
+// checkNoReuse reads what each party logged just before it used a range of stock.
+func (d *deployment) checkNoReuse() (ranges int) {
+	type use struct {
+		Msg, Lot string
+		From, To uint64
+	}
+	for _, name := range partyNames {
+		log, err := os.ReadFile(filepath.Join(d.dir, name+".log"))
+		check(d, err)
+		var uses []use
+		for line := range bytes.Lines(log) {
+			var u use
+			if err := json.Unmarshal(line, &u); err != nil {
+				d.Fatalf("%s logged %q, which is not JSON", name, line)
+			}
+			if u.Msg == "using stock" {
+				uses = append(uses, u)
+			}
+		}
+		slices.SortFunc(uses, func(a, b use) int { return cmp.Or(strings.Compare(a.Lot, b.Lot), cmp.Compare(a.From, b.From)) })
+		for i := 1; i < len(uses); i++ {
+			if uses[i].Lot == uses[i-1].Lot && uses[i].From < uses[i-1].To {
+				d.Fatalf("%s used %+v and %+v", name, uses[i-1], uses[i])
+			}
+		}
+		if ranges += len(uses); len(uses) == 0 {
+			d.Fatalf("%s logged no use of stock", name)
+		}
+	}
+	return ranges
+}

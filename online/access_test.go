@@ -1,0 +1,148 @@
+package online
+
+import (
+	"bytes"
+	"errors"
+	"slices"
+	"testing"
+
+	"github.com/cecilia-mpc/cecilia/online/internal/wire"
+	"github.com/cecilia-mpc/cecilia/primitives"
+)
+
+func TestKeysAndRolesDecideWhoMayDoWhat(t *testing.T) {
+	c, model, ctx := newCluster(t), smallModel(t, 1), t.Context()
+	c.addMember("stranger", roleClient, false)
+	c.addMember("lab2", roleClient, true)
+	c.addMember("rival", roleOwner, true)
+	c.start(parties[:]...)
+	c.push(model)
+	c.deal(100)
+
+	for _, member := range []string{"stranger", "lab2", "rival", roleOwner, roleClient, "proxy1", "helper"} {
+		client := c.as(member)
+		if member != roleOwner {
+			refused(t, client.Push(ctx, "m", model, PushOptions{Clients: []string{"*"}}), ErrDenied)
+			refused(t, client.Remove(ctx, "m"), ErrDenied)
+		}
+		if member != "helper" {
+			_, err := client.Deal(ctx, "m", DealOptions{Residues: 1})
+			refused(t, err, ErrDenied)
+		}
+		if _, err := client.Predict(ctx, "m", queriesOf(1)); member == "lab2" {
+			refused(t, err, ErrNoModel)
+		} else if member != roleClient {
+			refused(t, err, ErrDenied)
+		}
+		status, err := client.Status(ctx)
+		if blind := slices.Contains([]string{"stranger", "lab2", "rival"}, member); blind != (len(status.Models) == 0) || (member == "stranger") != errors.Is(err, ErrDenied) {
+			t.Errorf("%s sees %+v and %v", member, status.Models, err)
+		}
+	}
+	if left := c.left(); left != 99 {
+		t.Errorf("%d residues are left, want all but the client's one", left)
+	}
+	refused(t, c.as(roleOwner).Push(ctx, "m", model, PushOptions{Clients: []string{"nobody"}}), ErrDenied, `"nobody"`)
+
+	// A client's key does not make a party, and a server with the wrong key gets no request.
+	raw, err := c.as(roleClient).network.connect(ctx, c.config(roleClient), helper, true)
+	check(t, err)
+	if _, err := wire.ReadFrame(raw, func(n int) []byte { return make([]byte, n) }); err == nil {
+		t.Error("the helper talks to a client as to a party")
+	}
+	c.edit = func(config *Config) { config.parties[proxy0][0] ^= 1 }
+	refused(t, c.predict(model, 1), ErrUnavailable, "proxy0", "pins")
+}
+
+func TestLimitsOnConnectionsAndDailyUse(t *testing.T) {
+	c, model := newCluster(t), smallModel(t, 1)
+	c.edit = func(config *Config) {
+		config.file.Limits.MemberConnections = 2
+		for key, m := range config.members {
+			m.DailyResidues = 50
+			config.members[key] = m
+		}
+	}
+	c.start(parties[:]...)
+	c.push(model)
+	c.deal(100)
+	check(t, c.predict(model, 30))
+	refused(t, c.predict(model, 21), ErrLimit, "20 left", "50 a day")
+	check(t, c.predict(model, 20))
+
+	for range 2 {
+		eventually(t, "a session opens", func() bool {
+			session, err := c.as(roleClient).Open(t.Context(), "m")
+			if err == nil {
+				t.Cleanup(session.Close)
+			}
+			return err == nil
+		})
+	}
+	refused(t, c.predict(model, 1), ErrLimit, "2 connections")
+	c.push(model) // another member is not affected
+}
+
+func TestBadClientsBlockNobody(t *testing.T) {
+	c, model := servingCluster(t, 1000)
+	one := primitives.Batch{Lengths: []int{5}}
+	open := func() *Session {
+		session, err := c.as(roleClient).Open(t.Context(), "m")
+		check(t, err)
+		t.Cleanup(session.Close)
+		return session
+	}
+	submit := func(s *Session, sub submission, bytes int) {
+		check(t, s.visit.Tell(proxy0, sub))
+		_ = s.visit.Send(proxy0, make([]byte, bytes)) // the refusal may come first
+	}
+	for want, misbehave := range map[string]func(*Session){
+		"malformed":       func(s *Session) { _ = s.visit.Send(proxy0, []byte("{")) },
+		"over the 65536":  func(s *Session) { _ = s.visit.Send(proxy0, bytes.Repeat([]byte(" "), 8<<20)) },
+		"at most":         func(s *Session) { submit(s, submission{1, primitives.Batch{Lengths: []int{1 << 62, 1 << 62}}}, 0) },
+		"expected 428":    func(s *Session) { submit(s, submission{5, one}, 427) },
+		"more than":       func(s *Session) { submit(s, submission{4, one}, 428) },
+		"does not follow": func(s *Session) { submit(s, submission{5, primitives.Batch{Lengths: []int{5}, Before: 7}}, 428) },
+	} {
+		s := open()
+		misbehave(s)
+		refused(t, s.visit.Receive(proxy0, nil), nil, "proxy0", want)
+	}
+
+	silent, halfway, deaf, gone := open(), open(), open(), open()
+	check(t, halfway.visit.Tell(proxy0, submission{5, one}))
+	submit(deaf, submission{100, one}, 428)
+	submit(gone, submission{800, one}, 428)
+	eventually(t, "both batches have run", func() bool { return c.left() == 990 })
+	for _, conn := range gone.visit.conns {
+		conn.Drop()
+	}
+	// What the client that vanished had reserved comes back, and the deaf one keeps its own.
+	eventually(t, "the stock is free", func() bool { return c.predict(model, 890) == nil })
+	refused(t, c.predict(model, 6), ErrShortStock, "5 are left")
+	queries := queriesOf(5)
+	scores, _, err := silent.Predict(t.Context(), queries)
+	check(t, err)
+	checkScores(t, model, queries, scores)
+}
+
+func TestSeededStockNeedsTesting(t *testing.T) {
+	c, model := servingCluster(t, 0)
+	deal := func() error {
+		_, err := c.as("helper").Deal(t.Context(), "m", DealOptions{Residues: 20, Seed: "test"})
+		return err
+	}
+	restart := func(testing ...string) {
+		c.stop(parties[:]...)
+		c.edit = func(config *Config) { config.file.Testing = slices.Contains(testing, config.file.Role) }
+		c.start(parties[:]...)
+	}
+	refused(t, deal(), ErrDenied, "helper", "testing")
+	restart("helper", "proxy0")
+	refused(t, deal(), ErrDenied, "proxy1", "testing")
+	restart("helper", "proxy0", "proxy1")
+	check(t, deal())
+	check(t, c.predict(model, 5))
+	restart("helper", "proxy0")
+	refused(t, c.predict(model, 5), ErrDenied, "proxy1", "testing")
+}

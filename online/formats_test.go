@@ -1,0 +1,88 @@
+package online
+
+import (
+	"flag"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/private"
+)
+
+// A released fixture is never written again: it stands for what users have stored.
+var create = flag.Bool("create-fixtures", false, "write the fixtures that do not exist")
+
+func missing(dir string) bool {
+	_, err := os.Stat(dir)
+	return *create && err != nil
+}
+
+// fixtureWays covers every kind of stock and of model share.
+var fixtureWays = map[string]struct {
+	rkn.Pooling
+	private.Options
+}{
+	"mean":  {rkn.PoolMean, private.Options{}},
+	"max":   {rkn.PoolMax, private.Options{}},
+	"paper": {rkn.PoolLast, private.Options{Protocol: private.Paper}},
+}
+
+func fixtureModel(t *testing.T, pooling rkn.Pooling) (*rkn.Model, []private.Query) {
+	model, err := rkn.ReadModel("../testdata/formats/tiny-v1.safetensors")
+	check(t, err)
+	model.Shape.Pooling = pooling
+	return model, []private.Query{{Residues: []byte{1, 3, 0, 4}}}
+}
+
+// TestVersion1ClusterStillServes opens keys, configurations, model shares and stock.
+func TestVersion1ClusterStillServes(t *testing.T) {
+	const fixture = "../testdata/cluster-v1"
+	if missing(fixture) {
+		c := newCluster(t)
+		c.start(parties[:]...)
+		for name, way := range fixtureWays {
+			model, _ := fixtureModel(t, way.Pooling)
+			check(t, c.as(roleOwner).Push(t.Context(), name, model, PushOptions{Options: way.Options}))
+			_, err := c.as("helper").Deal(t.Context(), name, DealOptions{Residues: 4})
+			check(t, err)
+		}
+		for _, err := range c.each(func(s *Server) error { return s.Deal(t.Context(), larger(2), 1) }) {
+			check(t, err)
+		}
+		c.stop(parties[:]...)
+		check(t, os.CopyFS(fixture, os.DirFS(c.dir)))
+	}
+	c := newCluster(t)
+	check(t, os.RemoveAll(c.dir))
+	check(t, os.CopyFS(c.dir, os.DirFS(fixture)))
+	check(t, filepath.WalkDir(c.dir, func(path string, _ fs.DirEntry, _ error) error { return os.Chmod(path, 0o700) }))
+	c.start(parties[:]...)
+	for name, way := range fixtureWays {
+		model, queries := fixtureModel(t, way.Pooling)
+		scores, err := c.as(roleClient).Predict(t.Context(), name, queries)
+		check(t, err)
+		checkScores(t, model, queries, scores)
+	}
+	for _, err := range c.each(func(s *Server) error {
+		_, err := s.Run(t.Context(), larger(2), largerInputs[s.role])
+		return err
+	}) {
+		check(t, err)
+	}
+}
+
+// TestVersion1TranscriptsStillReplay also pins the wire format, and holds every
+// vector path to the one that made the fixtures.
+func TestVersion1TranscriptsStillReplay(t *testing.T) {
+	for name, way := range fixtureWays {
+		dir := filepath.Join("../testdata/transcripts-v1", name)
+		if missing(dir) {
+			model, queries := fixtureModel(t, way.Pooling)
+			scoreLocally(t, LocalOptions{Seed: "fixture", Transcript: dir}, model, way.Options, queries)
+		}
+		_, err := Replay(t.Context(), dir)
+		check(t, err)
+	}
+}

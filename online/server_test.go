@@ -1,0 +1,125 @@
+package online
+
+import (
+	"errors"
+	"io"
+	"net"
+	"net/http"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/cecilia-mpc/cecilia/rkn/private"
+)
+
+func TestModelsAreKeptReplacedAndRemoved(t *testing.T) {
+	c, first := servingCluster(t, 100)
+	second, owner := smallModel(t, 2), c.as(roleOwner)
+	c.stop(parties[:]...)
+	c.start(proxy1, proxy0)
+	refused(t, owner.Push(t.Context(), "m", second, PushOptions{}), ErrUnavailable, "helper")
+	c.start(helper)
+	check(t, c.predict(first, 10))
+
+	session, err := c.as(roleClient).Open(t.Context(), "m")
+	check(t, err)
+	defer session.Close()
+	check(t, owner.Push(t.Context(), "m", second, PushOptions{Options: private.Options{Protocol: private.Paper, InvSqrt: private.ByHelper}}))
+	_, _, err = session.Predict(t.Context(), queriesOf(1))
+	refused(t, err, ErrNoModel, "replaced")
+	refused(t, c.predict(second, 10), ErrShortStock)
+	c.deal(20)
+	check(t, c.predict(second, 10))
+
+	check(t, owner.Remove(t.Context(), "m"))
+	refused(t, c.predict(second, 1), ErrNoModel)
+	refused(t, owner.Remove(t.Context(), "m"), ErrNoModel)
+	for _, s := range c.servers {
+		eventually(t, "nothing of the model is stored", func() bool {
+			instances, err := s.catalog.instances()
+			return err == nil && len(instances) == 0
+		})
+	}
+}
+
+func TestAPartyThatLacksTheModelIsNamed(t *testing.T) {
+	for _, party := range parties {
+		c, model := servingCluster(t, 100)
+		c.stop(party)
+		check(t, os.RemoveAll(c.store(party)))
+		c.start(party)
+		refused(t, c.predict(model, 10), ErrNoModel, party.String(), "push the model again")
+		c.push(model)
+		c.deal(10)
+		check(t, c.predict(model, 10))
+	}
+}
+
+func TestShutdownFinishesAnAdmittedRequest(t *testing.T) {
+	for _, party := range parties {
+		const batches = 2 * window
+		c, model := servingCluster(t, batches*2000+10)
+		session, err := c.as(roleClient).Open(t.Context(), "m")
+		check(t, err)
+		queries, stopped := queriesOf(slices.Repeat([]int{2000}, batches)...), make(chan error)
+		var scores [][]float64
+		_, err = session.Stream(t.Context(), batches*2000, Queries(queries), func(_ private.Query, row []float64) error {
+			if scores = append(scores, row); len(scores) == 1 {
+				go func() { stopped <- c.servers[party].Shutdown(t.Context()) }()
+				eventually(t, "the gate is shut", func() bool { return c.servers[proxy0].busy.shut() != nil })
+				refused(t, c.predict(model, 1), ErrUnavailable, party.String()+" is shutting down")
+			}
+			return nil
+		})
+		session.Close()
+		check(t, errors.Join(err, <-stopped))
+		checkScores(t, model, queries, scores)
+		c.start(party)
+		check(t, c.predict(model, 10))
+	}
+}
+
+func TestHealthAndMetrics(t *testing.T) {
+	c, model := newCluster(t), smallModel(t, 1)
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	check(t, listener.Close())
+	c.edit = func(config *Config) {
+		if config.file.Role == "proxy0" {
+			config.file.Metrics = listener.Addr().String()
+		}
+	}
+	get := func(path string) (int, string) {
+		response, err := http.Get("http://" + listener.Addr().String() + path)
+		check(t, err)
+		defer response.Body.Close()
+		body, err := io.ReadAll(response.Body)
+		check(t, err)
+		return response.StatusCode, string(body)
+	}
+	c.start(proxy0, helper)
+	if code, body := get("/healthz"); code != http.StatusServiceUnavailable || !strings.Contains(body, "proxy1") {
+		t.Errorf("without proxy1, the health check gives %d %q", code, body)
+	}
+	if status, err := c.as(roleClient).Status(t.Context()); err != nil || status.Parties[proxy1].Up || !status.Parties[helper].Up {
+		t.Errorf("without proxy1, the status is %+v and %v", status, err)
+	}
+	c.start(proxy1)
+	c.push(model)
+	c.deal(100)
+	check(t, c.predict(model, 30))
+	refused(t, c.predict(model, 71), ErrShortStock)
+	if code, _ := get("/healthz"); code != http.StatusOK {
+		t.Errorf("the health check gives %d", code)
+	}
+	for _, want := range []string{
+		`cecilia_stock_residues{model="m"} 70`, `cecilia_residues_total{model="m"} 30`, `cecilia_batch_seconds_count{model="m"} 1`,
+		`cecilia_failures_total{cause="short stock",op="predict"} 1`, `cecilia_link_up{peer="helper"} 1`, `cecilia_sent_bytes_total{peer="proxy1"}`,
+	} {
+		eventually(t, "the metrics hold "+want, func() bool {
+			_, body := get("/metrics")
+			return strings.Contains(body, want)
+		})
+	}
+}
