@@ -2,6 +2,7 @@ package dealer
 
 import (
 	"context"
+	"errors"
 	"runtime"
 	"sync"
 
@@ -22,6 +23,12 @@ const (
 // for nothing else; standing holds the proxies' keys for fixed matrices. Dealing
 // needs nothing secret from anyone, and the helper keeps nothing.
 func Send(ctx context.Context, link primitives.Link, order Order, fresh prg.Key, standing [2]prg.Key) error {
+	if err := order.check(); err != nil {
+		return err
+	}
+	if fresh == (prg.Key{}) {
+		return errors.New("the lot's key is not set")
+	}
 	var seeds [2]prg.Key
 	for proxy := range seeds {
 		seeds[proxy] = fresh.Derive("lot seed", uint64(proxy))
@@ -140,6 +147,9 @@ type Writer interface {
 
 // Receive is a proxy's side of dealing a lot.
 func Receive(ctx context.Context, link primitives.Link, proxy primitives.Role, order Order, lot Writer) error {
+	if err := order.check(); err != nil {
+		return err
+	}
 	var seed prg.Key
 	if err := link.Receive(primitives.Helper, seed[:]); err != nil {
 		return err

@@ -9,6 +9,7 @@ package dealer
 
 import (
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"iter"
 	"math"
@@ -37,8 +38,25 @@ type Order struct {
 	Units int
 }
 
+// check refuses a plan that lists a correlation twice, whose two pools would be
+// expanded from one key.
+func (o Order) check() error {
+	for i, need := range o.Plan {
+		if need.Correlation == (primitives.Correlation{}) || need.Items < 1 || i > 0 && o.Plan[i-1].Correlation.String() >= need.Correlation.String() {
+			return errors.New("the plan is not one that primitives.PlanOf made")
+		}
+	}
+	if o.Units < 1 {
+		return fmt.Errorf("a lot of %d units", o.Units)
+	}
+	return nil
+}
+
 // Bytes returns how much a proxy stores of the lot.
 func (o Order) Bytes(proxy primitives.Role) int64 {
+	if o.check() != nil {
+		return 0
+	}
 	total := int64(headerBytes)
 	for r := range o.records() {
 		if r.holder() == proxy {

@@ -34,6 +34,10 @@ func NewStock(proxy primitives.Role, plan primitives.Plan, parts []Part) (Stock,
 	if proxy > primitives.Proxy1 {
 		return Stock{}, fmt.Errorf("the %v holds no stock", proxy)
 	}
+	if err := (Order{plan, 1}).check(); err != nil {
+		return Stock{}, err
+	}
+	reached := map[prg.Key]int{} // in each lot
 	s := make(map[primitives.Correlation]*supply, len(plan))
 	for _, need := range plan {
 		s[need.Correlation] = &supply{proxy: proxy}
@@ -54,6 +58,10 @@ func NewStock(proxy primitives.Role, plan primitives.Plan, parts []Part) (Stock,
 			return Stock{}, errors.New("the stock was dealt for a different computation")
 		}
 		seed := prg.Key(got[len(want):])
+		if part.From < reached[seed] {
+			return Stock{}, errors.New("two parts of a lot overlap, or are out of order")
+		}
+		reached[seed] = part.To
 		for number, need := range plan {
 			p, supply := Order{plan, part.Units}.pool(number), s[need.Correlation]
 			supply.left = append(supply.left, stretch{&source{p, part.Lot, p.key(seed)}, part.From * need.Items, part.To * need.Items})
@@ -66,6 +74,9 @@ func NewStock(proxy primitives.Role, plan primitives.Plan, parts []Part) (Stock,
 type Stock struct {
 	supplies map[primitives.Correlation]*supply
 }
+
+// Format keeps the stock's keys out of anything printed.
+func (Stock) Format(f fmt.State, _ rune) { fmt.Fprint(f, "dealer.Stock(secret)") }
 
 // Close lets go of the stock's buffers.
 func (s Stock) Close() {

@@ -119,8 +119,8 @@ func (j *job) release() {
 func (j *job) run(plan primitives.Plan, program primitives.Program) (primitives.Values, error) {
 	defer j.release()
 	stock, err := j.open(plan)
-	defer stock.Close()
 	if j.config.Stock = stock; err == nil {
+		defer stock.Close()
 		err = j.approve()
 	}
 	var outputs primitives.Values

@@ -20,6 +20,9 @@ func (c Cost) then(others ...Cost) Cost {
 // n×n matrices. DP is one product of that length. INVSQRT is for a Gram matrix
 // with 48 fractional bits and ε = 0.01.
 func Costs(n int) []Cost {
+	if n < 1 {
+		return nil
+	}
 	named := func(name string, c Cost) Cost {
 		c.Name = name
 		return c

@@ -10,13 +10,14 @@ import (
 
 const (
 	tapFrac   = 32
-	maxLambda = float64(float32(0.99)) // just above 0.99, as models trained in float32 have it
+	maxLambda = 0.99
 	// maxTaps is where a second filter, with its round, becomes the cheaper way.
 	maxTaps = 64
 )
 
+// isLambda allows for models trained in float32, which round 0.99 up.
 func (p *Party) isLambda(lambda float64) bool {
-	return p.require(0 <= lambda && lambda <= maxLambda, ErrArgument, "a decay of %g is not within 0 to %.2g", lambda, maxLambda)
+	return p.require(0 <= lambda && float32(lambda) <= maxLambda, ErrArgument, "a decay of %g is not within 0 to %.2g", lambda, maxLambda)
 }
 
 // reach returns the least number of steps over which lambda decays to nothing.

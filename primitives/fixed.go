@@ -16,11 +16,14 @@ type Matrix struct {
 	// Format.Max bounds the sum of the magnitudes in each column.
 	Format Format
 	// Share is a proxy's secret state, which [Party.Fix] sets and the proxy keeps.
-	Share []byte
+	Share Secret
 }
 
 // Fix sets m.Share from the matrix's values. The run needs [Config.Standing].
 func (p *Party) Fix(m *Matrix, values Vector) {
+	if !p.require(m != nil, ErrArgument, "no matrix") {
+		return
+	}
 	if values = p.Rescale(values, m.Format.Frac); p.isMatrix(values, m.Rows, m.Cols) {
 		m.Share = fix(p, fixedRecipe[uint64]{m.Slot, m.Rows, m.Cols}, values.w)
 	}
@@ -29,11 +32,10 @@ func (p *Party) Fix(m *Matrix, values Vector) {
 // Apply returns the product of x, which has m.Rows columns, and m. It is exact,
 // with the fractional bits of both, and takes one round.
 func (p *Party) Apply(x Vector, m *Matrix) Vector {
-	format := x.format.times(m.Format, 1)
-	if !p.require(m.Rows > 0 && m.Cols > 0, ErrShape, "a fixed matrix of %d×%d", m.Rows, m.Cols) {
+	if !p.require(m != nil && m.Rows > 0 && m.Cols > 0, ErrShape, "a fixed matrix with no entries") {
 		return Vector{}
 	}
-	rows := x.n / m.Rows
+	format, rows := x.format.times(m.Format, 1), x.n/m.Rows
 	if !p.isMatrix(x, rows, m.Rows) || !p.sized(rows, m.Cols) || !p.fits(format) {
 		return Vector{}
 	}

@@ -82,6 +82,9 @@ func (f Format) encodeAll(values []float64) ([]uint64, error) {
 // party. Each proxy passes its share to [Party.FromShare].
 func Split(values []float64, format Format, random *prg.Stream) ([2][]uint64, error) {
 	words, err := format.encodeAll(values)
+	if err == nil && random == nil {
+		err = fmt.Errorf("%w: no random stream", ErrArgument)
+	}
 	if err != nil {
 		return [2][]uint64{}, err
 	}

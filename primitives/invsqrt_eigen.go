@@ -38,7 +38,7 @@ func eigenCost(q int) Cost {
 
 // InvSqrtByHelper is [Party.InvSqrt] by the paper's masked eigendecomposition.
 // It takes far fewer rounds, but IT LEAKS: the helper and Proxy0 can each work out
-// the eigenvalues of G. The eigenvectors stay hidden.
+// the eigenvalues of G. Of the eigenvectors they learn only what those imply.
 func (p *Party) InvSqrtByHelper(gram Vector, q int, epsilon, bound float64) Vector {
 	format, ok := p.isGram(gram, q, epsilon, bound)
 	if !ok {

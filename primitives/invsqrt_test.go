@@ -23,7 +23,8 @@ func gramOf(random *rand.Rand, q, centres int, spread float64) *mat.SymDense {
 		for j := i; j < q; j++ {
 			distance := 0.0
 			for k := range dim {
-				distance += math.Pow(points[i*dim+k]-points[j*dim+k], 2)
+				gap := points[i*dim+k] - points[j*dim+k]
+				distance += gap * gap
 			}
 			g.SetSym(i, j, math.Exp(-distance/2))
 		}

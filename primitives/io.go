@@ -53,6 +53,8 @@ type output struct {
 }
 
 // Output opens v to one party, which finds it under a name among its outputs.
+// Rounding depends on the shares, so a proxy may learn from the last bit of a rounded
+// value something of the bits that were dropped.
 func (p *Party) Output(name string, to Role, v Vector) {
 	if !p.isRole(to) || !p.usable(v) || !p.require(!p.named[output{name, to}], ErrArgument, "two outputs named %q for %v", name, to) {
 		return

@@ -3,10 +3,12 @@ package primitives_test
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"strings"
 	"testing"
 
+	"github.com/cecilia-mpc/cecilia/prg"
 	mpc "github.com/cecilia-mpc/cecilia/primitives"
 	"github.com/cecilia-mpc/cecilia/testdata/trio"
 )
@@ -31,6 +33,8 @@ func TestMisuseIsAnError(t *testing.T) {
 			func(p *mpc.Party, x mpc.Vector) { p.InvSqrtByHelper(p.Rescale(x, 40), 0, 0, 1) },
 			func(p *mpc.Party, x mpc.Vector) { p.Apply(x, &mpc.Matrix{Rows: 3, Cols: 1}) },
 			func(p *mpc.Party, _ mpc.Vector) { p.Input("x", mpc.Proxy0, math.MaxInt, small) },
+			func(p *mpc.Party, x mpc.Vector) { p.Apply(x, nil) },
+			func(p *mpc.Party, _ mpc.Vector) { p.Lookup(nil, 1, nil) },
 			func(p *mpc.Party, _ mpc.Vector) { p.MOC(nil, -1) },
 			func(p *mpc.Party, _ mpc.Vector) { p.Scan(mpc.Batch{Lengths: []int{2, 0}}, nil).Sum(mpc.Narrow{}) },
 			func(p *mpc.Party, _ mpc.Vector) { p.Scan(mpc.Batch{Lengths: []int{2}}, nil).Max(mpc.Narrow{}) },
@@ -91,6 +95,30 @@ func TestStockOneItemShortIsAnError(t *testing.T) {
 	plan[0].Items--
 	if _, err := trio.Run(trio.Setup{Plan: plan}, program); err == nil || !strings.Contains(err.Error(), "short") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestUnsetKeysAreRefused(t *testing.T) {
+	for _, spoil := range []func(*mpc.Config){
+		func(c *mpc.Config) { c.Common = prg.Key{} },
+		func(c *mpc.Config) { c.Own = prg.Key{} },
+		func(c *mpc.Config) { c.Assist = c.Common },
+	} {
+		if _, err := trio.Run(trio.Setup{Tamper: spoil}, func(*mpc.Party) {}); !errors.Is(err, mpc.ErrArgument) {
+			t.Errorf("got %v", err)
+		}
+	}
+}
+
+func TestPrintingShowsNoSecret(t *testing.T) {
+	if _, err := trio.Run(trio.Setup{}, func(p *mpc.Party) {
+		x := p.FromShare([]uint64{123456}, 1, mpc.Format{Frac: 30, Max: 1})
+		m := mpc.Matrix{Share: []byte("123456")}
+		if text := fmt.Sprintf("%v %+v %#v %v %s", p, x, x, p.ToNarrow(x, 1, 1), m.Share); strings.Contains(text, "123456") || strings.Contains(text, "[") {
+			t.Errorf("printed %s", text)
+		}
+	}); err != nil {
+		t.Fatal(err)
 	}
 }
 

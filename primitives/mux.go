@@ -12,7 +12,7 @@ const muxBlock = 1 << 13
 func muxCost(n int) Cost { return Cost{Rounds: 2, Bytes: 5 * 8 * n} }
 
 // Mux returns x where bit is 0 and y where it is 1 (MUX). It is exact, needs no
-// stock, and the helper takes part.
+// stock, and the helper takes part. A format cannot rule out −1, which is no bit.
 func (p *Party) Mux(x, y, bit Vector) Vector {
 	p.alike("Mux", x, y, bit)
 	p.require(bit.format.Frac == 0 && bit.format.Max <= 1, ErrArgument,

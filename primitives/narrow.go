@@ -35,17 +35,21 @@ func (p *Party) usableNarrow(x Narrow) bool { return p.given(len(x.w), x.size())
 type Table struct {
 	Slot               int
 	Rows, Cols, Blocks int
-	Share              []byte
+	Share              Secret
 }
 
 func (t *Table) recipe() fixedRecipe[uint32] {
 	return fixedRecipe[uint32]{t.Slot, t.Rows, t.Cols * t.Blocks}
 }
 
+func (p *Party) isTable(t *Table) bool {
+	return p.require(t != nil && t.Rows > 0 && t.Cols > 0 && t.Blocks > 0, ErrShape, "a table with no entries") && p.sized(t.Rows, t.Cols, t.Blocks)
+}
+
 // FixTable is [Party.Fix] for a table, whose values are in [0, 1].
 func (p *Party) FixTable(t *Table, values Vector) {
 	defer p.giveBack(len(p.borrowed))
-	if p.sized(t.Cols, t.Blocks) {
+	if p.isTable(t) {
 		if narrow := p.ToNarrow(values, t.Rows, t.Cols*t.Blocks); p.err == nil {
 			t.Share = fix(p, t.recipe(), narrow.w)
 		}
@@ -57,8 +61,7 @@ func (p *Party) FixTable(t *Table, values Vector) {
 // shared modulo 2^32: a 1 among zeros picks a row, and all zeros give zeros. The
 // helper passes nil. It takes one round.
 func (p *Party) Lookup(choices []uint32, n int, t *Table) Narrow {
-	if !p.require(t.Rows > 0 && t.Cols > 0 && t.Blocks > 0, ErrShape, "a table of %d blocks of %d×%d", t.Blocks, t.Rows, t.Cols) ||
-		!p.sized(t.Blocks, t.Cols, n) {
+	if !p.isTable(t) || !p.sized(t.Blocks, t.Cols, n) {
 		return Narrow{}
 	}
 	p.given(len(choices), n*t.Rows)
@@ -97,7 +100,7 @@ func (p *Party) Reverse(x Narrow) {
 // no messages. Only [Scan.Max] accepts one with negative entries.
 func (p *Party) ToNarrow(x Vector, rows, cols int) Narrow {
 	drop := x.format.Frac - ring.NarrowFrac
-	if !p.isMatrix(x, rows, cols) || !p.require(0 <= drop && drop <= 32 && x.format.Max < 1.5, ErrPrecision,
+	if !p.isMatrix(x, rows, cols) || !p.require(0 <= drop && drop <= 32 && x.format.Max <= narrowMax, ErrPrecision,
 		"values up to %g with %d fractional bits cannot be narrowed", x.format.Max, x.format.Frac) {
 		return Narrow{}
 	}

@@ -105,6 +105,10 @@ func Run(ctx context.Context, config Config, program Program) (Values, error) {
 	if config.Role > Helper || config.Link == nil || program == nil || (config.Role != Helper && config.Stock == nil) {
 		return nil, fmt.Errorf("%w: a run needs a program, a role, a link and, for a proxy, stock", ErrArgument)
 	}
+	var unset prg.Key
+	if config.Own == unset || config.Role != Helper && config.Common == unset || config.Role != Proxy1 && config.Assist == unset || config.Common == config.Assist {
+		return nil, fmt.Errorf("%w: each key of the %v must be set, and be a key of its own", ErrArgument, config.Role)
+	}
 	p := &Party{config: config, ctx: ctx}
 	if err := p.run(program); err != nil {
 		return nil, err

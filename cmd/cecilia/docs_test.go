@@ -6,6 +6,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -65,7 +66,7 @@ func TestThreeHosts(t *testing.T) {
 	check(t, ip("-n", namespace("lan"), "link", "add", "lan", "up", "type", "bridge"))
 
 	d := newDeployment(t)
-	members, fill := append(partyNames, "owner", "client"), []string{"/var/lib/cecilia/", ""}
+	members, fill := slices.Concat(partyNames, []string{"owner", "client"}), []string{"/var/lib/cecilia/", ""}
 	for i, member := range members {
 		address := fmt.Sprint("192.0.2.", i+1)
 		check(t, add(member))

@@ -43,7 +43,7 @@ func serve(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	<-c.Context.Done()
+	<-c.Done()
 	draining, cancel := context.WithTimeout(lasting, c.Duration("drain"))
 	defer cancel()
 	return server.Shutdown(draining)

@@ -23,7 +23,7 @@ type Query struct {
 	PadTo int
 }
 
-func (s Spec) length(q Query) int { return len(q.Residues) + len(q.Rows)/s.Shape.Dim }
+func (s Spec) length(q Query) int { return len(q.Residues) + len(q.Rows)/max(1, s.Shape.Dim) }
 
 // Padded returns the length that the proxies see and that stock is spent on, for
 // a sequence of n residues.
@@ -34,7 +34,7 @@ func Padded(n, padTo int) int {
 
 // Check returns a query's padded length, or why it cannot be scored.
 func (s Spec) Check(q Query) (int, error) {
-	d := s.Shape.Dim
+	d := max(1, s.Shape.Dim)
 	switch n := s.length(q); {
 	case len(q.Rows) > 0 && s.Protocol != Paper:
 		return 0, errors.New("real-valued rows need a model that was shared for the paper protocol")
@@ -88,8 +88,8 @@ func (s Spec) Encode(batch primitives.Batch, queries []Query, other []byte) ([]b
 	for i, q := range queries {
 		binary.LittleEndian.PutUint64(share[8*i:], uint64(s.count(q)))
 		first := batch.Before - (Padded(s.length(q), q.PadTo) - s.length(q))
-		if first+batch.Lengths[i] > s.length(q) {
-			return nil, errors.New("the batch runs past the end of a query")
+		if end := first + batch.Lengths[i]; end > s.length(q) || batch.More != (end < s.length(q)) {
+			return nil, errors.New("the batch does not end where its query does")
 		}
 		for t := first; t < first+batch.Lengths[i]; t, row = t+1, row+s.rowBytes() {
 			switch {

@@ -43,6 +43,9 @@ func New(spec Spec) (*Model, error) {
 	}, nil
 }
 
+// Format keeps the secret state out of anything printed.
+func (m *Model) Format(f fmt.State, _ rune) { fmt.Fprint(f, "private.Model(secret)") }
+
 // Spec returns what is public about the model.
 func (m *Model) Spec() Spec { return m.spec }
 

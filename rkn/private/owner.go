@@ -56,6 +56,9 @@ func (s Spec) ShareWords() int {
 // one whose scores fixed point cannot hold, or could get wrong by over 1e-3.
 func Share(ctx context.Context, model *rkn.Model, options Options, random *prg.Stream) (Spec, [2][]uint64, error) {
 	var shares [2][]uint64
+	if model == nil {
+		return Spec{}, shares, errors.New("no model")
+	}
 	if err := model.Validate(); err != nil {
 		return Spec{}, shares, err
 	}
@@ -80,7 +83,16 @@ func Share(ctx context.Context, model *rkn.Model, options Options, random *prg.S
 		return Spec{}, shares, err
 	}
 
-	tensors := [4][]float64{model.Anchors, weight.RawMatrix().Data, model.Bias, roots}
+	if err := spec.rehearse(ctx); err != nil {
+		return Spec{}, shares, err
+	}
+
+	// A valid model's positions are of unit length only as far as float32 goes.
+	anchors := slices.Clone(model.Anchors)
+	for position := range slices.Chunk(anchors, spec.Shape.Dim) {
+		floats.Scale(1/norm(position), position)
+	}
+	tensors := [4][]float64{anchors, weight.RawMatrix().Data, model.Bias, roots}
 	for i, part := range spec.parts() {
 		split, err := primitives.Split(tensors[i][:part.n], part.format, random)
 		if err != nil {
@@ -91,11 +103,26 @@ func Share(ctx context.Context, model *rkn.Model, options Options, random *prg.S
 	return spec, shares, nil
 }
 
+// rehearse finds a shape that the protocols have no room for.
+func (s Spec) rehearse(ctx context.Context) error {
+	m, err := New(s)
+	if err == nil {
+		_, err = m.SetUpPlan(ctx)
+	}
+	if err == nil {
+		_, err = m.ResiduePlan(ctx)
+	}
+	if err != nil && ctx.Err() == nil {
+		return fmt.Errorf("the model's scores cannot be represented in fixed point: %w", err)
+	}
+	return err
+}
+
 // measure sets the scales, and checks that the scores will be accurate.
 func (s *Spec) measure(model *rkn.Model, weight, roots *mat.Dense) error {
 	q, k := float64(s.Shape.Anchors), float64(s.Shape.Kmer)
 	// The rounding error of a feature before L, where it is worst: near 1.
-	noise := math.Sqrt(k) * (2 + s.Shape.Alpha()/2) / (1 << stateFrac)
+	noise := (2*math.Sqrt(k) + k*s.Shape.Alpha()/2) / (1 << stateFrac)
 	rootSum, rootNorm := largestColumn(roots, 1), largestColumn(roots, 2)
 
 	var gain, estimate float64
@@ -118,10 +145,10 @@ func (s *Spec) measure(model *rkn.Model, weight, roots *mat.Dense) error {
 		s.Scales.Root, estimate = max(-11, scaleOf(margin*rootBound)), estimate+rootError
 	}
 	s.Scales.Score = scaleOf(margin*gain + floats.Norm(model.Bias, math.Inf(1)))
-	estimate += math.Ldexp(math.Sqrt(q+1)/2, s.Scales.Score-weightBits)
+	estimate += math.Ldexp(math.Sqrt(q+1)/2, s.Scales.Score-weightBits) + math.Ldexp(q, s.Scales.Root+s.Scales.Weight-wideBits)
 
 	if !(estimate <= maxError) {
-		hint := "its weights or bias are too large, or σ or ε too small"
+		hint := "its weights, its bias or a row of its embedding are too large, or σ or ε too small"
 		if !s.byOwner() {
 			hint += ", or its Gram matrix needs invsqrt owner"
 		}

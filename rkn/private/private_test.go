@@ -205,6 +205,24 @@ func TestInvSqrtOnShares(t *testing.T) {
 	}
 }
 
+// TestInvSqrtOnNearlyEqualAnchors has a Gram matrix that the least noise makes
+// indefinite, and lengths that are 1 only as far as float32 goes.
+func TestInvSqrtOnNearlyEqualAnchors(t *testing.T) {
+	for seed := range uint64(6) {
+		model, err := synthetic.Model(synthetic.Spec{Anchors: 4, Kmer: 3, Classes: 1, Pooling: rkn.PoolMean, Sigma: 0.2}, seed)
+		check(t, err)
+		size := 3 * model.Shape.Dim
+		for i := range model.Anchors {
+			model.Anchors[i] = model.Anchors[i%size] * (1 + 2e-7*float64(i/size%2))
+		}
+		for i := range model.Weight {
+			model.Weight[i] /= 10
+		}
+		queries := []private.Query{{Residues: synthetic.Sequences(1, 200)[0].Residues}}
+		agree(t, model, queries, setUp(t, model, private.Options{InvSqrt: private.OnShares}).score(t, queries, 0), 1e-6)
+	}
+}
+
 func TestRealValuedRows(t *testing.T) {
 	model, err := synthetic.Model(synthetic.Spec{Anchors: 6, Kmer: 3, Classes: 1, Pooling: rkn.PoolMean, Lambda: 0.3, Sigma: 0.6}, 1)
 	check(t, err)

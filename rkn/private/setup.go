@@ -35,10 +35,10 @@ func (m *Model) SetUp(p *primitives.Party, share []uint64) {
 		p.FixTable(&m.table, m.similarities(p, byLevel))
 	}
 
-	switch bound := math.Ldexp(1, spec.Scales.Root); {
-	case spec.InvSqrt == ByHelper:
+	switch bound := math.Ldexp(1, spec.Scales.Root); spec.InvSqrt {
+	case ByHelper:
 		roots = p.InvSqrtByHelper(m.gram(p, anchors), q, spec.Shape.Epsilon, bound)
-	case spec.InvSqrt == OnShares:
+	case OnShares:
 		roots = p.InvSqrt(m.gram(p, anchors), q, spec.Shape.Epsilon, bound)
 	}
 	if spec.Shape.Pooling == rkn.PoolMax {
@@ -60,19 +60,26 @@ func transpose(p *primitives.Party, x primitives.Vector, rows, cols int) primiti
 func (m *Model) similarities(p *primitives.Party, byLevel primitives.Vector) primitives.Vector {
 	spec := m.spec
 	letters, d, positions := spec.letters(), spec.Shape.Dim, spec.Shape.Kmer*spec.Shape.Anchors
-	directions, offsets := make([]float64, 0, letters*d), make([]float64, letters)
+	// Combine has about 30 bits for its factors, so each goes in as two parts.
+	const coarseFrac = 10
+	var coarse, fine []float64
+	offsets := make([]float64, letters)
 	longest := spec.longestRow()
 	for letter := range letters {
 		length := norm(spec.embedding(letter))
 		for _, v := range spec.embedding(letter) {
-			directions = append(directions, v/max(length, leastNorm)*spec.log2Alpha())
+			factor := float64(v / max(length, leastNorm) * spec.log2Alpha())
+			rounded := math.Ldexp(math.Round(math.Ldexp(factor, coarseFrac)), -coarseFrac)
+			coarse, fine = append(coarse, rounded), append(fine, factor-rounded)
 		}
 		offsets[letter] = max(math.Log2(length/longest), -2*stateFrac) - spec.log2Alpha()
 	}
-	matches := p.Combine(directions, transpose(p, byLevel, positions, d), letters, d, positions)
-	matches = p.Assume(matches, stateMax*spec.log2Alpha())
-	offset := p.Gather(p.Constant(offsets, exponentFrac), matches.Len(), func(at int) int { return at / positions })
-	return powersOfTwo(p, p.Add(p.Rescale(matches, exponentFrac), offset), stateFrac)
+	columns := transpose(p, byLevel, positions, d)
+	exponents := p.Gather(p.Constant(offsets, exponentFrac), letters*positions, func(at int) int { return at / positions })
+	for _, factors := range [][]float64{coarse, fine} {
+		exponents = p.Add(exponents, p.Rescale(p.Combine(factors, columns, letters, d, positions), exponentFrac))
+	}
+	return powersOfTwo(p, exponents, stateFrac)
 }
 
 // gram returns G = exp(α·(Z·Zᵀ − k)), symmetric to the last bit.
@@ -103,12 +110,13 @@ func (m *Model) gram(p *primitives.Party, anchors primitives.Vector) primitives.
 	})
 }
 
-// powersOfTwo returns 2^x for x ≤ 0, a block at a time to bound the memory.
+// powersOfTwo returns 2^x for x ≤ 0, a block at a time to bound the memory. It does
+// not cut off what rounding takes past 1, which would make a Gram matrix indefinite.
 func powersOfTwo(p *primitives.Party, x primitives.Vector, frac int) primitives.Vector {
 	const block = 1 << 16
 	var blocks []primitives.Vector
 	for from := 0; from < x.Len(); from += block {
-		blocks = append(blocks, p.Exp(2, p.Slice(x, from, min(from+block, x.Len())), primitives.Format{Frac: frac, Max: 1}))
+		blocks = append(blocks, p.Exp(2, p.Slice(x, from, min(from+block, x.Len())), primitives.Format{Frac: frac, Max: (1 + stateMax) / 2}))
 	}
 	return p.Concat(blocks...)
 }

@@ -39,7 +39,7 @@ const (
 
 // HelperLeak says what [ByHelper] discloses. Show it to whoever chooses that way.
 const HelperLeak = "INVSQRT by the helper leaks the spectrum of the anchors' Gram matrix: the helper sees the eigenvalues " +
-	"up to an affine map and knows their sum, and proxy0 can solve for them; eigenvectors and anchors stay hidden"
+	"up to an affine map and knows their sum, and both it and proxy0 can solve for them"
 
 // Options chooses how a model is scored. The zero value is [Fast] and [ByOwner].
 type Options struct {
