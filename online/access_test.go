@@ -3,6 +3,7 @@ package online
 import (
 	"bytes"
 	"errors"
+	"net"
 	"slices"
 	"testing"
 
@@ -109,6 +110,11 @@ func TestBadClientsBlockNobody(t *testing.T) {
 		refused(t, s.visit.Receive(proxy0, nil), nil, "proxy0", want)
 	}
 
+	for range maxHandshakes + 10 {
+		conn, err := net.Dial("tcp", c.addresses[proxy0])
+		check(t, err)
+		defer conn.Close()
+	}
 	silent, halfway, deaf, gone := open(), open(), open(), open()
 	check(t, halfway.visit.Tell(proxy0, submission{5, one}))
 	submit(deaf, submission{100, one}, 428)

@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives"
@@ -50,6 +51,7 @@ func instanceOf(name string) (uint64, bool) {
 // instance 0 says that the model was removed.
 type entry struct {
 	Name       string `json:"name"`
+	Owner      string `json:"owner"`
 	Generation uint64 `json:"generation"`
 	Instance   uint64 `json:"instance"`
 }
@@ -93,6 +95,8 @@ type catalog struct {
 
 	mu      sync.Mutex
 	entries map[string]entry
+
+	loading sync.Mutex // also held to discard, so that nothing is loaded back
 	loaded  registry[uint64, *servedModel]
 }
 
@@ -128,6 +132,9 @@ func openCatalog(st *store.Store, role primitives.Role) (*catalog, error) {
 	}
 	for _, name := range names {
 		e, err := load[entry](st, name)
+		if errors.Is(err, store.ErrCorrupt) {
+			continue // the other parties hold it too
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -156,7 +163,13 @@ func (c *catalog) adopt(e entry) error {
 	if e.Generation <= c.entries[e.Name].Generation {
 		return nil
 	}
-	if err := save(c.store, entryPrefix+e.Name, e); err != nil {
+	err := save(c.store, entryPrefix+e.Name, e)
+	// Stock that has just been dropped frees its disk in the background.
+	for tries := 0; errors.Is(err, store.ErrDiskFull) && tries < 20; tries++ {
+		time.Sleep(50 * time.Millisecond)
+		err = save(c.store, entryPrefix+e.Name, e)
+	}
+	if err != nil {
 		return err
 	}
 	c.entries[e.Name] = e
@@ -177,6 +190,11 @@ func (c *catalog) named(ctx context.Context, name string) (*servedModel, error) 
 
 // model loads an instance, once.
 func (c *catalog) model(ctx context.Context, instance uint64) (*servedModel, error) {
+	if m, found := c.loaded.get(instance); found {
+		return m, nil
+	}
+	c.loading.Lock()
+	defer c.loading.Unlock()
 	if m, found := c.loaded.get(instance); found {
 		return m, nil
 	}
@@ -201,7 +219,7 @@ func (c *catalog) model(ctx context.Context, instance uint64) (*servedModel, err
 	if err != nil {
 		return nil, fmt.Errorf("loading the model: %w", err)
 	}
-	m, _ = c.loaded.add(instance, m)
+	c.loaded.add(instance, m)
 	return m, nil
 }
 
@@ -229,7 +247,9 @@ func (c *catalog) checkUnused(instance uint64) error {
 
 // discard erases an instance and its stock.
 func (c *catalog) discard(instance uint64) error {
-	defer c.loaded.remove(instance)
+	c.loading.Lock()
+	defer c.loading.Unlock()
+	c.loaded.remove(instance)
 	return errors.Join(
 		c.store.DropShelf(nameOf(stockPrefix, instance)), c.store.DropShelf(nameOf(setUpPrefix, instance)),
 		c.store.Delete(nameOf(sharePrefix, instance)), c.store.Delete(nameOf(orderPrefix, instance)),

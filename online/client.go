@@ -54,9 +54,11 @@ func (v *visit) request(party primitives.Role, r request) error {
 	if err != nil {
 		return err
 	}
-	conn := wire.NewConn(raw, c.network.options(c.config, party.String()))
+	options := c.network.options(c.config, party.String())
+	options.Reticent = true
+	conn := wire.NewConn(raw, options)
 	v.conns = append(v.conns, conn)
-	return v.Open(party, conn, c.entropy.id("stream"), r)
+	return v.Open(party, conn, c.entropy.id("stream to "+party.String()), r)
 }
 
 func (v *visit) end(err error) error {
@@ -115,6 +117,10 @@ func (c *Client) Push(ctx context.Context, name string, model *rkn.Model, option
 		}
 		if err == nil {
 			err = agreed(v.Exchange, proxy)
+			if err != nil && proxy == proxy0 && v.conns[1].Err() != nil && errors.Is(err, v.conns[1].Err()) {
+				_ = v.end(err)
+				return fmt.Errorf("%w; if the push was just finishing it has taken effect, and the model then has no stock", err)
+			}
 		}
 		if err != nil {
 			break

@@ -54,6 +54,7 @@ type cluster struct {
 	dir       string
 	addresses [3]string
 	servers   [3]*Server
+	options   ServerOptions
 	// edit changes each configuration after it is read.
 	edit func(*Config)
 }
@@ -114,7 +115,7 @@ func (c *cluster) addMember(name, role string, pinned bool) {
 
 func (c *cluster) start(which ...primitives.Role) {
 	for _, party := range which {
-		server, err := Start(c.Context(), c.config(party.String()), ServerOptions{})
+		server, err := Start(c.Context(), c.config(party.String()), c.options)
 		check(c, err)
 		c.servers[party] = server
 	}

@@ -43,13 +43,11 @@ func planDigest(plan primitives.Plan) string {
 
 // deal is the helper's side of dealing.
 func (s *Server) deal(ctx context.Context, c consignment) error {
-	turn, _ := s.dealing.add(c.shelf, make(chan struct{}, 1))
-	select {
-	case turn <- struct{}{}:
-		defer func() { <-turn }()
-	case <-ctx.Done():
-		return context.Cause(ctx)
+	done, err := s.turns.take(ctx, c.shelf)
+	if err != nil {
+		return err
 	}
+	defer done()
 	conns, err := s.mesh.await(ctx, proxy0, proxy1)
 	if err != nil {
 		return err
@@ -67,6 +65,7 @@ func (s *Server) deal(ctx context.Context, c consignment) error {
 				return err
 			}
 		}
+		e.Patience = 4 * s.workPatience() // sealing a lot syncs all of it
 		if err := s.dealLots(e, c, surveys); err != nil {
 			return err
 		}
@@ -176,6 +175,8 @@ func (s *Server) receiveLots(e *wire.Exchange, o order, plan primitives.Plan) (e
 	if o.Digest != planDigest(plan) {
 		return errors.New("the helper plans different stock for this model; do the parties run the same release?")
 	}
+	s.leader.receiving.Add(1)
+	defer s.leader.receiving.Add(-1)
 	own := survey{End: s.store.Mark(o.Shelf), Left: int64(s.store.Left(o.Shelf)), Free: -1}
 	if lots := s.store.Lots(o.Shelf); len(lots) > 0 {
 		own.End = max(own.End, lots[len(lots)-1].End)
@@ -252,7 +253,7 @@ func (s *Server) dealModel(e *wire.Exchange, r request) error {
 				return max(0, options.Residues-left), nil
 			}
 			earlier, err := load[unfinished](s.store, journal)
-			if errors.Is(err, store.ErrNotFound) {
+			if errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrCorrupt) {
 				err = nil
 			}
 			if earlier.Residues == options.Residues {

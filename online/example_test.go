@@ -77,7 +77,7 @@ func ExampleServer_Run() {
 		fmt.Println(err)
 		return
 	}
-	fmt.Println(server.Run(ctx, network, mpc.Values{"x": {1, -1.5}}))
+	fmt.Println(server.Run(ctx, "run 1", network, mpc.Values{"x": {1, -1.5}}))
 }
 
 // On a real cluster, each client comes from NewClient and a member's configuration.

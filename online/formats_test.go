@@ -66,7 +66,7 @@ func TestVersion1ClusterStillServes(t *testing.T) {
 		checkScores(t, model, queries, scores)
 	}
 	for _, err := range c.each(func(s *Server) error {
-		_, err := s.Run(t.Context(), larger(2), largerInputs[s.role])
+		_, err := s.Run(t.Context(), "run", larger(2), largerInputs[s.role])
 		return err
 	}) {
 		check(t, err)

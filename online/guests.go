@@ -11,11 +11,31 @@ import (
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
 )
 
-// maxHandshakes bounds the connections whose key is not known yet.
-const maxHandshakes = 1024
+// handshakes bounds the connections whose key is not known yet. A new one pushes
+// out the oldest, so that silent ones cannot keep anybody waiting.
+type handshakes struct {
+	mu      sync.Mutex
+	pending []net.Conn
+}
+
+const maxHandshakes = 256
+
+func (h *handshakes) begin(raw net.Conn) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if h.pending = append(h.pending, raw); len(h.pending) > maxHandshakes {
+		_ = h.pending[0].Close()
+		h.pending = slices.Delete(h.pending, 0, 1)
+	}
+}
+
+func (h *handshakes) end(raw net.Conn) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.pending = slices.DeleteFunc(h.pending, func(c net.Conn) bool { return c == raw })
+}
 
 func (s *Server) accept() {
-	handshakes := make(chan struct{}, maxHandshakes)
 	for {
 		raw, err := s.network.listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
@@ -26,10 +46,10 @@ func (s *Server) accept() {
 			time.Sleep(maxRedialPause)
 			continue
 		}
-		handshakes <- struct{}{}
+		s.handshakes.begin(raw)
 		s.workers.Go(func() {
 			conn, who, isParty, err := s.identify(raw)
-			<-handshakes
+			s.handshakes.end(raw)
 			party, _ := partyNamed(who.Role)
 			switch {
 			case err != nil && s.ctx.Err() != nil:
@@ -72,7 +92,7 @@ func (s *Server) identify(raw net.Conn) (conn net.Conn, who member, isParty bool
 func (s *Server) serveGuest(who member, raw net.Conn) {
 	options := s.network.options(s.config, who.Name)
 	options.Guest, options.Count = true, s.metrics.counter("guests")
-	full := s.guests.enter(who.Name, s.config.file.Limits)
+	full := s.guests.enter(who, s.config.file.Limits)
 	if full == nil {
 		defer s.guests.leave(who.Name)
 	}
@@ -153,13 +173,14 @@ type guestCount struct {
 	byName map[string]int
 }
 
-func (g *guestCount) enter(name string, l limits) error {
+func (g *guestCount) enter(who member, l limits) error {
+	name := who.Name
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	switch {
 	case g.byName[name] >= l.MemberConnections:
 		return failure(codeLimit, "%s has reached the limit of %d connections for one member", name, l.MemberConnections)
-	case g.total >= l.Connections:
+	case g.total >= l.Connections && who.Role == roleClient: // those who run the cluster still get in
 		return failure(codeLimit, "it has reached its limit of %d connections; try again later", l.Connections)
 	case g.byName == nil:
 		g.byName = map[string]int{}

@@ -17,8 +17,8 @@ import (
 //
 // Proxy0 picks the stock and tells the others. Each party moves its own mark past
 // it, durably, and refuses if the mark is past its start already. A proxy sends
-// nothing masked until the helper has said so, and Proxy0 until Proxy1 has too. So
-// stock is not used twice as long as any one store keeps its mark.
+// nothing masked until both other parties have said so. So stock is not used twice
+// as long as any one store keeps its mark.
 type job struct {
 	*wire.Exchange
 	server *Server
@@ -29,7 +29,7 @@ type job struct {
 }
 
 // claim starts a job at Proxy0. spent, if not nil, is called under the leader's
-// lock once the units have left the shelf.
+// lock once the units are picked, since from then on they may be lost.
 func (s *Server) claim(ctx context.Context, o order, units int, spent func()) (*job, error) {
 	conns, err := s.lead(ctx)
 	if err != nil {
@@ -41,6 +41,9 @@ func (s *Server) claim(ctx context.Context, o order, units int, spent func()) (*
 	}
 	if err := s.checkSeeded(o.Spans...); err != nil {
 		return nil, err
+	}
+	if spent != nil {
+		spent()
 	}
 	j := s.newJob(wire.NewExchange(ctx), o)
 	j.config.Common, j.config.Assist = s.entropy.key("common"), s.entropy.key("assist")
@@ -56,9 +59,6 @@ func (s *Server) claim(ctx context.Context, o order, units int, spent func()) (*
 	if err != nil {
 		s.leader.settled = links{}
 		return nil, j.Finish(err)
-	}
-	if spent != nil {
-		spent()
 	}
 	return j, nil
 }
@@ -150,16 +150,14 @@ func (j *job) open(plan primitives.Plan) (dealer.Stock, error) {
 }
 
 func (j *job) approve() error {
-	switch j.config.Role {
-	case helper:
+	if j.config.Role == helper {
 		return agree(j.Exchange, proxy0, proxy1)
-	case proxy1:
-		if err := agree(j.Exchange, proxy0); err != nil {
-			return err
-		}
-		return agreed(j.Exchange, helper)
 	}
-	return agreed(j.Exchange, proxy1, helper)
+	peer := 1 - j.config.Role
+	if err := agree(j.Exchange, peer); err != nil {
+		return err
+	}
+	return agreed(j.Exchange, peer, helper)
 }
 
 // traffic is a proxy's half of the job's bytes: all that it sent, and what the

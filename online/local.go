@@ -175,7 +175,7 @@ func (s *Server) dealAndRun(ctx context.Context, program primitives.Program, inp
 	if err := s.Deal(ctx, program, 1); err != nil {
 		return nil, err
 	}
-	return s.Run(ctx, program, inputs)
+	return s.Run(ctx, "", program, inputs)
 }
 
 // RunLocal is [Local.Run] on a cluster of its own.

@@ -50,7 +50,7 @@ type order struct {
 	Op       operation `json:"op"`
 	Shelf    string    `json:"shelf,omitempty"`
 	Instance uint64    `json:"instance,omitempty"`
-	// Digest is of what the parties must agree on: a plan, a model or a program.
+	// Digest is of what the parties must agree on: a plan, a model or a run's label.
 	Digest string `json:"digest,omitempty"`
 	// Key is known to the two ends of this stream alone.
 	Key   *prg.Key     `json:"key,omitempty"`
@@ -106,14 +106,17 @@ type lotOrder struct {
 
 // inventory is what a party holds, and verdict what it is to hold.
 type inventory struct {
-	Entries   []entry             `json:"entries"`
-	Instances []uint64            `json:"instances"`
-	Marks     map[string]uint64   `json:"marks"`
-	Lots      map[string][]uint64 `json:"lots"`
+	Entries   []entry           `json:"entries"`
+	Instances []uint64          `json:"instances"`
+	Marks     map[string]uint64 `json:"marks"`
+	Lots      lotsByShelf       `json:"lots"`
 }
 
+type lotsByShelf map[string][]uint64
+
 type verdict struct {
-	Entries []entry           `json:"entries"`
-	Discard []uint64          `json:"discard"`
-	Marks   map[string]uint64 `json:"marks"`
+	Entries  []entry           `json:"entries"`
+	Discard  []uint64          `json:"discard"`
+	Unpaired lotsByShelf       `json:"unpaired"`
+	Marks    map[string]uint64 `json:"marks"`
 }

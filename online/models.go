@@ -59,6 +59,12 @@ func (s *Server) acceptPush(e *wire.Exchange, who member, r request) error {
 	if err := s.catalog.checkUnused(r.Instance); err != nil {
 		return err
 	}
+	// Shares are held in memory, so each owner's pushes take turns.
+	done, err := s.turns.take(e.Context(), "push by "+who.Name)
+	if err != nil {
+		return err
+	}
+	defer done()
 	u, err := wire.Hear[upload](e, guest, wire.MaxControl)
 	if err != nil {
 		return err
@@ -107,8 +113,7 @@ func (s *Server) checkClients(names []string) error {
 
 // checkOwner refuses to let one owner change another's model.
 func (s *Server) checkOwner(who member, name string) error {
-	current, err := load[record](s.store, nameOf(recordPrefix, s.catalog.entry(name).Instance))
-	if err == nil && current.Owner != who.Name {
+	if current := s.catalog.entry(name); current.Instance != 0 && current.Owner != who.Name {
 		return failure(codeDenied, "the model %q belongs to another owner", name)
 	}
 	return nil
@@ -116,15 +121,15 @@ func (s *Server) checkOwner(who member, name string) error {
 
 // changeModel points a name at an instance, or at none, if prepare succeeds.
 func (s *Server) changeModel(e *wire.Exchange, who member, name string, instance uint64, prepare func() error) error {
-	defer func() {
-		s.uploads.remove(instance)
-		s.reconcileSoon()
-	}()
+	defer s.uploads.remove(instance)
 	if err := s.busy.enter(); err != nil {
 		return err
 	}
 	defer s.busy.leave()
-	err := s.settle(e.Context())
+	if err := s.settle(e.Context()); err != nil {
+		return err
+	}
+	err := s.checkOwner(who, name)
 	if err == nil {
 		err = prepare()
 	}
@@ -133,20 +138,30 @@ func (s *Server) changeModel(e *wire.Exchange, who member, name string, instance
 		err = s.checkOwner(who, name)
 	}
 	if err == nil {
-		err = s.catalog.adopt(entry{name, s.catalog.entry(name).Generation + 1, instance})
+		err = s.catalog.adopt(entry{name, who.Name, s.catalog.entry(name).Generation + 1, instance})
 	}
 	s.uploads.remove(instance)
 	s.leader.Unlock()
 	if err != nil {
+		s.reconcileSoon()
 		return err
 	}
+	_ = s.settle(s.ctx) // The change stands; a party that misses it now hears of it later.
 	return agree(e, guest)
 }
 
 func (s *Server) removeModel(e *wire.Exchange, who member, name string) error {
 	return s.changeModel(e, who, name, 0, func() error {
-		if s.catalog.entry(name).Instance == 0 {
+		instance := s.catalog.entry(name).Instance
+		if instance == 0 {
 			return noModel(name)
+		}
+		// The stock goes first, so that removing a model can free a full disk.
+		shelf := nameOf(stockPrefix, instance)
+		for _, lot := range s.store.Lots(shelf) {
+			if err := s.store.DropLot(shelf, lot.ID); err != nil {
+				return err
+			}
 		}
 		return nil
 	})
@@ -193,7 +208,7 @@ func (s *Server) prepare(e *wire.Exchange, instance uint64) error {
 		return err
 	}
 	shelf := nameOf(setUpPrefix, instance)
-	defer s.dealing.remove(shelf)
+	defer s.turns.remove(shelf)
 	if err := s.deal(e.Context(), consignment{
 		shelf: shelf, instance: instance, plan: staged.plan, standing: *r.Standing,
 		units: func(int64) (int64, error) { return 1, nil },

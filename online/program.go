@@ -21,6 +21,7 @@ type call struct {
 	shelf   string
 	plan    primitives.Plan
 	program primitives.Program
+	label   string
 	inputs  primitives.Values
 	outputs primitives.Values
 	done    chan error
@@ -65,19 +66,25 @@ func (s *Server) Deal(ctx context.Context, program primitives.Program, runs int)
 
 // Run runs a program once on dealt stock, and returns the outputs meant for this
 // party. All three parties call it, with the same program and each with its own
-// inputs, and they make their calls of Deal and Run in the same order.
-func (s *Server) Run(ctx context.Context, program primitives.Program, inputs primitives.Values) (primitives.Values, error) {
+// inputs, and they make their calls of Deal and Run in the same order. label is a
+// public name for this run, such as a serial number; the run fails unless all three
+// give the same, so that inputs meant for different runs never meet.
+func (s *Server) Run(ctx context.Context, label string, program primitives.Program, inputs primitives.Values) (primitives.Values, error) {
 	c, conns, err := s.newCall(ctx, program)
 	if err != nil {
 		return nil, err
 	}
-	if c.inputs = inputs; s.role != proxy0 {
+	if c.inputs, c.label = inputs, digestOf(label); s.role != proxy0 {
 		if err := s.offer(s.runCalls, c, conns); err != nil {
 			return nil, err
 		}
 		return c.outputs, nil
 	}
-	o := order{Op: opRun, Shelf: c.shelf}
+	if err := s.busy.enter(); err != nil {
+		return nil, err
+	}
+	defer s.busy.leave()
+	o := order{Op: opRun, Shelf: c.shelf, Digest: c.label}
 	j, err := s.claim(ctx, o, 1, nil)
 	if errors.Is(err, store.ErrShort) {
 		return nil, s.ask(ctx, conns, o, func(*wire.Exchange) error { return errNoRuns }) // an order with no stock
@@ -107,6 +114,9 @@ func (s *Server) followProgram(j *job, conn *wire.Conn, o order, refused error) 
 	return s.withCall(j.Exchange, conn, s.runCalls, o, func(c *call) error {
 		if refused != nil {
 			return refused
+		}
+		if c.label != o.Digest {
+			return errors.New("its label for the run differs from proxy0's")
 		}
 		return c.run(j)
 	})

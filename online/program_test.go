@@ -32,31 +32,37 @@ func (c *cluster) each(f func(*Server) error) (errs [3]error) {
 func TestProgramOnThreeHosts(t *testing.T) {
 	c, ctx := newCluster(t), t.Context()
 	run := func(s *Server) error {
-		outputs, err := s.Run(ctx, larger(2), largerInputs[s.role])
+		outputs, err := s.Run(ctx, "run", larger(2), largerInputs[s.role])
 		if want := map[primitives.Role][]float64{helper: {1, 3}}[s.role]; err == nil && !slices.Equal(outputs["max"], want) {
 			t.Errorf("%v got %v, want %v", s.role, outputs, want)
 		}
 		return err
 	}
 	c.start(parties[:]...)
-	errs := c.each(func(s *Server) error { return s.Deal(ctx, larger(2), 4) })
+	errs := c.each(func(s *Server) error { return s.Deal(ctx, larger(2), 5) })
 	check(t, errors.Join(errs[:]...))
 	c.stop(parties[:]...)
 	c.start(parties[:]...)
 
 	for _, err := range c.each(func(s *Server) error {
-		_, err := s.Run(ctx, larger(2+int(s.role)%2), largerInputs[s.role])
+		_, err := s.Run(ctx, "run", larger(2+int(s.role)%2), largerInputs[s.role])
 		return err
 	}) {
 		refused(t, err, nil, "program differs")
 	}
 	for party, err := range c.each(func(s *Server) error {
-		_, err := s.Run(ctx, larger(2), [3]primitives.Values{{"x": {1, 2}}, {"y": {1, 1000}}}[s.role])
+		_, err := s.Run(ctx, "run", larger(2), [3]primitives.Values{{"x": {1, 2}}, {"y": {1, 1000}}}[s.role])
 		return err
 	}) {
 		if refused(t, err, nil, `input "y"`); parties[party] != proxy1 {
 			refused(t, err, nil, "proxy1: ")
 		}
+	}
+	for _, err := range c.each(func(s *Server) error {
+		_, err := s.Run(ctx, s.role.String(), larger(2), largerInputs[s.role])
+		return err
+	}) {
+		refused(t, err, nil, "label")
 	}
 	for range 2 {
 		errs := c.each(run)

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
 	"github.com/cecilia-mpc/cecilia/primitives"
@@ -18,6 +19,9 @@ type leader struct {
 	// restored store always comes with a new link.
 	settled links
 	ledger  ledger
+
+	discord   atomic.Pointer[error] // why the last reconciling failed
+	receiving atomic.Int32          // deals under way
 }
 
 // lead locks the leader, once the three parties agree on marks and models. Unless
@@ -30,10 +34,14 @@ func (s *Server) lead(ctx context.Context) (links, error) {
 	s.leader.Lock()
 	if s.leader.settled != conns {
 		if err := s.ask(ctx, conns, order{Op: opReconcile}, s.reconcile); err != nil {
+			if ctx.Err() == nil {
+				s.leader.discord.Store(&err)
+			}
 			s.leader.Unlock()
 			return links{}, err
 		}
 		s.leader.settled = conns
+		s.leader.discord.Store(nil)
 	}
 	return conns, nil
 }
@@ -83,6 +91,7 @@ func (s *Server) reconcileSoon() {
 // reconcile brings every party to the highest mark and the latest entry that any
 // of them holds, and discards what no name stands for.
 func (s *Server) reconcile(e *wire.Exchange) error {
+	e.Patience = s.workPatience()
 	var held [3]inventory
 	var err error
 	// Proxy0 looks first: a lot reaches it only after it has reached Proxy1.
@@ -118,35 +127,34 @@ func (s *Server) reconcile(e *wire.Exchange) error {
 	for _, entry := range v.Entries {
 		delete(instances, entry.Instance)
 	}
+	// With no deal under way, what Proxy0 lacks now it will never get.
+	if s.leader.receiving.Load() == 0 {
+		v.Unpaired = unpaired(held[proxy1].Lots, s.lots())
+	}
 	v.Discard = slices.Sorted(maps.Keys(instances))
 	for _, party := range s.others() {
 		if err := e.Tell(party, v); err != nil {
 			return err
 		}
 	}
+	v.Unpaired = unpaired(held[proxy0].Lots, held[proxy1].Lots)
 	if err := s.obey(v); err != nil {
-		return err
-	}
-	if err := s.dropUnpaired(held[proxy0].Lots, held[proxy1].Lots); err != nil {
 		return err
 	}
 	return agreed(e, proxy1, helper)
 }
 
-// dropUnpaired drops the lots of which Proxy1 has lost its part.
-func (s *Server) dropUnpaired(own, theirs map[string][]uint64) error {
-	for shelf, lots := range own {
+// unpaired returns the lots that one proxy holds and the other lacks.
+func unpaired(held, other lotsByShelf) lotsByShelf {
+	lone := lotsByShelf{}
+	for shelf, lots := range held {
 		for _, lot := range lots {
-			if _, paired := slices.BinarySearch(theirs[shelf], lot); paired {
-				continue
-			}
-			s.log.Warn("dropping a lot that proxy1 lacks", "shelf", shelf)
-			if err := s.store.DropLot(shelf, lot); err != nil {
-				return err
+			if _, paired := slices.BinarySearch(other[shelf], lot); !paired {
+				lone[shelf] = append(lone[shelf], lot)
 			}
 		}
 	}
-	return nil
+	return lone
 }
 
 // submitInventory is the other parties' side of reconcile.
@@ -173,33 +181,49 @@ func (s *Server) submitInventory(e *wire.Exchange) error {
 
 func (s *Server) inventory() (inventory, error) {
 	instances, err := s.catalog.instances()
-	held := inventory{s.catalog.list(), instances, map[string]uint64{}, map[string][]uint64{}}
+	held := inventory{s.catalog.list(), instances, map[string]uint64{}, s.lots()}
 	for _, shelf := range s.store.Shelves() {
 		held.Marks[shelf] = s.store.Mark(shelf)
-		for _, lot := range s.store.Lots(shelf) {
-			held.Lots[shelf] = append(held.Lots[shelf], lot.ID)
-		}
-		slices.Sort(held.Lots[shelf])
 	}
 	return held, err
 }
 
+func (s *Server) lots() lotsByShelf {
+	held := lotsByShelf{}
+	for _, shelf := range s.store.Shelves() {
+		for _, lot := range s.store.Lots(shelf) {
+			held[shelf] = append(held[shelf], lot.ID)
+		}
+		slices.Sort(held[shelf])
+	}
+	return held
+}
+
+// obey frees disk before it writes anything new.
 func (s *Server) obey(v verdict) error {
-	for _, entry := range v.Entries {
-		if err := s.catalog.adopt(entry); err != nil {
+	for _, instance := range v.Discard {
+		if err := s.catalog.discard(instance); err != nil {
 			return err
 		}
 	}
+	for shelf, lots := range v.Unpaired {
+		for _, lot := range lots {
+			if err := s.store.DropLot(shelf, lot); err != nil {
+				return err
+			}
+		}
+	}
 	for shelf, mark := range v.Marks {
-		if own := s.store.Mark(shelf); own < mark {
+		instance, _ := instanceOf(shelf)
+		if own := s.store.Mark(shelf); own < mark && !slices.Contains(v.Discard, instance) {
 			s.log.Warn("moving up to another party's mark", "shelf", shelf, "from", own, "to", mark)
 			if err := s.store.Advance(shelf, mark); err != nil {
 				return err
 			}
 		}
 	}
-	for _, instance := range v.Discard {
-		if err := s.catalog.discard(instance); err != nil {
+	for _, entry := range v.Entries {
+		if err := s.catalog.adopt(entry); err != nil {
 			return err
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"sync"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 
@@ -40,15 +41,16 @@ type Server struct {
 	closing sync.Once
 	closed  error
 
-	mesh   mesh
-	guests guestCount
-	busy   gate // requests at Proxy0; jobs at the others
+	mesh       mesh
+	guests     guestCount
+	handshakes handshakes
+	busy       gate // requests at Proxy0; jobs at the others
 
 	leader   leader
 	memory   *semaphore.Weighted
 	uploads  registry[uint64, *stagedModel]
 	sessions registry[sessionName, *session]
-	dealing  registry[string, chan struct{}]
+	turns    turns
 	// dealCalls and runCalls hand this party's program to the other parties' order.
 	dealCalls, runCalls chan *call
 }
@@ -103,6 +105,10 @@ func newServer(config *Config, storeKey prg.Key, n network, options ServerOption
 	return s, nil
 }
 
+// workPatience is how long a party that is connected may take over a step that is
+// short by nature. A hung disk looks like that.
+func (s *Server) workPatience() time.Duration { return 3 * s.config.file.Limits.Patience }
+
 func (s *Server) connect() {
 	s.workers.Go(s.accept)
 	for _, party := range s.others() {
@@ -152,37 +158,4 @@ func (s *Server) Close() error {
 		s.log.Info("stopped")
 	})
 	return s.closed
-}
-
-// registry is a map for concurrent use.
-type registry[K comparable, V any] struct {
-	mu      sync.Mutex
-	entries map[K]V
-}
-
-// add stores value unless the key is taken, and returns the value that stands.
-func (r *registry[K, V]) add(key K, value V) (standing V, added bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if old, taken := r.entries[key]; taken {
-		return old, false
-	}
-	if r.entries == nil {
-		r.entries = map[K]V{}
-	}
-	r.entries[key] = value
-	return value, true
-}
-
-func (r *registry[K, V]) get(key K) (V, bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	value, found := r.entries[key]
-	return value, found
-}
-
-func (r *registry[K, V]) remove(key K) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	delete(r.entries, key)
 }

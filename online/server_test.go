@@ -3,12 +3,15 @@ package online
 import (
 	"errors"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"os"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
@@ -46,9 +49,11 @@ func TestModelsAreKeptReplacedAndRemoved(t *testing.T) {
 func TestAPartyThatLacksTheModelIsNamed(t *testing.T) {
 	for _, party := range parties {
 		c, model := servingCluster(t, 100)
-		c.stop(party)
+		c.addMember("rival", roleOwner, true)
+		c.stop(parties[:]...)
 		check(t, os.RemoveAll(c.store(party)))
-		c.start(party)
+		c.start(parties[:]...)
+		refused(t, c.as("rival").Remove(t.Context(), "m"), ErrDenied)
 		refused(t, c.predict(model, 10), ErrNoModel, party.String(), "push the model again")
 		c.push(model)
 		c.deal(10)
@@ -78,6 +83,54 @@ func TestShutdownFinishesAnAdmittedRequest(t *testing.T) {
 		c.start(party)
 		check(t, c.predict(model, 10))
 	}
+}
+
+func TestAPartyThatPingsButIsStuckIsNamed(t *testing.T) {
+	c, model := newCluster(t), smallModel(t, 1)
+	c.start(parties[:]...)
+	c.push(model)
+	c.deal(100)
+	c.stop(proxy0, helper)
+	c.edit = func(config *Config) {
+		if config.file.Role == "proxy0" {
+			config.file.Limits.Patience = 1500 * time.Millisecond // still longer than the others take to ping
+		}
+	}
+	c.start(proxy0, helper)
+	c.left()
+	c.servers[helper].catalog.loaded.remove(c.servers[helper].catalog.entry("m").Instance)
+	c.servers[helper].catalog.loading.Lock() // as if its disk hung
+	err := c.predict(model, 10)
+	c.servers[helper].catalog.loading.Unlock()
+	refused(t, err, ErrUnavailable, "helper has stalled: it is connected")
+	check(t, c.predict(model, 10))
+}
+
+func TestAClientsOwnErrorsStayWithIt(t *testing.T) {
+	var log lockedBuffer
+	c, model := newCluster(t), smallModel(t, 1)
+	c.options.Logger = slog.New(slog.NewTextHandler(&log, nil))
+	c.start(parties[:]...)
+	c.push(model)
+	session, err := c.as(roleClient).Open(t.Context(), "m")
+	check(t, err)
+	_, err = session.Stream(t.Context(), 1, func(yield func(private.Query, error) bool) { yield(private.Query{}, errors.New("PATIENT")) }, nil)
+	refused(t, err, nil, "PATIENT")
+	c.stop(parties[:]...)
+	if text := log.text.String(); strings.Contains(text, "PATIENT") || !strings.Contains(text, "client: gave up") {
+		t.Errorf("the servers logged:\n%s", text)
+	}
+}
+
+type lockedBuffer struct {
+	sync.Mutex
+	text strings.Builder
+}
+
+func (b *lockedBuffer) Write(p []byte) (int, error) {
+	b.Lock()
+	defer b.Unlock()
+	return b.text.Write(p)
 }
 
 func TestHealthAndMetrics(t *testing.T) {

@@ -159,12 +159,12 @@ func (ss *session) start(t *ticket, index uint64, batch primitives.Batch, input 
 		return nil, err
 	}
 	var j *job
-	if err = t.renew(); err == nil {
+	if err = t.cover(int64(rows)); err == nil {
 		o := order{Op: opScore, Shelf: ss.model.shelf(), Instance: ss.model.instance, Session: &ss.name, Index: index, Batch: &batch}
 		j, err = s.claim(ctx, o, rows, func() { t.spend(int64(rows)) })
 	}
 	if errors.Is(err, store.ErrShort) {
-		err = shortStock(ss.model.Name, t.left, int64(s.store.Left(ss.model.shelf())))
+		err = shortStock(ss.model.Name, t.left, int64(s.store.Left(ss.model.shelf())), 0)
 	}
 	if err != nil {
 		s.memory.Release(weight)
@@ -260,6 +260,10 @@ func (ss *session) takeTurn(ctx context.Context, index uint64, batch primitives.
 }
 
 func (j *job) score(m *servedModel, batch primitives.Batch, input []byte, memory *primitives.Memory) (scores []uint64, err error) {
+	// Proxy0 gives up first, so that the party it names is the one that it waits for.
+	if j.Patience = j.server.workPatience(); j.config.Role != proxy0 {
+		j.Patience *= 2
+	}
 	if _, err = j.run(m.plan, func(p *primitives.Party) { scores = m.private.Score(p, batch, input, memory) }); err == nil {
 		j.server.metrics.scored(m.Name, batch.Rows(), time.Since(j.start))
 	}

@@ -57,26 +57,28 @@ func (s *Server) health() error {
 			return why
 		}
 	}
+	if why := s.leader.discord.Load(); why != nil {
+		return *why
+	}
 	return s.busy.shut()
 }
 
 func (s *Server) status(ctx context.Context, who member) (r report) {
-	err := s.health()
-	if err == nil && s.role == proxy0 {
-		err = s.settle(ctx)
+	if s.role == proxy0 && s.mesh.up(proxy1) && s.mesh.up(helper) {
+		_ = s.settle(ctx) // health has the reason
 	}
-	if err != nil {
+	if err := s.health(); err != nil {
 		r.Problem = err.Error()
 	}
 	for _, e := range s.catalog.list() {
-		if e.Instance == 0 {
+		if e.Instance == 0 || who.Role == roleOwner && e.Owner != who.Name {
 			continue
 		}
 		m, err := s.catalog.model(ctx, e.Instance)
 		switch {
 		case err != nil && who.Role != roleClient:
-			r.Models = append(r.Models, ModelStatus{Name: e.Name, Problem: s.role.String() + ": " + err.Error()})
-		case err != nil, who.Role == roleClient && !m.admits(who), who.Role == roleOwner && m.Owner != who.Name:
+			r.Models = append(r.Models, ModelStatus{Name: e.Name, Owner: e.Owner, Problem: s.role.String() + ": " + err.Error()})
+		case err != nil, who.Role == roleClient && !m.admits(who):
 		default:
 			shape := m.Spec.Shape
 			status := ModelStatus{

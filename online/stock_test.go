@@ -104,6 +104,9 @@ func TestRestoredStoresReuseNothing(t *testing.T) {
 		if left := c.left(); left != 30 {
 			t.Errorf("with %v restored, %d residues are left, want 30", restored, left)
 		}
+		if lots := c.servers[proxy1].lots(); len(unpaired(lots, c.servers[proxy0].lots())) > 0 {
+			t.Errorf("with %v restored, proxy1 keeps %v", restored, lots)
+		}
 		c.deal(10)
 		check(t, c.predict(model, 40))
 	}

@@ -71,7 +71,7 @@ func (f Format) encodeAll(values []float64) ([]uint64, error) {
 	words := make([]uint64, len(values))
 	for i, x := range values {
 		if !(math.Abs(x) <= f.Max) {
-			return nil, fmt.Errorf("%w: entry %d is not a number within ±%g", ErrArgument, i, f.Max)
+			return nil, fmt.Errorf("%w: an entry is not a number within ±%g", ErrArgument, f.Max)
 		}
 		words[i] = encode(x, f.Frac)
 	}

@@ -168,6 +168,16 @@ func TestANearlyFullDiskIsNamed(t *testing.T) {
 	d.fails([]string{"proxy1", "disk"}, "client", "predict", "--model", "m", "sequences")
 	check(t, os.Remove(filler))
 	d.mustPredict(plain)
+
+	// With 3 MiB left no model can be stored, but one can be removed to make room.
+	d.must("owner", "model", "push", "--name", "large", "model")
+	d.must("helper", "deal", "--model", "large", "--residues", "2000")
+	_ = os.WriteFile(filler, make([]byte, 40<<20), 0o600)
+	info, err := os.Stat(filler)
+	check(t, err)
+	check(t, os.Truncate(filler, info.Size()-3<<20))
+	d.must("owner", "model", "remove", "--name", "large")
+	d.mustPredict(plain)
 }
 
 func TestInterruptedRunCleansUp(t *testing.T) {

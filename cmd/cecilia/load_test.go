@@ -147,7 +147,9 @@ func BenchmarkLoad(b *testing.B) {
 			}
 		}
 		for name, value := range peaks {
-			b.ReportMetric(value, name)
+			if b.ReportMetric(value, name); strings.Contains(name, "MiB") && value > 512 {
+				b.Errorf("%s is %.0f", name, value)
+			}
 		}
 	}
 	d.checkNoReuse()

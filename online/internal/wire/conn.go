@@ -29,6 +29,9 @@ type Options struct {
 	// Guest marks a peer that is not a party. It gets one stream, a short queue,
 	// and must keep reading.
 	Guest bool
+	// Reticent keeps this end's reasons for failing to itself. A guest's can quote
+	// its files.
+	Reticent bool
 	// Tap sees every frame but pings, just before it is sent.
 	Tap func(Frame)
 	// Count is told the size of each frame sent and received.
@@ -189,7 +192,11 @@ func (c *Conn) deliver(s *Stream, f Frame) error {
 	case Fin:
 		s.end(&Failure{Code: Unavailable, Text: c.options.Peer + " ended the exchange early"}, false)
 	case Abort:
-		s.end(DecodeFailure(f.Payload, c.options.Peer), true)
+		if c.options.Guest {
+			s.end(&Failure{Member: c.options.Peer, Text: "gave up the request"}, true)
+		} else {
+			s.end(DecodeFailure(f.Payload, c.options.Peer), true)
+		}
 	}
 	if last := f.Kind == Fin || f.Kind == Abort; last || s.isClosed() {
 		if last && s.isClosed() {

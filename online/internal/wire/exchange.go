@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"time"
 
 	"github.com/cecilia-mpc/cecilia/primitives"
 )
@@ -19,9 +20,13 @@ const MaxControl = 16 << 20
 // measures rounds and bytes. One goroutine may send while another receives, if
 // only guests are involved.
 type Exchange struct {
-	ctx     context.Context
-	cancel  context.CancelCauseFunc
-	streams [Guest + 1]*Stream
+	// Patience, unless it is 0, bounds each wait for a message.
+	Patience time.Duration
+
+	finished bool
+	ctx      context.Context
+	cancel   context.CancelCauseFunc
+	streams  [Guest + 1]*Stream
 	// counted is off for a guest's exchanges, which are no part of a protocol.
 	counted        bool
 	depth          uint32
@@ -77,12 +82,12 @@ func (e *Exchange) Finish(err error) error {
 		err = context.Cause(e.ctx)
 	}
 	e.cancel(err)
-	for member, s := range e.streams {
-		if s != nil {
+	for _, s := range e.streams {
+		if s != nil && !e.finished {
 			s.finish(err)
-			e.streams[member] = nil
 		}
 	}
+	e.finished = true
 	return err
 }
 
@@ -123,7 +128,7 @@ func (e *Exchange) Send(to primitives.Role, message []byte) error {
 func (e *Exchange) read(from primitives.Role, limit int, use func(part []byte)) error {
 	s := e.streams[from]
 	for total := 0; ; {
-		f, err := s.next(e.ctx)
+		f, err := s.next(e.ctx, e.Patience)
 		if err != nil {
 			return err
 		}

@@ -2,6 +2,7 @@ package wire
 
 import (
 	"context"
+	"fmt"
 	"sync"
 	"time"
 )
@@ -70,7 +71,9 @@ func (s *Stream) reason() error {
 	return s.err
 }
 
-func (s *Stream) next(ctx context.Context) (Frame, error) {
+// next returns the next frame. It waits for at most patience, unless that is 0.
+func (s *Stream) next(ctx context.Context, patience time.Duration) (Frame, error) {
+	var overdue <-chan time.Time
 	for cancelled := false; ; {
 		s.mu.Lock()
 		if len(s.queue) > 0 {
@@ -90,8 +93,13 @@ func (s *Stream) next(ctx context.Context) (Frame, error) {
 		if err != nil {
 			return Frame{}, err
 		}
+		if patience > 0 && overdue == nil {
+			overdue = time.After(patience)
+		}
 		select {
 		case <-s.arrived:
+		case <-overdue:
+			return Frame{}, &Failure{Code: Unavailable, Text: fmt.Sprintf("%s has stalled: it is connected, but has not done its part in %v", s.conn.options.Peer, patience)}
 		case <-ctx.Done():
 			cancelled = true
 		}
@@ -111,7 +119,10 @@ func (s *Stream) forget() {
 func (s *Stream) finish(err error) {
 	f := Frame{Kind: Fin, Stream: s.id}
 	if err != nil {
-		f.Kind, f.Payload = Abort, encodeFailure(err, s.conn.options.Self)
+		f.Kind = Abort
+	}
+	if err != nil && !s.conn.options.Reticent {
+		f.Payload = encodeFailure(err, s.conn.options.Self)
 	}
 	s.closing.Do(func() { close(s.closed) })
 	_ = s.conn.write(f) // a lost connection tells the peer as much
