@@ -126,7 +126,7 @@ func (s *sender) send(w *worker) error {
 
 func (s *sender) await(from primitives.Role, most int) error {
 	for ; s.owed[from] > most; s.owed[from]-- {
-		if err := s.link.Receive(from, make([]byte, 1)); err != nil {
+		if err := receive(s.link, from, make([]byte, 1)); err != nil {
 			return err
 		}
 	}
@@ -140,6 +140,10 @@ func (s *sender) drain() error {
 	return s.await(primitives.Proxy1, 0)
 }
 
+func receive(link primitives.Link, from primitives.Role, message []byte) error {
+	return link.ReceiveParts(from, len(message), func(at int, part []byte) { copy(message[at:], part) })
+}
+
 // Writer stores the records of a lot, as a store.LotWriter does.
 type Writer interface {
 	Put(pool uint32, index uint64, data []byte) error
@@ -151,7 +155,7 @@ func Receive(ctx context.Context, link primitives.Link, proxy primitives.Role, o
 		return err
 	}
 	var seed prg.Key
-	if err := link.Receive(primitives.Helper, seed[:]); err != nil {
+	if err := receive(link, primitives.Helper, seed[:]); err != nil {
 		return err
 	}
 	if err := lot.Put(headerPool, 0, header(order.Plan, seed)); err != nil {
@@ -167,7 +171,7 @@ func Receive(ctx context.Context, link primitives.Link, proxy primitives.Role, o
 			return err
 		}
 		buffer = resize(buffer, r.bytes())
-		if err := link.Receive(primitives.Helper, buffer); err != nil {
+		if err := receive(link, primitives.Helper, buffer); err != nil {
 			return err
 		}
 		if err := lot.Put(r.number, uint64(r.index), buffer); err != nil {

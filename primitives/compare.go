@@ -2,7 +2,6 @@ package primitives
 
 import (
 	"fmt"
-	"runtime"
 	"slices"
 
 	"github.com/cecilia-mpc/cecilia/prg"
@@ -52,13 +51,9 @@ func blindTopBits[W ring.Word](p *Party, d *drawn, x []W) []byte {
 
 	m := masksOf[W](p, d, 0, ring.Groups(n)*ring.Lanes)[:n]
 	ring.Add(m, m, x)
-	ring.Add(m, m, exchange(p, m))
+	openMasked(p, m)
 
-	// A wave is a few blocks for each core, or one if the vector is short.
-	wave := compareBlock
-	if n >= 2*grain {
-		wave *= 2 * runtime.GOMAXPROCS(0)
-	}
+	wave := waveOf(n, compareBlock)
 	_, item := compareRecipe[W]{}.size()
 	bits, tops := borrow[byte](p, (min(n, wave)+ring.Lanes)*b), borrow[byte](p, min(n, wave)+ring.Lanes)
 	messages, stream := borrow[byte](p, min(n, wave)*(b+1)), p.commonStream()

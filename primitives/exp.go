@@ -83,7 +83,7 @@ func (p *Party) halfPowerOfTwo(power shares) shares {
 	if d != nil {
 		m := masksOf[uint64](p, d, 0, n)
 		ring.Add(m, m, power.w)
-		ring.Add(m, m, exchange(p, m))
+		openMasked(p, m)
 		sharesOf(p, d, func(i int, dealt []uint64) {
 			for ; len(dealt) > 0; i, dealt = i+1, dealt[wholePowers+1:] {
 				selector, whole := (*[wholePowers]uint64)(dealt), m[i]>>powerFrac

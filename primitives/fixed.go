@@ -54,12 +54,11 @@ func fix[W ring.Word](p *Party, r fixedRecipe[W], values []W) []byte {
 	if !p.holding() {
 		return nil
 	}
-	defer p.giveBack(len(p.borrowed))
 	stacked := make([]W, 2*len(values))
 	share, opened := stacked[:len(values)], stacked[len(values):]
 	r.standingMask(share, *p.config.Standing)
 	ring.Sub(opened, values, share)
-	ring.Add(opened, opened, exchange(p, opened))
+	openMasked(p, opened)
 	if p.first() {
 		ring.Add(share, share, opened)
 	}
@@ -79,7 +78,7 @@ func apply[W ring.Word](p *Party, r fixedRecipe[W], state []byte, x []W, rows in
 	a := masksOf[W](p, d, 0, len(x))
 	e := borrow[W](p, len(x))
 	ring.Sub(e, x, a)
-	ring.Add(e, e, exchange(p, e))
+	openMasked(p, e)
 
 	left := ring.Dense(borrow[W](p, 2*len(x)), rows, 2*r.rows)
 	for i := range rows {

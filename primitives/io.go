@@ -72,26 +72,21 @@ func (p *Party) Output(name string, to Role, v Vector) {
 }
 
 // open gives x to one party. The others get nil.
-func (p *Party) open(x shares, to Role) []uint64 {
-	defer p.giveBack(len(p.borrowed))
+func (p *Party) open(x shares, to Role) (words []uint64) {
 	if p.traffic += 8 * x.n; to == Helper {
 		p.traffic += 8 * x.n
 	}
-	var own, theirs []uint64
 	switch {
 	case p.assisting() && to == Helper:
-		own, theirs = fromProxies[uint64](p, x.n)
-	case !p.holding():
-		return nil
-	case to != p.config.Role:
+		words = make([]uint64, x.n)
+		addReceived(p, Proxy0, words)
+		addReceived(p, Proxy1, words)
+	case p.holding() && to == p.config.Role:
+		words = p.fresh(x)
+		addReceived(p, p.peer(), words)
+	case p.holding():
 		p.send(to, ring.Bytes(p.fresh(x)))
-		return nil
-	default:
-		own, theirs = p.fresh(x), borrow[uint64](p, x.n)
-		p.receive(p.peer(), ring.Bytes(theirs))
 	}
-	words := make([]uint64, x.n)
-	ring.Add(words, own, theirs)
 	return words
 }
 

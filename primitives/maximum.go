@@ -92,10 +92,9 @@ func (s *Scan) raise(x Narrow, start, stride, back int, factor float64) {
 // maximum sets x to the larger of x and y.
 func (p *Party) maximum(x, y Narrow) {
 	defer p.giveBack(len(p.borrowed))
-	less := p.borrowNarrow(x.rows, x.cols)
+	gap := p.borrowNarrow(x.rows, x.cols)
 	if p.holding() {
-		ring.Sub(less.w, x.w, y.w)
+		ring.Sub(gap.w, x.w, y.w)
 	}
-	topBits(p, less.w, less.w, x.size())
-	choose(p, x.w, x.w, y.w, less.w, x.size())
+	choose(p, x.w, x.w, y.w, xorTopBits(p, gap.w, x.size()), x.size())
 }

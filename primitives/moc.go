@@ -19,31 +19,13 @@ func (p *Party) MOC(share []uint64, n int) []uint64 {
 	// The shares add up to x, plus 2^63 if their sum has its top bit set. Adding
 	// XOR shares of that bit, times 2^63, clears it.
 	z := p.each(n, func(i int) uint64 { return share[i] % halfRing })
-	p.traffic += n
-	bits := maskedTopBits(p, z.w, n)
-	if bits == nil {
-		return z.w
-	}
-	pads := borrow[byte](p, n)
-	if p.config.Role == Proxy1 {
-		p.receive(Helper, pads)
-		bits = pads
-	} else {
-		assisted(p, pads)
-		for i, pad := range pads {
-			bits[i] = (bits[i] ^ pad) & 1
-		}
-	}
-	if p.config.Role == Helper {
-		p.send(Proxy1, bits)
-		return nil
-	}
+	bits := xorTopBits(p, z.w, n)
 	for i, bit := range bits {
 		z.w[i] += uint64(bit) * halfRing
 	}
-	refresh(p, z.w)
-	if p.err != nil {
+	if !p.holding() {
 		return nil
 	}
+	refresh(p, z.w)
 	return z.w
 }

@@ -46,28 +46,51 @@ func (p *Party) msb(x shares, bits int) shares {
 	return z
 }
 
-// topBits sets z to shares of the top bits of x. z may be x.
-func topBits[Z, W ring.Word](p *Party, z []Z, x []W, n int) {
+// xorTopBits borrows a proxy's XOR shares of the top bits of x, or returns nil.
+func xorTopBits[W ring.Word](p *Party, x []W, n int) []byte {
+	p.traffic += n
+	bits := maskedTopBits(p, x, n)
+	if bits == nil {
+		return nil
+	}
+	if p.config.Role == Proxy1 {
+		p.receive(Helper, bits)
+		return bits
+	}
+	pads := borrow[byte](p, n)
+	assisted(p, pads)
+	for i, pad := range pads {
+		bits[i] = (bits[i] ^ pad) & 1
+	}
+	if p.config.Role == Helper {
+		p.send(Proxy1, bits)
+		return nil
+	}
+	return bits
+}
+
+// topBits sets z to additive shares of the top bits of x.
+func topBits[W ring.Word](p *Party, z []uint64, x []W, n int) {
 	defer p.giveBack(len(p.borrowed))
-	p.traffic += ring.Size[Z]() * n
+	p.traffic += 8 * n
 	bits := maskedTopBits(p, x, n)
 	if bits == nil {
 		return
 	}
 	if p.config.Role == Helper {
-		z = borrow[Z](p, n)
+		z = borrow[uint64](p, n)
 		for i, bit := range bits {
-			z[i] = Z(bit)
+			z[i] = uint64(bit)
 		}
 		fromHelper(p, z)
 		return
 	}
 	fromHelper(p, z)
-	var one Z
+	var one uint64
 	if p.first() {
 		one = 1
 	}
 	for i, flip := range bits {
-		z[i] += Z(flip) * (one - 2*z[i])
+		z[i] += uint64(flip) * (one - 2*z[i])
 	}
 }

@@ -24,7 +24,7 @@ var mutants = []struct {
 	{"multipliers", "compare.go", "fillDigits(scale, ring.Prime-1, random)", "clear(scale)", []string{"Views/CMP/helper", "Views/RKN_fast_max/helper"}},
 	{"turning", "compare.go", "random.Fill(coins)", "for i := range n { coins[i] &= 127 }", []string{"Views/MSB/helper", "Views/MOC/helper", "Views/EXP/helper"}},
 	{"rotating", "compare.go", "random.Fill(coins)", "for i := range n { coins[i] &= 128 }", []string{"Views/CMP/helper"}},
-	{"MUX's masks", "mux.go", "stream+uint64(from/muxBlock), 0)", "clear(scratch)", []string{"Views/MUX/helper"}},
+	{"MUX's masks", "mux.go", "stream+uint64(from/muxBlock), 0)", "clear(random)", []string{"Views/MUX/helper"}},
 	{"the helper's sharing", "randomness.go", "expand(dst, p.config.Assist, p.assistStreams)", "clear(dst)", []string{"Views/MSB/proxy1"}},
 	{"the sharing of zero", "randomness.go", "expand(w, p.config.Common, p.commonStream())", "clear(w)", []string{"Views/Output/helper"}},
 	{"the orthogonal mask", "invsqrt_eigen.go", "qr.QTo(&m)", "m.Copy(mat.NewDense(2, 2, []float64{1, 0, 0, 1})); return m.RawMatrix().Data", []string{"HelperSeesNoEigenvectors"}},

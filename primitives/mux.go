@@ -1,6 +1,9 @@
 package primitives
 
 import (
+	"runtime"
+	"slices"
+
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
 	"github.com/cecilia-mpc/cecilia/primitives/internal/work"
 )
@@ -9,10 +12,10 @@ import (
 // and used while it is in the cache.
 const muxBlock = 1 << 13
 
-func muxCost(n int) Cost { return Cost{Rounds: 2, Bytes: 5 * 8 * n} }
+func muxCost(n int) Cost { return Cost{Rounds: 2, Bytes: (3*8 + 2) * n} }
 
-// Mux returns x where bit is 0 and y where it is 1 (MUX). It is exact, needs no
-// stock, and the helper takes part. A format cannot rule out −1, which is no bit.
+// Mux returns x where bit is 0 and y elsewhere (MUX). It is exact, needs no stock,
+// and the helper takes part.
 func (p *Party) Mux(x, y, bit Vector) Vector {
 	p.alike("Mux", x, y, bit)
 	p.require(bit.format.Frac == 0 && bit.format.Max <= 1, ErrArgument,
@@ -32,62 +35,80 @@ func (p *Party) mux(x, y, bit shares) shares {
 
 // choose sets z = x + b·(y − x). z may be x or y.
 //
-// With d = y − x, each proxy multiplies its own shares. For the cross terms each
-// sends the helper b and d under common masks; the helper multiplies crosswise
-// and shares the sum, and the proxies take out what the masks added.
-func choose[W ring.Word](p *Party, z, x, y, b []W, n int) {
+// The lowest bits of b's shares XOR to b. So with d = y − x, a proxy's share of d
+// contributes a term of its own, and one that the other proxy's bit multiplies. For
+// those each sends the helper a word and a bit under common masks; the helper
+// multiplies crosswise and shares the sum, and the proxies take out what the masks
+// added.
+func choose[B element, W ring.Word](p *Party, z, x, y []W, b []B, n int) {
+	size := ring.Size[W]()
 	p.note("mux", n)
-	p.traffic += 5 * ring.Size[W]() * n
+	p.traffic += (3*size + 2) * n
 	switch {
 	case p.holding():
-		encodeChoice(p, z, x, y, b)
-		for from := 0; from < n && p.err == nil; from += muxBlock {
-			keep, out := len(p.borrowed), z[from:min(from+muxBlock, n)]
-			cross := borrow[W](p, len(out))
-			fromHelper(p, cross)
-			ring.Add(out, out, cross)
-			p.giveBack(keep)
+		encodeChoices(p, z, x, y, b)
+		for out := range slices.Chunk(z, muxBlock) {
+			addFromHelper(p, out)
 		}
 	case p.assisting():
 		for from := 0; from < n && p.err == nil; from += muxBlock {
 			keep, count := len(p.borrowed), min(muxBlock, n-from)
-			m0, m1 := fromProxies[W](p, 2*count)
-			cross := borrow[W](p, count)
-			clear(cross)
-			ring.MulAdd(cross, m0[:count], m1[count:])
-			ring.MulAdd(cross, m0[count:], m1[:count])
+			m0, m1 := fromProxies[byte](p, count*(size+1))
+			cross, words1, bits0, bits1 := ring.Words[W](m0[:count*size]), ring.Words[W](m1[:count*size]), m0[count*size:], m1[count*size:]
+			for i, word0 := range cross {
+				cross[i] = W(bits1[i])*word0 + W(bits0[i])*words1[i]
+			}
 			fromHelper(p, cross)
 			p.giveBack(keep)
 		}
 	}
 }
 
-// encodeChoice sends a proxy's masked b and d, and leaves its own terms in z.
-func encodeChoice[W ring.Word](p *Party, z, x, y, b []W) {
+// encodeChoices sends a proxy's masked words and bits, and leaves its own terms in z.
+func encodeChoices[B element, W ring.Word](p *Party, z, x, y []W, b []B) {
 	defer p.giveBack(len(p.borrowed))
-	n, stream := len(z), p.commonStream()
-	messages := borrow[W](p, 2*n)
-	work.Split(n, grain, func(start, end int) {
-		buffer := p.pool().Get(5 * muxBlock * ring.Size[W]())
-		defer p.pool().Put(buffer)
-		for from := start; from < end; from += muxBlock {
-			to := min(from+muxBlock, end)
-			count, scratch := to-from, ring.Words[W](buffer)
-			p.config.Common.Fill(ring.Bytes(scratch[:4*count]), stream+uint64(from/muxBlock), 0)
-			own, theirs := scratch[2*count*int(p.config.Role):], scratch[2*count*int(p.peer()):]
-			d, out, bit := scratch[4*count:][:count], z[from:to], b[from:to]
-			maskedBit, maskedD := messages[2*from:][:count], messages[2*from+count:][:count]
-
-			ring.Sub(d, y[from:to], x[from:to])
-			ring.Add(maskedBit, bit, own[:count])
-			ring.Add(maskedD, d, own[count:2*count])
-			copy(out, x[from:to])
-			ring.MulAdd(out, bit, d)
-			ring.MulSub(out, maskedBit, theirs[count:2*count])
-			ring.MulSub(out, d, theirs[:count])
+	n, stream, wave := len(z), p.commonStream(), waveOf(len(z), muxBlock)
+	item := ring.Size[W]() + 1
+	messages := borrow[byte](p, min(n, wave)*item)
+	for start := 0; start < n; start += wave {
+		count := min(wave, n-start)
+		work.Split(count, muxBlock, func(low, high int) {
+			random := p.pool().Get(muxBlock * (2*item - 1))
+			defer p.pool().Put(random)
+			for from := start + low; from < start+high; from += muxBlock {
+				to := min(from+muxBlock, start+high)
+				p.config.Common.Fill(random[:(to-from)*(2*item-1)], stream+uint64(from/muxBlock), 0)
+				encodeChoice(messages[(from-start)*item:], z[from:to], x[from:to], y[from:to], b[from:to], random, uint(p.config.Role))
+			}
+		})
+		for message := range slices.Chunk(messages[:count*item], muxBlock*item) {
+			p.send(Helper, message)
 		}
-	})
-	for from := 0; from < n; from += muxBlock {
-		p.send(Helper, ring.Bytes(messages[2*from:2*min(from+muxBlock, n)]))
 	}
+}
+
+// encodeChoice makes one message. random holds each proxy's pads for its words, and
+// then a byte with each proxy's flip for its bit.
+func encodeChoice[B element, W ring.Word](message []byte, z, x, y []W, b []B, random []byte, own uint) {
+	n, size, other := len(z), ring.Size[W](), (own^1)&1
+	words, bits := ring.Words[W](message)[:n], message[n*size:][:n]
+	ownPads, otherPads := ring.Words[W](random)[int(own)*n:][:n], ring.Words[W](random)[int(other)*n:][:n]
+	x, y, b = x[:n], y[:n], b[:n]
+	for i, flips := range random[2*n*size:][:n] {
+		masked := (byte(b[i]) ^ flips>>(own&1)) & 1
+		// b is this bit XOR the other proxy's masked one, so b·d = known·d + its bit·(±d).
+		known := W((byte(b[i]) ^ flips>>other) & 1)
+		term := known * (y[i] - x[i])
+		words[i], bits[i] = y[i]-x[i]-2*term+ownPads[i], masked
+		z[i] = x[i] + term - W(masked)*otherPads[i]
+	}
+}
+
+// waveOf returns how many of n elements to encode before sending: one block, or a
+// few for each core if the vector is long.
+func waveOf(n, block int) int {
+	if n < 2*grain {
+		return block
+	}
+	return 2 * block * runtime.GOMAXPROCS(0)
 }

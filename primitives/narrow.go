@@ -163,16 +163,16 @@ func (p *Party) MulNarrow(x, y Narrow) {
 	}
 	defer p.giveBack(len(p.borrowed))
 	maskX, maskY := masksOf[uint32](p, d, 0, groups*ring.Lanes), masksOf[uint32](p, d, 1, groups*ring.Lanes)
-	own := borrow[uint32](p, 2*n)
-	ring.Add(own[:n], x.w, maskX[:n])
-	ring.Add(own[n:], y.w, maskY[:n])
-	theirs := exchange(p, own)
+	opened := borrow[uint32](p, 2*n)
+	ring.Add(opened[:n], x.w, maskX[:n])
+	ring.Add(opened[n:], y.w, maskY[:n])
+	openMasked(p, opened)
 	sharesOf(p, d, func(first int, dealt []uint32) {
 		from := first * ring.Lanes
 		to := min(n, from+len(dealt)/ring.NarrowGroupWords*ring.Lanes)
 		ring.NarrowProduct(x.w[from:to],
-			ring.NarrowOperand{Own: own[from:to], Peer: theirs[from:to], Mask: maskX[from:to]},
-			ring.NarrowOperand{Own: own[n+from : n+to], Peer: theirs[n+from : n+to], Mask: maskY[from:to]},
+			ring.NarrowOperand{Opened: opened[from:to], Mask: maskX[from:to]},
+			ring.NarrowOperand{Opened: opened[n+from : n+to], Mask: maskY[from:to]},
 			dealt, p.first())
 	})
 }

@@ -55,11 +55,12 @@ var (
 )
 
 // Link carries one party's messages, privately and in order. Send must not wait
-// for the other side to call Receive, and neither keeps the message.
+// for the other side to receive, and does not keep the message.
 type Link interface {
 	Send(to Role, message []byte) error
-	// Receive fills message; one of another length is an error.
-	Receive(from Role, message []byte) error
+	// ReceiveParts passes the next message to use, which must not keep it, in parts
+	// that start at multiples of 8. A message that is not n bytes long is an error.
+	ReceiveParts(from Role, n int, use func(at int, part []byte)) error
 }
 
 // Values holds plaintext vectors by name.
@@ -160,22 +161,29 @@ func (p *Party) send(to Role, message []byte) {
 	}
 }
 
+func receiveParts[W element](p *Party, from Role, n int, use func(at int, part []W)) {
+	if size := ring.Size[W](); p.err == nil && n > 0 {
+		p.fail(p.config.Link.ReceiveParts(from, n*size, func(at int, part []byte) { use(at/size, ring.Words[W](part)) }))
+	}
+}
+
 // receive fills message, with zeros if the run has failed.
 func (p *Party) receive(from Role, message []byte) {
-	if p.err == nil && len(message) > 0 {
-		p.fail(p.config.Link.Receive(from, message))
-	}
+	receiveParts(p, from, len(message), func(at int, part []byte) { copy(message[at:], part) })
 	if p.err != nil {
 		clear(message)
 	}
 }
 
-// exchange sends own to the other proxy and returns its answer, borrowed.
-func exchange[W element](p *Party, own []W) []W {
-	theirs := borrow[W](p, len(own))
-	p.send(p.peer(), ring.Bytes(own))
-	p.receive(p.peer(), ring.Bytes(theirs))
-	return theirs
+// addReceived adds a party's next message to w.
+func addReceived[W ring.Word](p *Party, from Role, w []W) {
+	receiveParts(p, from, len(w), func(at int, part []W) { ring.Add(w[at:at+len(part)], w[at:at+len(part)], part) })
+}
+
+// openMasked turns each proxy's share of masked values into the values.
+func openMasked[W ring.Word](p *Party, w []W) {
+	p.send(p.peer(), ring.Bytes(w))
+	addReceived(p, p.peer(), w)
 }
 
 type element interface{ uint8 | uint16 | ring.Word }

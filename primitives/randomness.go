@@ -67,6 +67,18 @@ func fromHelper[W ring.Word](p *Party, w []W) {
 	}
 }
 
+// addFromHelper adds a proxy's share from fromHelper to w.
+func addFromHelper[W ring.Word](p *Party, w []W) {
+	if !p.first() {
+		addReceived(p, Helper, w)
+		return
+	}
+	defer p.giveBack(len(p.borrowed))
+	share := borrow[W](p, len(w))
+	assisted(p, share)
+	ring.Add(w, w, share)
+}
+
 // fromProxies has the helper borrow a message of n elements from each proxy.
 func fromProxies[W element](p *Party, n int) (a, b []W) {
 	a, b = borrow[W](p, n), borrow[W](p, n)

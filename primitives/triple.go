@@ -34,18 +34,13 @@ func (p *Party) beaver(f bilinear, items int, x, y shares) shares {
 	}
 	defer p.giveBack(len(p.borrowed))
 	a, b := masksOf[uint64](p, d, 0, x.n), masksOf[uint64](p, d, 1, y.n)
-	own := borrow[uint64](p, x.n+y.n)
-	ring.Sub(own[:x.n], x.w, a)
-	ring.Sub(own[x.n:], y.w, b)
-	theirs := exchange(p, own)
+	opened := borrow[uint64](p, x.n+y.n)
+	ring.Sub(opened[:x.n], x.w, a)
+	ring.Sub(opened[x.n:], y.w, b)
+	openMasked(p, opened)
 	sharesOf(p, d, func(first int, ab []uint64) {
 		count := len(ab) / nz
-		opened := func(from, n int) []uint64 {
-			sum := own[from:][:n]
-			ring.Add(sum, sum, theirs[from:][:n])
-			return sum
-		}
-		left, right := opened(first*nx, count*nx), opened(x.n+first*ny, count*ny)
+		left, right := opened[first*nx:][:count*nx], opened[x.n+first*ny:][:count*ny]
 		out, b := z.w[first*nz:][:len(ab)], b[first*ny:][:count*ny]
 		if p.first() {
 			ring.Add(b, b, right)

@@ -81,7 +81,9 @@ func carries[W ring.Word](p *Party, x []W, n int, offset W, use func(from, to in
 	for g := range own {
 		own[g] ^= top[g]
 	}
-	theirs := exchange(p, own)
+	theirs := borrow[uint16](p, groups)
+	p.send(p.peer(), ring.Bytes(own))
+	p.receive(p.peer(), ring.Bytes(theirs))
 	plus, flip := top, theirs
 	for g := range top {
 		if p.first() {

@@ -27,7 +27,7 @@ func (v *view) add(tape []byte, format string, args ...any) {
 	const most = 4
 	for i := 0; len(tape) > 0 && i < most; i++ {
 		n := len(tape)
-		if n%(8*entries) == 0 && n <= most*8*entries {
+		if n%(8*entries) == 0 && n <= most*8*entries || n == 9*entries {
 			n = 8 * entries
 		}
 		name := fmt.Sprintf(format, args...) + fmt.Sprintf(", part %d", i)

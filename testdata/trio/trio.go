@@ -175,14 +175,17 @@ func (e *End) Send(to primitives.Role, data []byte) error {
 	}
 }
 
-// Receive implements primitives.Link.
-func (e *End) Receive(from primitives.Role, data []byte) error {
+// ReceiveParts implements primitives.Link.
+func (e *End) ReceiveParts(from primitives.Role, n int, use func(at int, part []byte)) error {
+	const partBytes = 1000
 	select {
 	case m := <-e.queues[e.role][from]:
-		if len(m.data) != len(data) {
-			return fmt.Errorf("%v sent %d bytes, want %d", from, len(m.data), len(data))
+		if len(m.data) != n {
+			return fmt.Errorf("%v sent %d bytes, want %d", from, len(m.data), n)
 		}
-		copy(data, m.data)
+		for at := 0; at < n; at += partBytes {
+			use(at, m.data[at:min(at+partBytes, n)])
+		}
 		e.depth = max(e.depth, m.depth)
 		if e.record {
 			e.received[from] = append(e.received[from], m.data)

@@ -132,7 +132,7 @@ func (e *Exchange) read(from primitives.Role, limit int, use func(part []byte)) 
 		if err != nil {
 			return err
 		}
-		if total += len(f.Payload); total > limit || f.Kind == Part && len(f.Payload) == 0 {
+		if total += len(f.Payload); total > limit {
 			return fmt.Errorf("%s sent a message over the %d bytes expected", s.conn.options.Peer, limit)
 		}
 		if e.counted {
@@ -147,16 +147,24 @@ func (e *Exchange) read(from primitives.Role, limit int, use func(part []byte)) 
 	}
 }
 
-// Receive fills message with the next one, which must have that length.
-func (e *Exchange) Receive(from primitives.Role, message []byte) error {
-	n := 0
-	if err := e.read(from, len(message), func(part []byte) { n += copy(message[n:], part) }); err != nil {
+// ReceiveParts passes on the next message, which must be n bytes long, frame by frame.
+func (e *Exchange) ReceiveParts(from primitives.Role, n int, use func(at int, part []byte)) error {
+	at := 0
+	if err := e.read(from, n, func(part []byte) {
+		use(at, part)
+		at += len(part)
+	}); err != nil {
 		return err
 	}
-	if n != len(message) {
-		return fmt.Errorf("%s sent a message of %d bytes, expected %d", e.streams[from].conn.options.Peer, n, len(message))
+	if at != n {
+		return fmt.Errorf("%s sent a message of %d bytes, expected %d", e.streams[from].conn.options.Peer, at, n)
 	}
 	return nil
+}
+
+// Receive fills message with the next one, which must have that length.
+func (e *Exchange) Receive(from primitives.Role, message []byte) error {
+	return e.ReceiveParts(from, len(message), func(at int, part []byte) { copy(message[at:], part) })
 }
 
 // ReceiveUpTo returns the next message, allocating only as it arrives.

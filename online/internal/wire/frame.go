@@ -14,7 +14,7 @@ type Kind uint8
 // The kinds of frame.
 const (
 	Open  Kind = iota + 1 // starts a stream, and is all of its first message
-	Part                  // part of a message that goes on
+	Part                  // MaxPayload bytes of a message that goes on
 	End                   // the last part of a message
 	Fin                   // the sender has finished with the stream
 	Abort                 // the sender has failed; the payload is a Failure
@@ -58,6 +58,9 @@ func ReadFrame(r io.Reader, allocate func(n int) []byte) (Frame, error) {
 	}
 	if n > MaxPayload {
 		return Frame{}, fmt.Errorf("a frame of %d bytes, over the limit of %d", n, MaxPayload)
+	}
+	if f.Kind == Part && n != MaxPayload {
+		return Frame{}, fmt.Errorf("a part of %d bytes, expected %d", n, MaxPayload)
 	}
 	f.Payload = allocate(n)
 	if _, err := io.ReadFull(r, f.Payload); err != nil {

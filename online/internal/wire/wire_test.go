@@ -169,7 +169,7 @@ func encoded(frames ...Frame) (data []byte) {
 // FuzzGuest feeds bytes to a guest's connection, which must come to an end.
 func FuzzGuest(f *testing.F) {
 	open := Frame{Kind: Open, Stream: 1, Payload: []byte(`{"op":"status"}`)}
-	f.Add(encoded(open, Frame{Kind: Part, Stream: 1, Payload: []byte("a")}, Frame{Kind: End, Stream: 1}, Frame{Kind: Fin, Stream: 1}))
+	f.Add(encoded(open, Frame{Kind: End, Stream: 1, Payload: []byte("a")}, Frame{Kind: End, Stream: 1}, Frame{Kind: Fin, Stream: 1}))
 	f.Add(encoded(open, Frame{Kind: Ping}, Frame{Kind: Abort, Stream: 1, Payload: []byte(`{"member":"x","text":"\u001b[2J"}`)}))
 	f.Add(encoded(open, open))
 	f.Add([]byte("\x03\xff\xff\xff0123456789ab"))

@@ -157,7 +157,7 @@ func TestNarrowProductSharesTheProduct(t *testing.T) {
 	}
 	for side := range 2 {
 		first := in.narrowOperand(count)
-		operands[0][side], operands[1][side] = first, NarrowOperand{first.Peer, first.Own, words[uint32](in, count)}
+		operands[0][side], operands[1][side] = first, NarrowOperand{first.Opened, words[uint32](in, count)}
 	}
 	scaledProduct := func(a, b uint32) uint32 {
 		p := new(big.Int).Mul(big.NewInt(int64(a)), big.NewInt(int64(b)))
@@ -173,7 +173,7 @@ func TestNarrowProductSharesTheProduct(t *testing.T) {
 			first, second := operands[0][side], operands[1][side]
 			sum := uint64(first.Mask[i]) + uint64(second.Mask[i])
 			value[side], mask[side] = word[uint32](in)/2, uint32(sum)
-			first.Own[i] = value[side] + mask[side] - first.Peer[i]
+			first.Opened[i] = value[side] + mask[side]
 			deal(planes[0], -uint32(sum>>32))
 			deal(planes[1], mask[side]>>31)
 		}

@@ -81,7 +81,7 @@ func truncateCall(n int) call {
 func narrowProductCall(n int) call {
 	return func(in *inputs) func() {
 		x, y, first := in.narrowOperand(n), in.narrowOperand(n), in.flag()
-		dst, dealt := maybeInPlace(in, x.Own), words[uint32](in, Groups(n)*NarrowGroupWords)
+		dst, dealt := maybeInPlace(in, x.Opened), words[uint32](in, Groups(n)*NarrowGroupWords)
 		return func() { NarrowProduct(dst, x, y, dealt, first) }
 	}
 }

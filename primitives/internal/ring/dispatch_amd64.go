@@ -120,8 +120,8 @@ func truncateFast(dst, x []uint64, offset uint64, shift uint, low uint64, c Carr
 func narrowProductFast(dst []uint32, x, y NarrowOperand, dealt []uint32, first bool) int {
 	n := kernelShare(len(dst), Lanes)
 	if n > 0 {
-		narrowProduct(span(dst, n), span(x.Own, n), span(x.Peer, n), span(x.Mask, n),
-			span(y.Own, n), span(y.Peer, n), span(y.Mask, n), span(dealt, n/Lanes*NarrowGroupWords), n, first)
+		narrowProduct(span(dst, n), span(x.Opened, n), span(x.Mask, n),
+			span(y.Opened, n), span(y.Mask, n), span(dealt, n/Lanes*NarrowGroupWords), n, first)
 	}
 	return n
 }

@@ -51,7 +51,7 @@ func (in *inputs) carry(n int) Carry {
 }
 
 func (in *inputs) narrowOperand(n int) NarrowOperand {
-	return NarrowOperand{words[uint32](in, n), words[uint32](in, n), words[uint32](in, n)}
+	return NarrowOperand{words[uint32](in, n), words[uint32](in, n)}
 }
 
 func (in *inputs) blinding(n, b int) Blinding {

@@ -65,7 +65,7 @@ func anyZero64(dst *byte, a *byte, b *byte, n int)
 func shareBits64(dst *byte, free *byte, r *byte, n int)
 
 //go:noescape
-func narrowProduct(dst *byte, ownX *byte, peerX *byte, maskX *byte, ownY *byte, peerY *byte, maskY *byte, dealt *byte, n int, first bool)
+func narrowProduct(dst *byte, openedX *byte, maskX *byte, openedY *byte, maskY *byte, dealt *byte, n int, first bool)
 
 //go:noescape
 func filter(dst *byte, low *byte, high *byte, taps *byte, n int, stride int, tapCount int, round uint64)

@@ -17,9 +17,9 @@ const (
 	NarrowGroupWords
 )
 
-// NarrowOperand is an opened value x + ρ modulo 2^32, as the two proxies'
-// summands, with this proxy's share of the mask ρ.
-type NarrowOperand struct{ Own, Peer, Mask []uint32 }
+// NarrowOperand is an opened value x + ρ modulo 2^32, with this proxy's share of
+// the mask ρ.
+type NarrowOperand struct{ Opened, Mask []uint32 }
 
 // NarrowProduct sets dst to a share modulo 2^32 of x·y / 2^NarrowFrac. dealt
 // holds Groups(len(dst)) groups, and exactly one proxy sets first.
@@ -30,7 +30,7 @@ func NarrowProduct(dst []uint32, x, y NarrowOperand, dealt []uint32, first bool)
 	}
 	for i := uint(narrowProductFast(dst, x, y, dealt, first)); i < uint(len(dst)); i++ {
 		d := (*[TopYMaskX + 1]uint32)(dealt[i/Lanes*NarrowGroupWords+i%Lanes:])
-		mx, my := x.Own[i]+x.Peer[i], y.Own[i]+y.Peer[i]
+		mx, my := x.Opened[i], y.Opened[i]
 		wrapX, wrapY := mx>>31-1, my>>31-1
 		low := uint64(mx)*(public*uint64(my)-uint64(y.Mask[i])) - uint64(my)*uint64(x.Mask[i])
 		high := my*(d[TopX]&wrapX-d[HighX]) + mx*(d[TopY]&wrapY-d[HighY]) -

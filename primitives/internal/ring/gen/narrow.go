@@ -20,20 +20,20 @@ const (
 )
 
 func narrowProduct() {
-	const signature = "(dst, ownX, peerX, maskX, ownY, peerY, maskY, dealt *byte, n int, first bool)"
+	const signature = "(dst, openedX, maskX, openedY, maskY, dealt *byte, n int, first bool)"
 	kernel("narrowProduct", signature, func(v isa) {
 		dst, dealt, n := pointer("dst"), pointer("dealt"), integer("n")
-		ownX, peerX, maskX := pointer("ownX"), pointer("peerX"), pointer("maskX")
-		ownY, peerY, maskY := pointer("ownY"), pointer("peerY"), pointer("maskY")
+		openedX, maskX := pointer("openedX"), pointer("maskX")
+		openedY, maskY := pointer("openedY"), pointer("maskY")
 		byRole(func(first bool) {
 			repeat(n, lanes, func() {
 				for _, at := range v.offsets(4 * lanes) {
-					x := v.op(VPADDD, ownX.Offset(at), peerX.Offset(at))
-					y := v.op(VPADDD, ownY.Offset(at), peerY.Offset(at))
+					x := v.load(openedX.Offset(at))
+					y := v.load(openedY.Offset(at))
 					low := v.narrowLow(x, y, maskX.Offset(at), maskY.Offset(at), first)
 					v.store(dst.Offset(at), v.op(VPADDD, low, v.narrowHigh(x, y, dealt.Offset(at))))
 				}
-				advance(4*lanes, dst, ownX, peerX, maskX, ownY, peerY, maskY)
+				advance(4*lanes, dst, openedX, maskX, openedY, maskY)
 				advance(narrowGroupBytes, dealt)
 			})
 		})
