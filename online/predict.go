@@ -249,9 +249,9 @@ type packed struct {
 	queries []private.Query
 }
 
-// packMemory is the size of a batch of short sequences: enough to make a round
-// worth its while, and little enough to stay in the cache.
-const packMemory = 6 << 20
+// packMemory is the size of a batch of short sequences: half a window of them
+// fills a proxy's memory for batches.
+const packMemory = 2 * batchMemory / window
 
 // pack joins short sequences into batches, and cuts long ones into pieces.
 func pack(spec private.Spec, queries iter.Seq2[private.Query, error]) iter.Seq2[packed, error] {

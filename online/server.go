@@ -18,7 +18,8 @@ import (
 	"github.com/cecilia-mpc/cecilia/store"
 )
 
-// batchMemory bounds what the batches that run at once work in. Others wait.
+// batchMemory bounds what the batches that run at once work in. As many again have
+// their stock claimed meanwhile, so that the cores do not wait for a synced write.
 const batchMemory = 96 << 20
 
 var errShutdown = failure(wire.Unavailable, "shutting down")
@@ -46,11 +47,11 @@ type Server struct {
 	handshakes handshakes
 	busy       gate // requests at Proxy0; jobs at the others
 
-	leader   leader
-	memory   *semaphore.Weighted
-	uploads  registry[uint64, *stagedModel]
-	sessions registry[sessionName, *session]
-	turns    turns
+	leader           leader
+	claimed, running *semaphore.Weighted
+	uploads          registry[uint64, *stagedModel]
+	sessions         registry[sessionName, *session]
+	turns            turns
 	// dealCalls and runCalls hand this party's program to the other parties' order.
 	dealCalls, runCalls chan *call
 }
@@ -95,9 +96,9 @@ func newServer(config *Config, storeKey prg.Key, n network, options ServerOption
 	}
 	s := &Server{
 		role: role, config: config, network: n, store: st, catalog: c,
-		log:       cmp.Or(options.Logger, slog.New(slog.DiscardHandler)).With("party", role.String()),
-		entropy:   newEntropy(n.seed, role.String()),
-		memory:    semaphore.NewWeighted(batchMemory),
+		log:     cmp.Or(options.Logger, slog.New(slog.DiscardHandler)).With("party", role.String()),
+		entropy: newEntropy(n.seed, role.String()),
+		claimed: semaphore.NewWeighted(2 * batchMemory), running: semaphore.NewWeighted(batchMemory),
 		dealCalls: make(chan *call), runCalls: make(chan *call),
 	}
 	s.metrics = newMetrics(s)

@@ -146,7 +146,7 @@ func (ss *session) receive() (submission, []byte, error) {
 	return sub, input, ss.Receive(guest, input)
 }
 
-// start waits for a batch's turn and for memory, claims its stock, and returns the
+// start waits for a batch's turn, claims its stock, and returns the
 // rest of the work.
 func (ss *session) start(t *ticket, index uint64, batch primitives.Batch, input []byte) (finish func() error, err error) {
 	s, ctx, rows := ss.server, ss.Context(), batch.Rows()
@@ -155,7 +155,7 @@ func (ss *session) start(t *ticket, index uint64, batch primitives.Batch, input 
 		return nil, err
 	}
 	weight := min(batchMemory, int64(rows*ss.model.Spec.RowMemory()))
-	if err := s.memory.Acquire(ctx, weight); err != nil {
+	if err := s.claimed.Acquire(ctx, weight); err != nil {
 		return nil, err
 	}
 	var j *job
@@ -167,12 +167,16 @@ func (ss *session) start(t *ticket, index uint64, batch primitives.Batch, input 
 		err = shortStock(ss.model.Name, t.left, int64(s.store.Left(ss.model.shelf())), 0)
 	}
 	if err != nil {
-		s.memory.Release(weight)
+		s.claimed.Release(weight)
 		return nil, err
 	}
 	return func() error {
+		// A job that has been cancelled fails in compute, which also lets go of its stock.
+		admitted := s.running.Acquire(j.Context(), weight) == nil
 		answer, err := ss.compute(j, turn, input)
-		s.memory.Release(weight)
+		if s.claimed.Release(weight); admitted {
+			s.running.Release(weight)
+		}
 		if err != nil {
 			return err
 		}

@@ -24,7 +24,15 @@ var damages = []damage{
 	{"emptied", func(t *testing.T, path string) { must(t, os.Truncate(path, 0)) }},
 	{"halved", func(t *testing.T, path string) { must(t, os.Truncate(path, int64(usedLength(t, path)/2))) }},
 	{"flipped", func(t *testing.T, path string) {
-		overwrite(t, path, func(b []byte) { b[usedLength(t, path)*2/5] ^= 1 })
+		overwrite(t, path, func(b []byte) {
+			at := usedLength(t, path) * 2 / 5
+			// A lot's log holds the records of a batch in no fixed order.
+			second := position{11: 1}
+			if found := bytes.Index(b, second[:]); found >= 0 && filepath.Ext(path) == valueLogExt {
+				at = found + 100
+			}
+			b[at] ^= 1
+		})
 	}},
 	{"scrambled", func(t *testing.T, path string) {
 		overwrite(t, path, func(b []byte) { copy(b, pattern(1, len(b))) })
@@ -82,7 +90,7 @@ func TestDamageToAnOpenLot(t *testing.T) {
 	log := glob(t, s.dir, lotsDir, "*", "*"+valueLogExt)[0]
 
 	refused := 0
-	for offset := range 2 * size {
+	for offset := range usedLength(t, log) { // the record is first or second
 		for _, mask := range []byte{1, 0x80, 0xff} {
 			flip := func(b []byte) { b[offset] ^= mask }
 			overwrite(t, log, flip)

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 )
 
 const (
@@ -13,6 +14,11 @@ const (
 
 	// maxOpenLots also counts pinned lots, which reopen when they are read.
 	maxOpenLots = 2 * lotsAhead * warmShelves
+
+	// Freeing a lot's disk holds up synced writes, so it waits until no lot has been
+	// pinned or released for a lull, or until maxDoomed lots are waiting.
+	lull      = 100 * time.Millisecond
+	maxDoomed = 16
 )
 
 // janitor is the state of the work that is kept off the path of a request:
@@ -24,9 +30,11 @@ type janitor struct {
 	open    []*lot        // the oldest first
 	retired map[*lot]bool // off their shelves, but still pinned
 	doomed  []*lot        // to be erased
-	failure error         // the last failure to erase
+	lastUse time.Time
+	failure error // the last failure to erase
 
 	wake    chan struct{}
+	alarm   *time.Timer
 	stop    chan struct{}
 	running sync.WaitGroup
 }
@@ -77,6 +85,7 @@ func (s *Store) startJanitor() {
 	j := &s.janitor
 	j.retired = map[*lot]bool{}
 	j.wake, j.stop = make(chan struct{}, 1), make(chan struct{})
+	j.alarm = time.AfterFunc(lull, func() { notify(j.wake) })
 	for _, name := range s.Shelves() {
 		if len(s.shelves[name].lots) > 0 {
 			j.warm(name)
@@ -108,6 +117,7 @@ func (s *Store) stopJanitor() error {
 	j := &s.janitor
 	close(j.stop)
 	j.running.Wait()
+	j.alarm.Stop()
 
 	s.mu.Lock()
 	open := slices.Clone(j.open)
@@ -154,7 +164,9 @@ func (s *Store) nextChore() func() {
 			return func() { _ = s.openLot(l) } // whoever reads the lot gets the error
 		}
 	}
-	if len(j.doomed) > 0 {
+	if wait := lull - time.Since(j.lastUse); wait > 0 && len(j.doomed) > 0 && len(j.doomed) < maxDoomed {
+		j.alarm.Reset(wait)
+	} else if len(j.doomed) > 0 {
 		l := j.doomed[0]
 		j.doomed[0], j.doomed = nil, j.doomed[1:]
 		return func() { s.eraseLot(l) }

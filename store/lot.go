@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 // lot is a sealed lot, from Seal or Open until it is erased.
@@ -34,6 +35,7 @@ var errReleased = errors.New("the lot has been released")
 func (s *Store) pin(lots []*lot) []*Lot {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.janitor.lastUse = time.Now()
 	pinned := make([]*Lot, len(lots))
 	for i, l := range lots {
 		l.pins++
@@ -99,6 +101,7 @@ func (l *Lot) Release() {
 	}
 	l.store.mu.Lock()
 	defer l.store.mu.Unlock()
+	l.store.janitor.lastUse = time.Now()
 	if l.lot.pins--; l.lot.pins == 0 {
 		l.store.janitor.released(l.lot)
 	}

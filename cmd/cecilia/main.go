@@ -6,6 +6,7 @@ import (
 	"context"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 )
 
@@ -17,5 +18,9 @@ func main() {
 	context.AfterFunc(ctx, stop)
 	// With SIGPIPE caught, a closed pipe is an ordinary error, and clean-up runs.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	// A synced write holds its thread, and the runtime is slow to start another.
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 1)
+	}
 	os.Exit(execute(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr))
 }
