@@ -19,7 +19,7 @@ const (
 
 func compareCost[W ring.Word](n int) Cost {
 	_, item := compareRecipe[W]{}.size()
-	return Cost{Rounds: 2, Bytes: 2*ring.Size[W]()*n + 2*(width[W]()+1)*n, Stock: item * ring.Groups(n)}
+	return Cost{Rounds: 2, Bytes: 2*ring.Size[W]()*n + 2*(ring.Terms[W]()+1)*n, Stock: item * ring.Groups(n)}
 }
 
 func width[W ring.Word]() int { return 8 * ring.Size[W]() }
@@ -33,19 +33,19 @@ func width[W ring.Word]() int { return 8 * ring.Size[W]() }
 // compare: the helper learns it, turned at random, from blinded terms.
 func maskedTopBits[W ring.Word](p *Party, x []W, n int) []byte {
 	d := p.draw(compareRecipe[W]{}, ring.Groups(n))
-	p.traffic += 2 * (width[W]() + 1) * n
+	p.traffic += 2 * (ring.Terms[W]() + 1) * n
 	switch {
 	case d != nil:
 		return blindTopBits(p, d, x)
 	case p.assisting() && n > 0:
-		return judgeTopBits(p, n, width[W]())
+		return judgeTopBits(p, n, ring.Terms[W]())
 	}
 	return nil
 }
 
 // blindTopBits is the proxies' side.
 func blindTopBits[W ring.Word](p *Party, d *drawn, x []W) []byte {
-	n, b := len(x), width[W]()
+	n, b, dealtBits := len(x), ring.Terms[W](), ring.Terms[W]()*ring.BitsPerTerm
 	flips := borrow[byte](p, n)
 	defer p.giveBack(len(p.borrowed))
 
@@ -55,14 +55,14 @@ func blindTopBits[W ring.Word](p *Party, d *drawn, x []W) []byte {
 
 	wave := waveOf(n, compareBlock)
 	_, item := compareRecipe[W]{}.size()
-	bits, tops := borrow[byte](p, (min(n, wave)+ring.Lanes)*b), borrow[byte](p, min(n, wave)+ring.Lanes)
+	bits, tops := borrow[byte](p, (min(n, wave)+ring.Lanes)*dealtBits), borrow[byte](p, min(n, wave)+ring.Lanes)
 	messages, stream := borrow[byte](p, min(n, wave)*(b+1)), p.commonStream()
 	for start := 0; start < n && p.err == nil; start += wave {
 		count := min(wave, n-start)
 		d.from, d.to = start/ring.Lanes, ring.Groups(start+count)
 		sharesOf(p, d, func(first int, dealt []byte) {
 			for at := first*ring.Lanes - start; len(dealt) > 0; at, dealt = at+ring.Lanes, dealt[item:] {
-				copy(bits[at*b:], dealt[:item-ring.Lanes])
+				copy(bits[at*dealtBits:], dealt[:item-ring.Lanes])
 				copy(tops[at:], dealt[item-ring.Lanes:item])
 			}
 		})
@@ -72,7 +72,7 @@ func blindTopBits[W ring.Word](p *Party, d *drawn, x []W) []byte {
 		work.Split(count, compareBlock, func(low, high int) {
 			for from := low; from < high; from += compareBlock {
 				to, random := min(from+compareBlock, high), p.config.Common.Stream(stream+uint64((start+from)/compareBlock))
-				blind(p, messages[from*(b+1):to*(b+1)], flips[start+from:], m[start+from:start+to], bits[from*b:], tops[from:], random)
+				blind(p, messages[from*(b+1):to*(b+1)], flips[start+from:], m[start+from:start+to], bits[from*dealtBits:], tops[from:], random)
 			}
 		})
 		for message := range slices.Chunk(messages[:count*(b+1)], compareBlock*(b+1)) {
@@ -89,7 +89,7 @@ func blindTopBits[W ring.Word](p *Party, d *drawn, x []W) []byte {
 // share of r's top bit, under a pad. It notes in flips what turns the helper's
 // answer into the top bit of x.
 func blind[W ring.Word](p *Party, message, flips []byte, m []W, bits, tops []byte, random *prg.Stream) {
-	n, b := len(m), width[W]()
+	n, b := len(m), ring.Terms[W]()
 	buffer := p.pool().Get(2*blindingBlock*b + 2*n)
 	defer p.pool().Put(buffer)
 	coins := buffer[2*blindingBlock*b:]
@@ -100,12 +100,12 @@ func blind[W ring.Word](p *Party, message, flips []byte, m []W, bits, tops []byt
 		scale, pad := buffer[:(to-from)*b], buffer[blindingBlock*b:][:(to-from)*b]
 		fillDigits(scale, ring.Prime-1, random)
 		fillDigits(pad, ring.Prime, random)
-		ring.Blind(message[from*b:to*b], bits[from*b:to*b], m[from:to], ring.Blinding{Turn: turn[from:to], Scale: scale, Pad: pad}, p.first())
+		ring.Blind(message[from*b:to*b], bits[from*b*ring.BitsPerTerm:], m[from:to], ring.Blinding{Turn: turn[from:to], Scale: scale, Pad: pad}, p.first())
 	}
 	own := p.config.Role & 1
 	for i, pads := range topPads {
 		message[n*b+i] = (tops[i] ^ pads>>own) & 1
-		flips[i] = (byte(m[i]>>(b-1)) ^ turn[i]>>7 ^ pads ^ pads>>1) & 1
+		flips[i] = (byte(m[i]>>(width[W]()-1)) ^ turn[i]>>7 ^ pads ^ pads>>1) & 1
 	}
 }
 
@@ -139,13 +139,13 @@ func fillDigits(dst []byte, base uint32, random *prg.Stream) {
 }
 
 // compareRecipe gives the proxies, for a group of masks r, shares modulo 67 of
-// the bits of each r below the top, and then XOR shares of the top bits.
+// the bits that [ring.Blind] takes, and then XOR shares of the top bits.
 type compareRecipe[W ring.Word] struct{}
 
 func (compareRecipe[W]) name() string { return fmt.Sprintf("compare/%d", width[W]()) }
 
 func (compareRecipe[W]) size() ([2]int, int) {
-	return [2]int{ring.Lanes * ring.Size[W](), 0}, ring.Lanes * (width[W]() + 1)
+	return [2]int{ring.Lanes * ring.Size[W](), 0}, ring.Lanes * (ring.Terms[W]()*ring.BitsPerTerm + 1)
 }
 
 func (r compareRecipe[W]) sample(shares []byte, random *prg.Stream) {

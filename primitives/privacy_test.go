@@ -147,7 +147,7 @@ func TestViewsAreAlikeForTwoSecrets(t *testing.T) {
 // shares of r's bits, so for a guess of x it can work out both shares of each term.
 // If only a common multiplier hid them, their ratios would confirm the guess.
 func TestShareRatiosTellTheHelperNothing(t *testing.T) {
-	const n, secret, width, group = 304, 123456789, 64, 16
+	const n, secret, width, group = 304, 123456789, 32, 16
 	o := observe(t, "ratios", 0, func(s scene) []uint64 { return mpc.RawShare(s.MSB(s.pick(n, wide, secret))) })
 	var masks [2]mpc.Masks
 	var bits [2][]byte
@@ -160,9 +160,11 @@ func TestShareRatiosTellTheHelperNothing(t *testing.T) {
 		for proxy := range terms {
 			public, above := 1-proxy, 0
 			for j := width - 1; j >= 0; j-- {
-				r, b := int(bits[proxy][i/group*group*(width+1)+i%group*width+j]), int(y>>j&1)
-				terms[proxy][j] = (1-2*turned)*(public*b-r) + public + above
-				above += r*(1-2*b) + public*b
+				term, place := i%group*width+j, y>>(2*j)&3
+				r := bits[proxy][i/group*group*(3*width+1)+term/64*192+term%64:]
+				reaches := [5]int{public, int(r[0]), int(r[64]), int(r[128]), 0}
+				terms[proxy][j] = above + [2]int{public - reaches[place+1], reaches[place]}[turned]
+				above += public - reaches[place] + reaches[place+1]
 			}
 		}
 		for j := range width {

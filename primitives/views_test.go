@@ -129,7 +129,7 @@ func (v *view) statistics() map[string]*histogram {
 				count(fmt.Sprint(pair, ": sums, bit ", shift), len(a)/8, func(i int) byte { return byte((le.Uint64(a[8*i:]) + le.Uint64(b[8*i:])) >> shift) })
 				count(fmt.Sprint(pair, ": differences, bit ", shift), len(a)/8, func(i int) byte { return byte((le.Uint64(a[8*i:]) - le.Uint64(b[8*i:])) >> shift) })
 			}
-			for _, width := range []int{32, 64} { // as the terms of private compare
+			for _, width := range []int{16, 32} { // as the terms of private compare
 				n := len(a) / (width + 1)
 				terms := func(i int) []byte {
 					sums := make([]byte, width)

@@ -114,8 +114,8 @@ func digitsCall(base uint32) func(int) call {
 
 func blindCall[W Word](n int) call {
 	return func(in *inputs) func() {
-		b := 8 * Size[W]()
-		dst, bits, y := words[byte](in, n*b), in.below(Prime, n*b), words[W](in, n)
+		b := Terms[W]()
+		dst, bits, y := words[byte](in, n*b), in.below(Prime, bitCount[W](n)), words[W](in, n)
 		common, first := in.blinding(n, b), in.flag()
 		return func() { Blind(dst, bits, y, common, first) }
 	}
@@ -124,7 +124,7 @@ func blindCall[W Word](n int) call {
 // anyZeroCall uses all bytes, as the terms come from other machines.
 func anyZeroCall[W Word](n int) call {
 	return func(in *inputs) func() {
-		width, next := 8*Size[W](), func() byte { return byte(in.Uint32()) }
+		width, next := Terms[W](), func() byte { return byte(in.Uint32()) }
 		dst, a, b := words[byte](in, n), operand(in, n*width, next), operand(in, n*width, next)
 		return func() { AnyZero(dst, a, b, width) }
 	}
@@ -132,8 +132,7 @@ func anyZeroCall[W Word](n int) call {
 
 func shareBitsCall[W Word](n int) call {
 	return func(in *inputs) func() {
-		b := 8 * Size[W]()
-		dst, free, r := words[byte](in, n*b), words[byte](in, n*b), words[W](in, n)
+		dst, free, r := words[byte](in, bitCount[W](n)), words[byte](in, bitCount[W](n)), words[W](in, n)
 		return func() { ShareBits(dst, free, r) }
 	}
 }

@@ -8,23 +8,31 @@ import (
 	"testing"
 )
 
+// bitCount is the number of shared bits for n elements, in whole runs.
+func bitCount[W Word](n int) int {
+	return (n*Terms[W]() + runTerms - 1) / runTerms * runTerms * BitsPerTerm
+}
+
 func TestPrivateCompare(t *testing.T) {
 	bothWidths(t, testPrivateCompare[uint32], testPrivateCompare[uint64])
 }
 
 func testPrivateCompare[W Word](t *testing.T) {
 	const n = 2001
-	in, b := newInputs(8), 8*Size[W]()
+	in, b := newInputs(8), Terms[W]()
 	r, y := words[W](in, n), words[W](in, n)
 	for i := range n / 2 { // equal, or differing in one bit
-		y[i] = r[i] ^ W(1)<<in.IntN(b+8)
+		y[i] = r[i] ^ W(1)<<in.IntN(2*b+8)
 	}
-	free, fixed, common := in.below(Prime, n*b), make([]byte, n*b), in.blinding(n, b)
+	free, fixed, common := in.below(Prime, bitCount[W](n)), make([]byte, bitCount[W](n)), in.blinding(n, b)
 	ShareBits(fixed, free, r)
-	for at := range fixed {
-		want := byte(r[at/b] << 1 >> 1 >> (at % b) & 1)
-		if fixed[at] >= Prime || (fixed[at]+free[at])%Prime != want {
-			t.Fatalf("%d and %d are not shares of %d", fixed[at], free[at], want)
+	for term := range n * b {
+		place := r[term/b] << 1 >> 1 >> (term % b * 2) & 3
+		for plane := range BitsPerTerm {
+			at := term/64*192 + plane*64 + term%64
+			if bit := (fixed[at] + free[at]) % Prime; fixed[at] >= Prime || bit > 1 || (bit == 1) != (place > W(plane)) {
+				t.Fatalf("%d and %d are not shares of %d > %d", fixed[at], free[at], place, plane)
+			}
 		}
 	}
 
@@ -59,8 +67,8 @@ func TestBlindAppliesTheBlinding(t *testing.T) {
 
 func testBlinding[W Word](t *testing.T) {
 	const n = 513
-	in, b := newInputs(9), 8*Size[W]()
-	bits, y, common := in.below(Prime, n*b), words[W](in, n), in.blinding(n, b)
+	in, b := newInputs(9), Terms[W]()
+	bits, y, common := in.below(Prime, bitCount[W](n)), words[W](in, n), in.blinding(n, b)
 	none := Blinding{make([]byte, n), make([]byte, n*b), make([]byte, n*b)}
 	for i := range n {
 		common.Turn[i], none.Turn[i] = byte(i), byte(i)&128

@@ -144,20 +144,17 @@ func digitsFast(buf []byte, base, threshold uint32) (read, written int) {
 	return n, digits(span(buf, n), n, uint16(base), uint64(threshold))
 }
 
-// runTerms is how many terms of private compare a kernel takes at a time.
-const runTerms = 64
-
 func blindFast[W Word](dst, bits []byte, y []W, c Blinding, first bool) int {
-	b := 8 * Size[W]()
+	b := Terms[W]()
 	n := kernelShare(len(y), runTerms/b)
 	if n == 0 {
 		return 0
 	}
 	turn, scale, pad := span(c.Turn, n), span(c.Scale, n*b), span(c.Pad, n*b)
 	if is32[W]() {
-		blind32(span(dst, n*b), span(bits, n*b), span(y, n), turn, scale, pad, n, first)
+		blind32(span(dst, n*b), span(bits, n*b*BitsPerTerm), span(y, n), turn, scale, pad, n, first)
 	} else {
-		blind64(span(dst, n*b), span(bits, n*b), span(y, n), turn, scale, pad, n, first)
+		blind64(span(dst, n*b), span(bits, n*b*BitsPerTerm), span(y, n), turn, scale, pad, n, first)
 	}
 	return n
 }
@@ -167,24 +164,24 @@ func anyZeroFast(dst, a, b []byte, width int) int {
 	if n == 0 {
 		return 0
 	}
-	if width == 32 {
-		anyZero32(span(dst, n), span(a, n*32), span(b, n*32), n)
+	if width == 16 {
+		anyZero32(span(dst, n), span(a, n*16), span(b, n*16), n)
 	} else {
-		anyZero64(span(dst, n), span(a, n*64), span(b, n*64), n)
+		anyZero64(span(dst, n), span(a, n*32), span(b, n*32), n)
 	}
 	return n
 }
 
 func shareBitsFast[W Word](dst, free []byte, r []W) int {
-	b := 8 * Size[W]()
+	b := Terms[W]()
 	n := kernelShare(len(r), runTerms/b)
 	if n == 0 {
 		return 0
 	}
 	if is32[W]() {
-		shareBits32(span(dst, n*b), span(free, n*b), span(r, n), n)
+		shareBits32(span(dst, n*b*BitsPerTerm), span(free, n*b*BitsPerTerm), span(r, n), n)
 	} else {
-		shareBits64(span(dst, n*b), span(free, n*b), span(r, n), n)
+		shareBits64(span(dst, n*b*BitsPerTerm), span(free, n*b*BitsPerTerm), span(r, n), n)
 	}
 	return n
 }

@@ -744,7 +744,7 @@ done52:
 	RET
 
 // func blind32(dst *byte, bits *byte, y *byte, turn *byte, scale *byte, pad *byte, n int, first bool)
-// Requires: AVX, AVX2, AVX512BW, AVX512DQ, AVX512F
+// Requires: AVX, AVX2, AVX512BW, AVX512F
 TEXT ·blind32(SB), $1152-57
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
@@ -759,7 +759,7 @@ TEXT ·blind32(SB), $1152-57
 	ANDQ $-64, R9
 	CMPB first+56(FP), $0x00
 	JE   second57
-	SUBQ $0x10, BX
+	SUBQ $0x20, BX
 	JL   done60
 
 loop59:
@@ -770,107 +770,124 @@ loop59:
 	JL   done62
 
 loop61:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
-	VMOVDQU      (CX), Y2
-	VMOVDQU      32(CX), Y3
-	VPSRAD       $0x1f, Y1, Y1
-	VPSRAD       $0x1f, Y0, Y0
-	VPBROADCASTQ (DX), Y4
-	VPAND        all32x7fffffff<>+0(SB), Y4, Y4
-	VPSUBD       Y1, Y4, Y5
-	VPSUBD       Y0, Y4, Y4
-	VPSHUFB      byteOfTerm<>+0(SB), Y5, Y5
-	VPSHUFB      byteOfTerm<>+32(SB), Y4, Y4
-	VPAND        bitOfTerm<>+0(SB), Y5, Y6
-	VPAND        bitOfTerm<>+0(SB), Y4, Y7
-	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
-	VPCMPEQB     bitOfTerm<>+0(SB), Y7, Y7
-	VMOVDQU      all8x44<>+0(SB), Y8
-	VPSUBB       Y2, Y8, Y8
-	VMOVDQU      all8x44<>+0(SB), Y9
-	VPSUBB       Y3, Y9, Y9
-	VPBLENDVB    Y6, Y8, Y2, Y2
-	VPBLENDVB    Y7, Y9, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y6
-	VPMINUB      Y6, Y3, Y3
-	VPXOR        Y1, Y5, Y1
-	VPXOR        Y0, Y4, Y0
-	VPAND        bitOfTerm<>+0(SB), Y1, Y1
-	VPAND        bitOfTerm<>+0(SB), Y0, Y0
-	VPCMPEQB     bitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
-	VPADDB       Y2, Y2, Y4
-	VPADDB       Y3, Y3, Y5
-	VPBLENDVB    Y1, all8x0<>+0(SB), Y4, Y1
-	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
-	VMOVDQU      all8x87<>+0(SB), Y4
-	VPSUBB       Y1, Y4, Y1
-	VMOVDQU      all8x87<>+0(SB), Y4
-	VPSUBB       Y0, Y4, Y0
-	VPSRLDQ      $0x01, Y2, Y4
-	VPSRLDQ      $0x01, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSRLDQ      $0x02, Y2, Y4
-	VPSRLDQ      $0x02, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSRLDQ      $0x04, Y2, Y4
-	VPSRLDQ      $0x04, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSRLDQ      $0x08, Y2, Y4
-	VPSRLDQ      $0x08, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSHUFB      all8x0<>+0(SB), Y2, Y4
-	VPSHUFB      all8x0<>+0(SB), Y3, Y5
-	VPERM2I128   $0xb1, Y5, Y4, Y6
-	VPERM2I128   $0xb3, Y5, Y4, Y4
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPADDB       Y4, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPADDB       Y1, Y2, Y1
-	VPADDB       Y0, Y3, Y0
-	VPSUBB       all8x86<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x86<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VPSUBB       all8x43<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VMOVDQU      Y1, (R10)
-	VMOVDQU      Y0, 32(R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop61
+	VPBROADCASTD   (R11), Y0
+	VPSHUFB        elementOfByte32<>+0(SB), Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VBROADCASTI128 (DX), Y2
+	VPAND          all32x7fffffff<>+0(SB), Y2, Y2
+	VPSUBD         Y1, Y2, Y1
+	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
+	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
+	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
+	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
+	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
+	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
+	VMOVDQU        64(CX), Y5
+	VPBLENDVB      Y3, 128(CX), Y5, Y5
+	VMOVDQU        all8x1<>+0(SB), Y6
+	VPBLENDVB      Y3, (CX), Y6, Y6
+	VPBLENDVB      Y2, Y5, Y6, Y5
+	VMOVDQU        128(CX), Y6
+	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        (CX), Y7
+	VPBLENDVB      Y3, 64(CX), Y7, Y3
+	VPBLENDVB      Y2, Y6, Y3, Y2
+	VMOVDQU        96(CX), Y3
+	VPBLENDVB      Y4, 160(CX), Y3, Y3
+	VMOVDQU        all8x1<>+0(SB), Y6
+	VPBLENDVB      Y4, 32(CX), Y6, Y6
+	VPBLENDVB      Y1, Y3, Y6, Y3
+	VMOVDQU        160(CX), Y6
+	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        32(CX), Y7
+	VPBLENDVB      Y4, 96(CX), Y7, Y4
+	VPBLENDVB      Y1, Y6, Y4, Y1
+	VMOVDQU        all8x44<>+0(SB), Y4
+	VPSUBB         Y5, Y4, Y4
+	VMOVDQU        all8x44<>+0(SB), Y6
+	VPSUBB         Y3, Y6, Y6
+	VPADDB         Y2, Y4, Y4
+	VPADDB         Y1, Y6, Y6
+	VPSUBB         all8x86<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSUBB         all8x43<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSHUFB        elementOfTerm32<>+0(SB), Y0, Y7
+	VPSHUFB        elementOfTerm32<>+32(SB), Y0, Y0
+	VPAND          all8x80<>+0(SB), Y7, Y7
+	VPAND          all8x80<>+0(SB), Y0, Y0
+	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
+	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
+	VMOVDQU        all8x44<>+0(SB), Y8
+	VPSUBB         Y2, Y8, Y2
+	VMOVDQU        all8x44<>+0(SB), Y8
+	VPSUBB         Y1, Y8, Y1
+	VPBLENDVB      Y7, Y5, Y2, Y2
+	VPBLENDVB      Y0, Y3, Y1, Y0
+	VMOVDQU        all8x43<>+0(SB), Y1
+	VPSUBB         Y4, Y1, Y1
+	VMOVDQU        all8x43<>+0(SB), Y3
+	VPSUBB         Y6, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y3, Y0, Y0
+	VPSRLDQ        $0x01, Y4, Y2
+	VPSRLDQ        $0x01, Y6, Y3
+	VPADDB         Y2, Y4, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y3, Y6, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x02, Y2, Y4
+	VPSRLDQ        $0x02, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x04, Y2, Y4
+	VPSRLDQ        $0x04, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x08, Y2, Y4
+	VPSRLDQ        $0x08, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y0, Y3, Y0
+	VPSUBB         all8x86<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x86<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VPSUBB         all8x43<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x43<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VMOVDQU        Y1, (R10)
+	VMOVDQU        Y0, 32(R10)
+	ADDQ           $0x000000c0, CX
+	ADDQ           $0x00000010, DX
+	ADDQ           $0x00000040, R10
+	ADDQ           $0x00000004, R11
+	SUBQ           $0x01, R12
+	JGE            loop61
 
 done62:
 	ADDQ $0x01, R12
@@ -881,25 +898,17 @@ done62:
 	JL   done64
 
 loop63:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
+	VPBROADCASTD (R11), Y0
+	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
 	VPADDB       placeInLane<>+0(SB), Y1, Y1
 	VPADDB       placeInLane<>+0(SB), Y0, Y0
 	VPAND        all8x3f<>+0(SB), Y1, Y1
 	VPAND        all8x3f<>+0(SB), Y0, Y0
 	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y2
-	VMOVDQU      32(R10), Y3
-	VPSHUFB      Y0, Y3, Y3
-	VPAND        all8x10<>+0(SB), Y1, Y1
-	VPAND        all8x10<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
-	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
-	VPERM2I128   $0x01, Y3, Y2, Y4
-	VPERM2I128   $0x23, Y3, Y2, Y5
-	VPBLENDVB    Y1, Y4, Y2, Y1
-	VPBLENDVB    Y0, Y5, Y3, Y0
+	VPSHUFB      Y1, Y2, Y1
+	VMOVDQU      32(R10), Y2
+	VPSHUFB      Y0, Y2, Y0
 	VMOVDQU      (R8), Y2
 	VPADDB       all8x1<>+0(SB), Y2, Y2
 	VMOVDQU      32(R8), Y3
@@ -936,19 +945,19 @@ loop63:
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
+	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
 	JGE          loop63
 
 done64:
 	ADDQ $0x01, R12
-	ADDQ $0x00000010, SI
-	SUBQ $0x10, BX
+	ADDQ $0x00000020, SI
+	SUBQ $0x20, BX
 	JGE  loop59
 
 done60:
-	ADDQ $0x10, BX
-	SUBQ $0x02, BX
+	ADDQ $0x20, BX
+	SUBQ $0x04, BX
 	JL   done66
 
 loop65:
@@ -959,107 +968,124 @@ loop65:
 	JL   done68
 
 loop67:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
-	VMOVDQU      (CX), Y2
-	VMOVDQU      32(CX), Y3
-	VPSRAD       $0x1f, Y1, Y1
-	VPSRAD       $0x1f, Y0, Y0
-	VPBROADCASTQ (DX), Y4
-	VPAND        all32x7fffffff<>+0(SB), Y4, Y4
-	VPSUBD       Y1, Y4, Y5
-	VPSUBD       Y0, Y4, Y4
-	VPSHUFB      byteOfTerm<>+0(SB), Y5, Y5
-	VPSHUFB      byteOfTerm<>+32(SB), Y4, Y4
-	VPAND        bitOfTerm<>+0(SB), Y5, Y6
-	VPAND        bitOfTerm<>+0(SB), Y4, Y7
-	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
-	VPCMPEQB     bitOfTerm<>+0(SB), Y7, Y7
-	VMOVDQU      all8x44<>+0(SB), Y8
-	VPSUBB       Y2, Y8, Y8
-	VMOVDQU      all8x44<>+0(SB), Y9
-	VPSUBB       Y3, Y9, Y9
-	VPBLENDVB    Y6, Y8, Y2, Y2
-	VPBLENDVB    Y7, Y9, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y6
-	VPMINUB      Y6, Y3, Y3
-	VPXOR        Y1, Y5, Y1
-	VPXOR        Y0, Y4, Y0
-	VPAND        bitOfTerm<>+0(SB), Y1, Y1
-	VPAND        bitOfTerm<>+0(SB), Y0, Y0
-	VPCMPEQB     bitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
-	VPADDB       Y2, Y2, Y4
-	VPADDB       Y3, Y3, Y5
-	VPBLENDVB    Y1, all8x0<>+0(SB), Y4, Y1
-	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
-	VMOVDQU      all8x87<>+0(SB), Y4
-	VPSUBB       Y1, Y4, Y1
-	VMOVDQU      all8x87<>+0(SB), Y4
-	VPSUBB       Y0, Y4, Y0
-	VPSRLDQ      $0x01, Y2, Y4
-	VPSRLDQ      $0x01, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSRLDQ      $0x02, Y2, Y4
-	VPSRLDQ      $0x02, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSRLDQ      $0x04, Y2, Y4
-	VPSRLDQ      $0x04, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSRLDQ      $0x08, Y2, Y4
-	VPSRLDQ      $0x08, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSHUFB      all8x0<>+0(SB), Y2, Y4
-	VPSHUFB      all8x0<>+0(SB), Y3, Y5
-	VPERM2I128   $0xb1, Y5, Y4, Y6
-	VPERM2I128   $0xb3, Y5, Y4, Y4
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPADDB       Y4, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPADDB       Y1, Y2, Y1
-	VPADDB       Y0, Y3, Y0
-	VPSUBB       all8x86<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x86<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VPSUBB       all8x43<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VMOVDQU      Y1, (R10)
-	VMOVDQU      Y0, 32(R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop67
+	VPBROADCASTD   (R11), Y0
+	VPSHUFB        elementOfByte32<>+0(SB), Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VBROADCASTI128 (DX), Y2
+	VPAND          all32x7fffffff<>+0(SB), Y2, Y2
+	VPSUBD         Y1, Y2, Y1
+	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
+	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
+	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
+	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
+	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
+	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
+	VMOVDQU        64(CX), Y5
+	VPBLENDVB      Y3, 128(CX), Y5, Y5
+	VMOVDQU        all8x1<>+0(SB), Y6
+	VPBLENDVB      Y3, (CX), Y6, Y6
+	VPBLENDVB      Y2, Y5, Y6, Y5
+	VMOVDQU        128(CX), Y6
+	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        (CX), Y7
+	VPBLENDVB      Y3, 64(CX), Y7, Y3
+	VPBLENDVB      Y2, Y6, Y3, Y2
+	VMOVDQU        96(CX), Y3
+	VPBLENDVB      Y4, 160(CX), Y3, Y3
+	VMOVDQU        all8x1<>+0(SB), Y6
+	VPBLENDVB      Y4, 32(CX), Y6, Y6
+	VPBLENDVB      Y1, Y3, Y6, Y3
+	VMOVDQU        160(CX), Y6
+	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        32(CX), Y7
+	VPBLENDVB      Y4, 96(CX), Y7, Y4
+	VPBLENDVB      Y1, Y6, Y4, Y1
+	VMOVDQU        all8x44<>+0(SB), Y4
+	VPSUBB         Y5, Y4, Y4
+	VMOVDQU        all8x44<>+0(SB), Y6
+	VPSUBB         Y3, Y6, Y6
+	VPADDB         Y2, Y4, Y4
+	VPADDB         Y1, Y6, Y6
+	VPSUBB         all8x86<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSUBB         all8x43<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSHUFB        elementOfTerm32<>+0(SB), Y0, Y7
+	VPSHUFB        elementOfTerm32<>+32(SB), Y0, Y0
+	VPAND          all8x80<>+0(SB), Y7, Y7
+	VPAND          all8x80<>+0(SB), Y0, Y0
+	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
+	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
+	VMOVDQU        all8x44<>+0(SB), Y8
+	VPSUBB         Y2, Y8, Y2
+	VMOVDQU        all8x44<>+0(SB), Y8
+	VPSUBB         Y1, Y8, Y1
+	VPBLENDVB      Y7, Y5, Y2, Y2
+	VPBLENDVB      Y0, Y3, Y1, Y0
+	VMOVDQU        all8x43<>+0(SB), Y1
+	VPSUBB         Y4, Y1, Y1
+	VMOVDQU        all8x43<>+0(SB), Y3
+	VPSUBB         Y6, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y3, Y0, Y0
+	VPSRLDQ        $0x01, Y4, Y2
+	VPSRLDQ        $0x01, Y6, Y3
+	VPADDB         Y2, Y4, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y3, Y6, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x02, Y2, Y4
+	VPSRLDQ        $0x02, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x04, Y2, Y4
+	VPSRLDQ        $0x04, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x08, Y2, Y4
+	VPSRLDQ        $0x08, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y0, Y3, Y0
+	VPSUBB         all8x86<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x86<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VPSUBB         all8x43<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x43<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VMOVDQU        Y1, (R10)
+	VMOVDQU        Y0, 32(R10)
+	ADDQ           $0x000000c0, CX
+	ADDQ           $0x00000010, DX
+	ADDQ           $0x00000040, R10
+	ADDQ           $0x00000004, R11
+	SUBQ           $0x01, R12
+	JGE            loop67
 
 done68:
 	ADDQ $0x01, R12
@@ -1070,25 +1096,17 @@ done68:
 	JL   done70
 
 loop69:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
+	VPBROADCASTD (R11), Y0
+	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
 	VPADDB       placeInLane<>+0(SB), Y1, Y1
 	VPADDB       placeInLane<>+0(SB), Y0, Y0
 	VPAND        all8x3f<>+0(SB), Y1, Y1
 	VPAND        all8x3f<>+0(SB), Y0, Y0
 	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y2
-	VMOVDQU      32(R10), Y3
-	VPSHUFB      Y0, Y3, Y3
-	VPAND        all8x10<>+0(SB), Y1, Y1
-	VPAND        all8x10<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
-	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
-	VPERM2I128   $0x01, Y3, Y2, Y4
-	VPERM2I128   $0x23, Y3, Y2, Y5
-	VPBLENDVB    Y1, Y4, Y2, Y1
-	VPBLENDVB    Y0, Y5, Y3, Y0
+	VPSHUFB      Y1, Y2, Y1
+	VMOVDQU      32(R10), Y2
+	VPSHUFB      Y0, Y2, Y0
 	VMOVDQU      (R8), Y2
 	VPADDB       all8x1<>+0(SB), Y2, Y2
 	VMOVDQU      32(R8), Y3
@@ -1125,22 +1143,22 @@ loop69:
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
+	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
 	JGE          loop69
 
 done70:
 	ADDQ $0x01, R12
-	ADDQ $0x00000002, SI
-	SUBQ $0x02, BX
+	ADDQ $0x00000004, SI
+	SUBQ $0x04, BX
 	JGE  loop65
 
 done66:
-	ADDQ $0x02, BX
+	ADDQ $0x04, BX
 	JMP  done58
 
 second57:
-	SUBQ $0x10, BX
+	SUBQ $0x20, BX
 	JL   done72
 
 loop71:
@@ -1151,107 +1169,124 @@ loop71:
 	JL   done74
 
 loop73:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
-	VMOVDQU      (CX), Y2
-	VMOVDQU      32(CX), Y3
-	VPSRAD       $0x1f, Y1, Y1
-	VPSRAD       $0x1f, Y0, Y0
-	VPBROADCASTQ (DX), Y4
-	VPAND        all32x7fffffff<>+0(SB), Y4, Y4
-	VPSUBD       Y1, Y4, Y5
-	VPSUBD       Y0, Y4, Y4
-	VPSHUFB      byteOfTerm<>+0(SB), Y5, Y5
-	VPSHUFB      byteOfTerm<>+32(SB), Y4, Y4
-	VPAND        bitOfTerm<>+0(SB), Y5, Y6
-	VPAND        bitOfTerm<>+0(SB), Y4, Y7
-	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
-	VPCMPEQB     bitOfTerm<>+0(SB), Y7, Y7
-	VMOVDQU      all8x43<>+0(SB), Y8
-	VPSUBB       Y2, Y8, Y8
-	VMOVDQU      all8x43<>+0(SB), Y9
-	VPSUBB       Y3, Y9, Y9
-	VPBLENDVB    Y6, Y8, Y2, Y2
-	VPBLENDVB    Y7, Y9, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y6
-	VPMINUB      Y6, Y3, Y3
-	VPXOR        Y1, Y5, Y1
-	VPXOR        Y0, Y4, Y0
-	VPAND        bitOfTerm<>+0(SB), Y1, Y1
-	VPAND        bitOfTerm<>+0(SB), Y0, Y0
-	VPCMPEQB     bitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
-	VPADDB       Y2, Y2, Y4
-	VPADDB       Y3, Y3, Y5
-	VPBLENDVB    Y1, all8x0<>+0(SB), Y4, Y1
-	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
-	VMOVDQU      all8x86<>+0(SB), Y4
-	VPSUBB       Y1, Y4, Y1
-	VMOVDQU      all8x86<>+0(SB), Y4
-	VPSUBB       Y0, Y4, Y0
-	VPSRLDQ      $0x01, Y2, Y4
-	VPSRLDQ      $0x01, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSRLDQ      $0x02, Y2, Y4
-	VPSRLDQ      $0x02, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSRLDQ      $0x04, Y2, Y4
-	VPSRLDQ      $0x04, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSRLDQ      $0x08, Y2, Y4
-	VPSRLDQ      $0x08, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSHUFB      all8x0<>+0(SB), Y2, Y4
-	VPSHUFB      all8x0<>+0(SB), Y3, Y5
-	VPERM2I128   $0xb1, Y5, Y4, Y6
-	VPERM2I128   $0xb3, Y5, Y4, Y4
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPADDB       Y4, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPADDB       Y1, Y2, Y1
-	VPADDB       Y0, Y3, Y0
-	VPSUBB       all8x86<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x86<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VPSUBB       all8x43<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VMOVDQU      Y1, (R10)
-	VMOVDQU      Y0, 32(R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop73
+	VPBROADCASTD   (R11), Y0
+	VPSHUFB        elementOfByte32<>+0(SB), Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VBROADCASTI128 (DX), Y2
+	VPAND          all32x7fffffff<>+0(SB), Y2, Y2
+	VPSUBD         Y1, Y2, Y1
+	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
+	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
+	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
+	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
+	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
+	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
+	VMOVDQU        64(CX), Y5
+	VPBLENDVB      Y3, 128(CX), Y5, Y5
+	VMOVDQU        all8x0<>+0(SB), Y6
+	VPBLENDVB      Y3, (CX), Y6, Y6
+	VPBLENDVB      Y2, Y5, Y6, Y5
+	VMOVDQU        128(CX), Y6
+	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        (CX), Y7
+	VPBLENDVB      Y3, 64(CX), Y7, Y3
+	VPBLENDVB      Y2, Y6, Y3, Y2
+	VMOVDQU        96(CX), Y3
+	VPBLENDVB      Y4, 160(CX), Y3, Y3
+	VMOVDQU        all8x0<>+0(SB), Y6
+	VPBLENDVB      Y4, 32(CX), Y6, Y6
+	VPBLENDVB      Y1, Y3, Y6, Y3
+	VMOVDQU        160(CX), Y6
+	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        32(CX), Y7
+	VPBLENDVB      Y4, 96(CX), Y7, Y4
+	VPBLENDVB      Y1, Y6, Y4, Y1
+	VMOVDQU        all8x43<>+0(SB), Y4
+	VPSUBB         Y5, Y4, Y4
+	VMOVDQU        all8x43<>+0(SB), Y6
+	VPSUBB         Y3, Y6, Y6
+	VPADDB         Y2, Y4, Y4
+	VPADDB         Y1, Y6, Y6
+	VPSUBB         all8x86<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSUBB         all8x43<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSHUFB        elementOfTerm32<>+0(SB), Y0, Y7
+	VPSHUFB        elementOfTerm32<>+32(SB), Y0, Y0
+	VPAND          all8x80<>+0(SB), Y7, Y7
+	VPAND          all8x80<>+0(SB), Y0, Y0
+	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
+	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
+	VMOVDQU        all8x43<>+0(SB), Y8
+	VPSUBB         Y2, Y8, Y2
+	VMOVDQU        all8x43<>+0(SB), Y8
+	VPSUBB         Y1, Y8, Y1
+	VPBLENDVB      Y7, Y5, Y2, Y2
+	VPBLENDVB      Y0, Y3, Y1, Y0
+	VMOVDQU        all8x43<>+0(SB), Y1
+	VPSUBB         Y4, Y1, Y1
+	VMOVDQU        all8x43<>+0(SB), Y3
+	VPSUBB         Y6, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y3, Y0, Y0
+	VPSRLDQ        $0x01, Y4, Y2
+	VPSRLDQ        $0x01, Y6, Y3
+	VPADDB         Y2, Y4, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y3, Y6, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x02, Y2, Y4
+	VPSRLDQ        $0x02, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x04, Y2, Y4
+	VPSRLDQ        $0x04, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x08, Y2, Y4
+	VPSRLDQ        $0x08, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y0, Y3, Y0
+	VPSUBB         all8x86<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x86<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VPSUBB         all8x43<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x43<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VMOVDQU        Y1, (R10)
+	VMOVDQU        Y0, 32(R10)
+	ADDQ           $0x000000c0, CX
+	ADDQ           $0x00000010, DX
+	ADDQ           $0x00000040, R10
+	ADDQ           $0x00000004, R11
+	SUBQ           $0x01, R12
+	JGE            loop73
 
 done74:
 	ADDQ $0x01, R12
@@ -1262,25 +1297,17 @@ done74:
 	JL   done76
 
 loop75:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
+	VPBROADCASTD (R11), Y0
+	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
 	VPADDB       placeInLane<>+0(SB), Y1, Y1
 	VPADDB       placeInLane<>+0(SB), Y0, Y0
 	VPAND        all8x3f<>+0(SB), Y1, Y1
 	VPAND        all8x3f<>+0(SB), Y0, Y0
 	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y2
-	VMOVDQU      32(R10), Y3
-	VPSHUFB      Y0, Y3, Y3
-	VPAND        all8x10<>+0(SB), Y1, Y1
-	VPAND        all8x10<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
-	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
-	VPERM2I128   $0x01, Y3, Y2, Y4
-	VPERM2I128   $0x23, Y3, Y2, Y5
-	VPBLENDVB    Y1, Y4, Y2, Y1
-	VPBLENDVB    Y0, Y5, Y3, Y0
+	VPSHUFB      Y1, Y2, Y1
+	VMOVDQU      32(R10), Y2
+	VPSHUFB      Y0, Y2, Y0
 	VMOVDQU      all8x44<>+0(SB), Y2
 	VPSUBB       (R8), Y2, Y2
 	VMOVDQU      all8x44<>+0(SB), Y3
@@ -1317,19 +1344,19 @@ loop75:
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
+	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
 	JGE          loop75
 
 done76:
 	ADDQ $0x01, R12
-	ADDQ $0x00000010, SI
-	SUBQ $0x10, BX
+	ADDQ $0x00000020, SI
+	SUBQ $0x20, BX
 	JGE  loop71
 
 done72:
-	ADDQ $0x10, BX
-	SUBQ $0x02, BX
+	ADDQ $0x20, BX
+	SUBQ $0x04, BX
 	JL   done78
 
 loop77:
@@ -1340,107 +1367,124 @@ loop77:
 	JL   done80
 
 loop79:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
-	VMOVDQU      (CX), Y2
-	VMOVDQU      32(CX), Y3
-	VPSRAD       $0x1f, Y1, Y1
-	VPSRAD       $0x1f, Y0, Y0
-	VPBROADCASTQ (DX), Y4
-	VPAND        all32x7fffffff<>+0(SB), Y4, Y4
-	VPSUBD       Y1, Y4, Y5
-	VPSUBD       Y0, Y4, Y4
-	VPSHUFB      byteOfTerm<>+0(SB), Y5, Y5
-	VPSHUFB      byteOfTerm<>+32(SB), Y4, Y4
-	VPAND        bitOfTerm<>+0(SB), Y5, Y6
-	VPAND        bitOfTerm<>+0(SB), Y4, Y7
-	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
-	VPCMPEQB     bitOfTerm<>+0(SB), Y7, Y7
-	VMOVDQU      all8x43<>+0(SB), Y8
-	VPSUBB       Y2, Y8, Y8
-	VMOVDQU      all8x43<>+0(SB), Y9
-	VPSUBB       Y3, Y9, Y9
-	VPBLENDVB    Y6, Y8, Y2, Y2
-	VPBLENDVB    Y7, Y9, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y2, Y6
-	VPMINUB      Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y3, Y6
-	VPMINUB      Y6, Y3, Y3
-	VPXOR        Y1, Y5, Y1
-	VPXOR        Y0, Y4, Y0
-	VPAND        bitOfTerm<>+0(SB), Y1, Y1
-	VPAND        bitOfTerm<>+0(SB), Y0, Y0
-	VPCMPEQB     bitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
-	VPADDB       Y2, Y2, Y4
-	VPADDB       Y3, Y3, Y5
-	VPBLENDVB    Y1, all8x0<>+0(SB), Y4, Y1
-	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
-	VMOVDQU      all8x86<>+0(SB), Y4
-	VPSUBB       Y1, Y4, Y1
-	VMOVDQU      all8x86<>+0(SB), Y4
-	VPSUBB       Y0, Y4, Y0
-	VPSRLDQ      $0x01, Y2, Y4
-	VPSRLDQ      $0x01, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSRLDQ      $0x02, Y2, Y4
-	VPSRLDQ      $0x02, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSRLDQ      $0x04, Y2, Y4
-	VPSRLDQ      $0x04, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSRLDQ      $0x08, Y2, Y4
-	VPSRLDQ      $0x08, Y3, Y5
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPADDB       Y5, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPSHUFB      all8x0<>+0(SB), Y2, Y4
-	VPSHUFB      all8x0<>+0(SB), Y3, Y5
-	VPERM2I128   $0xb1, Y5, Y4, Y6
-	VPERM2I128   $0xb3, Y5, Y4, Y4
-	VPADDB       Y6, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPADDB       Y4, Y3, Y3
-	VPSUBB       all8x43<>+0(SB), Y3, Y4
-	VPMINUB      Y4, Y3, Y3
-	VPADDB       Y1, Y2, Y1
-	VPADDB       Y0, Y3, Y0
-	VPSUBB       all8x86<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x86<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VPSUBB       all8x43<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VMOVDQU      Y1, (R10)
-	VMOVDQU      Y0, 32(R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop79
+	VPBROADCASTD   (R11), Y0
+	VPSHUFB        elementOfByte32<>+0(SB), Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VBROADCASTI128 (DX), Y2
+	VPAND          all32x7fffffff<>+0(SB), Y2, Y2
+	VPSUBD         Y1, Y2, Y1
+	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
+	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
+	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
+	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
+	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
+	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
+	VMOVDQU        64(CX), Y5
+	VPBLENDVB      Y3, 128(CX), Y5, Y5
+	VMOVDQU        all8x0<>+0(SB), Y6
+	VPBLENDVB      Y3, (CX), Y6, Y6
+	VPBLENDVB      Y2, Y5, Y6, Y5
+	VMOVDQU        128(CX), Y6
+	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        (CX), Y7
+	VPBLENDVB      Y3, 64(CX), Y7, Y3
+	VPBLENDVB      Y2, Y6, Y3, Y2
+	VMOVDQU        96(CX), Y3
+	VPBLENDVB      Y4, 160(CX), Y3, Y3
+	VMOVDQU        all8x0<>+0(SB), Y6
+	VPBLENDVB      Y4, 32(CX), Y6, Y6
+	VPBLENDVB      Y1, Y3, Y6, Y3
+	VMOVDQU        160(CX), Y6
+	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        32(CX), Y7
+	VPBLENDVB      Y4, 96(CX), Y7, Y4
+	VPBLENDVB      Y1, Y6, Y4, Y1
+	VMOVDQU        all8x43<>+0(SB), Y4
+	VPSUBB         Y5, Y4, Y4
+	VMOVDQU        all8x43<>+0(SB), Y6
+	VPSUBB         Y3, Y6, Y6
+	VPADDB         Y2, Y4, Y4
+	VPADDB         Y1, Y6, Y6
+	VPSUBB         all8x86<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSUBB         all8x43<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSHUFB        elementOfTerm32<>+0(SB), Y0, Y7
+	VPSHUFB        elementOfTerm32<>+32(SB), Y0, Y0
+	VPAND          all8x80<>+0(SB), Y7, Y7
+	VPAND          all8x80<>+0(SB), Y0, Y0
+	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
+	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
+	VMOVDQU        all8x43<>+0(SB), Y8
+	VPSUBB         Y2, Y8, Y2
+	VMOVDQU        all8x43<>+0(SB), Y8
+	VPSUBB         Y1, Y8, Y1
+	VPBLENDVB      Y7, Y5, Y2, Y2
+	VPBLENDVB      Y0, Y3, Y1, Y0
+	VMOVDQU        all8x43<>+0(SB), Y1
+	VPSUBB         Y4, Y1, Y1
+	VMOVDQU        all8x43<>+0(SB), Y3
+	VPSUBB         Y6, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y3, Y0, Y0
+	VPSRLDQ        $0x01, Y4, Y2
+	VPSRLDQ        $0x01, Y6, Y3
+	VPADDB         Y2, Y4, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y3, Y6, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x02, Y2, Y4
+	VPSRLDQ        $0x02, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x04, Y2, Y4
+	VPSRLDQ        $0x04, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x08, Y2, Y4
+	VPSRLDQ        $0x08, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y0, Y3, Y0
+	VPSUBB         all8x86<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x86<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VPSUBB         all8x43<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x43<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VMOVDQU        Y1, (R10)
+	VMOVDQU        Y0, 32(R10)
+	ADDQ           $0x000000c0, CX
+	ADDQ           $0x00000010, DX
+	ADDQ           $0x00000040, R10
+	ADDQ           $0x00000004, R11
+	SUBQ           $0x01, R12
+	JGE            loop79
 
 done80:
 	ADDQ $0x01, R12
@@ -1451,25 +1495,17 @@ done80:
 	JL   done82
 
 loop81:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm<>+32(SB), Y0, Y0
+	VPBROADCASTD (R11), Y0
+	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
 	VPADDB       placeInLane<>+0(SB), Y1, Y1
 	VPADDB       placeInLane<>+0(SB), Y0, Y0
 	VPAND        all8x3f<>+0(SB), Y1, Y1
 	VPAND        all8x3f<>+0(SB), Y0, Y0
 	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y2
-	VMOVDQU      32(R10), Y3
-	VPSHUFB      Y0, Y3, Y3
-	VPAND        all8x10<>+0(SB), Y1, Y1
-	VPAND        all8x10<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
-	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
-	VPERM2I128   $0x01, Y3, Y2, Y4
-	VPERM2I128   $0x23, Y3, Y2, Y5
-	VPBLENDVB    Y1, Y4, Y2, Y1
-	VPBLENDVB    Y0, Y5, Y3, Y0
+	VPSHUFB      Y1, Y2, Y1
+	VMOVDQU      32(R10), Y2
+	VPSHUFB      Y0, Y2, Y0
 	VMOVDQU      all8x44<>+0(SB), Y2
 	VPSUBB       (R8), Y2, Y2
 	VMOVDQU      all8x44<>+0(SB), Y3
@@ -1506,54 +1542,37 @@ loop81:
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
+	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
 	JGE          loop81
 
 done82:
 	ADDQ $0x01, R12
-	ADDQ $0x00000002, SI
-	SUBQ $0x02, BX
+	ADDQ $0x00000004, SI
+	SUBQ $0x04, BX
 	JGE  loop77
 
 done78:
-	ADDQ $0x02, BX
+	ADDQ $0x04, BX
 
 done58:
 	VZEROUPPER
 	RET
 
 avx512:
-	MOVQ      dst+0(FP), AX
-	MOVQ      bits+8(FP), CX
-	MOVQ      y+16(FP), DX
-	MOVQ      n+48(FP), BX
-	MOVQ      turn+24(FP), SI
-	MOVQ      scale+32(FP), DI
-	MOVQ      pad+40(FP), R8
-	LEAQ      639(SP), R9
-	ANDQ      $-64, R9
-	CMPB      first+56(FP), $0x00
-	JE        second83
-	VMOVDQU64 all8x43<>+0(SB), Z0
-	VMOVDQU64 all8x86<>+0(SB), Z1
-	VMOVDQU64 all32x7fffffff<>+0(SB), Z2
-	VMOVDQU64 byteOfTerm<>+0(SB), Z3
-	VMOVDQU64 bitOfTerm<>+0(SB), Z4
-	VMOVDQU64 all8x0<>+0(SB), Z5
-	VMOVDQU64 all8x1<>+0(SB), Z6
-	VMOVDQU64 all8x44<>+0(SB), Z7
-	VMOVDQU64 all8x87<>+0(SB), Z8
-	VMOVDQU64 elementOfTerm<>+0(SB), Z9
-	VMOVDQU64 placeInLane<>+0(SB), Z10
-	VMOVDQU64 all8x3f<>+0(SB), Z11
-	VMOVDQU64 all8x10<>+0(SB), Z12
-	VMOVDQU64 all8x20<>+0(SB), Z13
-	VMOVDQU64 all8x1<>+0(SB), Z13
-	VMOVDQU64 all16x3d2<>+0(SB), Z20
-	VMOVDQU64 all16x43<>+0(SB), Z21
-	SUBQ      $0x10, BX
-	JL        done86
+	MOVQ dst+0(FP), AX
+	MOVQ bits+8(FP), CX
+	MOVQ y+16(FP), DX
+	MOVQ n+48(FP), BX
+	MOVQ turn+24(FP), SI
+	MOVQ scale+32(FP), DI
+	MOVQ pad+40(FP), R8
+	LEAQ 639(SP), R9
+	ANDQ $-64, R9
+	CMPB first+56(FP), $0x00
+	JE   second83
+	SUBQ $0x20, BX
+	JL   done86
 
 loop85:
 	LEAQ (R9), R10
@@ -1563,58 +1582,68 @@ loop85:
 	JL   done88
 
 loop87:
-	VPBROADCASTW (R11), Z22
-	VPSHUFB      Z9, Z22, Z22
-	VMOVDQU64    (CX), Z23
-	VPSRAD       $0x1f, Z22, Z22
-	VPBROADCASTQ (DX), Z24
-	VPANDD       Z2, Z24, Z24
-	VPSUBD       Z22, Z24, Z24
-	VPSHUFB      Z3, Z24, Z24
-	VPTESTMB     Z4, Z24, K1
-	VPSUBB       Z23, Z7, Z25
-	VPBLENDMB    Z25, Z23, K1, Z14
-	VPSUBB       Z0, Z14, Z23
-	VPMINUB      Z23, Z14, Z23
-	VPXORD       Z22, Z24, Z22
-	VPTESTMB     Z4, Z22, K1
-	VPADDB       Z23, Z23, Z22
-	VPBLENDMB    Z5, Z22, K1, Z15
-	VPSUBB       Z15, Z8, Z22
-	VPSRLDQ      $0x01, Z23, Z24
-	VPADDB       Z24, Z23, Z23
-	VPSUBB       Z0, Z23, Z24
-	VPMINUB      Z24, Z23, Z23
-	VPSRLDQ      $0x02, Z23, Z24
-	VPADDB       Z24, Z23, Z23
-	VPSUBB       Z0, Z23, Z24
-	VPMINUB      Z24, Z23, Z23
-	VPSRLDQ      $0x04, Z23, Z24
-	VPADDB       Z24, Z23, Z23
-	VPSUBB       Z0, Z23, Z24
-	VPMINUB      Z24, Z23, Z23
-	VPSRLDQ      $0x08, Z23, Z24
-	VPADDB       Z24, Z23, Z23
-	VPSUBB       Z0, Z23, Z24
-	VPMINUB      Z24, Z23, Z23
-	VPSHUFB      Z5, Z23, Z24
-	KMOVB        all8x33<>+0(SB), K1
-	VSHUFI64X2.Z $0x31, Z24, Z24, K1, Z24
-	VPADDB       Z24, Z23, Z23
-	VPSUBB       Z0, Z23, Z24
-	VPMINUB      Z24, Z23, Z23
-	VPADDB       Z22, Z23, Z22
-	VPSUBB       Z1, Z22, Z23
-	VPMINUB      Z23, Z22, Z22
-	VPSUBB       Z0, Z22, Z23
-	VPMINUB      Z23, Z22, Z22
-	VMOVDQU64    Z22, (R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop87
+	VPBROADCASTD    (R11), Z0
+	VPSHUFB         elementOfByte32<>+0(SB), Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VBROADCASTI32X4 (DX), Z16
+	VPANDD          all32x7fffffff<>+0(SB), Z16, Z16
+	VPSUBD          Z1, Z16, Z1
+	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
+	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
+	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
+	VMOVDQU64       64(CX), Z1
+	VPBLENDMB       128(CX), Z1, K1, Z2
+	VMOVDQU64       all8x1<>+0(SB), Z1
+	VPBLENDMB       (CX), Z1, K1, Z3
+	VPBLENDMB       Z2, Z3, K2, Z4
+	VMOVDQU64       128(CX), Z1
+	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z5
+	VMOVDQU64       (CX), Z1
+	VPBLENDMB       64(CX), Z1, K1, Z6
+	VPBLENDMB       Z5, Z6, K2, Z7
+	VMOVDQU64       all8x44<>+0(SB), Z1
+	VPSUBB          Z4, Z1, Z1
+	VPADDB          Z7, Z1, Z1
+	VPSUBB          all8x86<>+0(SB), Z1, Z16
+	VPMINUB         Z16, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z16
+	VPMINUB         Z16, Z1, Z1
+	VPSHUFB         elementOfTerm32<>+0(SB), Z0, Z0
+	VPTESTMB        all8x80<>+0(SB), Z0, K1
+	VMOVDQU64       all8x44<>+0(SB), Z0
+	VPSUBB          Z7, Z0, Z0
+	VPBLENDMB       Z4, Z0, K1, Z8
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z1, Z0, Z0
+	VPADDB          Z0, Z8, Z0
+	VPSRLDQ         $0x01, Z1, Z16
+	VPADDB          Z16, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z16
+	VPMINUB         Z16, Z1, Z1
+	VPSRLDQ         $0x02, Z1, Z16
+	VPADDB          Z16, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z16
+	VPMINUB         Z16, Z1, Z1
+	VPSRLDQ         $0x04, Z1, Z16
+	VPADDB          Z16, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z16
+	VPMINUB         Z16, Z1, Z1
+	VPSRLDQ         $0x08, Z1, Z16
+	VPADDB          Z16, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z16
+	VPMINUB         Z16, Z1, Z1
+	VPADDB          Z0, Z1, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VMOVDQU64       Z0, (R10)
+	ADDQ            $0x000000c0, CX
+	ADDQ            $0x00000010, DX
+	ADDQ            $0x00000040, R10
+	ADDQ            $0x00000004, R11
+	SUBQ            $0x01, R12
+	JGE             loop87
 
 done88:
 	ADDQ $0x01, R12
@@ -1625,48 +1654,45 @@ done88:
 	JL   done90
 
 loop89:
-	VPBROADCASTW (R11), Z22
-	VPSHUFB      Z9, Z22, Z22
-	VPADDB       Z10, Z22, Z22
-	VPANDD       Z11, Z22, Z22
-	VMOVDQU64    (R10), Z23
-	VPSHUFB      Z22, Z23, Z23
-	VPTESTMB     Z12, Z22, K1
-	VSHUFI64X2   $0xb1, Z23, Z23, Z22
-	VPBLENDMB    Z22, Z23, K1, Z16
-	VMOVDQU64    (R8), Z22
-	VPADDB       Z13, Z22, Z22
-	VMOVDQU64    (DI), Z23
-	VPADDB       Z6, Z23, Z23
-	VPUNPCKLBW   Z22, Z16, Z24
-	VPUNPCKLBW   Z6, Z23, Z25
-	VPMADDUBSW   Z25, Z24, Z24
-	VPMULLW      Z20, Z24, Z24
-	VPMULHUW     Z21, Z24, Z24
-	VPUNPCKHBW   Z22, Z16, Z22
-	VPUNPCKHBW   Z6, Z23, Z23
-	VPMADDUBSW   Z23, Z22, Z22
-	VPMULLW      Z20, Z22, Z22
-	VPMULHUW     Z21, Z22, Z22
-	VPACKUSWB    Z22, Z24, Z22
-	VMOVDQU64    Z22, (AX)
+	VPBROADCASTD (R11), Z0
+	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
+	VPADDB       placeInLane<>+0(SB), Z0, Z0
+	VPANDD       all8x3f<>+0(SB), Z0, Z0
+	VMOVDQU64    (R10), Z1
+	VPSHUFB      Z0, Z1, Z0
+	VMOVDQU64    (R8), Z1
+	VPADDB       all8x1<>+0(SB), Z1, Z1
+	VMOVDQU64    (DI), Z16
+	VPADDB       all8x1<>+0(SB), Z16, Z16
+	VPUNPCKLBW   Z1, Z0, Z17
+	VPUNPCKLBW   all8x1<>+0(SB), Z16, Z18
+	VPMADDUBSW   Z18, Z17, Z17
+	VPMULLW      all16x3d2<>+0(SB), Z17, Z17
+	VPMULHUW     all16x43<>+0(SB), Z17, Z17
+	VPUNPCKHBW   Z1, Z0, Z0
+	VPUNPCKHBW   all8x1<>+0(SB), Z16, Z1
+	VPMADDUBSW   Z1, Z0, Z0
+	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
+	VPMULHUW     all16x43<>+0(SB), Z0, Z0
+	VPACKUSWB    Z0, Z17, Z0
+	VMOVDQU64    Z0, (AX)
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
+	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
 	JGE          loop89
 
 done90:
 	ADDQ $0x01, R12
-	ADDQ $0x00000010, SI
-	SUBQ $0x10, BX
+	ADDQ $0x00000020, SI
+	SUBQ $0x20, BX
 	JGE  loop85
 
 done86:
-	ADDQ $0x10, BX
-	SUBQ $0x02, BX
+	ADDQ $0x20, BX
+	SUBQ $0x04, BX
 	JL   done92
 
 loop91:
@@ -1677,58 +1703,68 @@ loop91:
 	JL   done94
 
 loop93:
-	VPBROADCASTW (R11), Z14
-	VPSHUFB      Z9, Z14, Z14
-	VMOVDQU64    (CX), Z15
-	VPSRAD       $0x1f, Z14, Z14
-	VPBROADCASTQ (DX), Z16
-	VPANDD       Z2, Z16, Z16
-	VPSUBD       Z14, Z16, Z16
-	VPSHUFB      Z3, Z16, Z16
-	VPTESTMB     Z4, Z16, K1
-	VPSUBB       Z15, Z7, Z22
-	VPBLENDMB    Z22, Z15, K1, Z17
-	VPSUBB       Z0, Z17, Z15
-	VPMINUB      Z15, Z17, Z15
-	VPXORD       Z14, Z16, Z14
-	VPTESTMB     Z4, Z14, K1
-	VPADDB       Z15, Z15, Z14
-	VPBLENDMB    Z5, Z14, K1, Z18
-	VPSUBB       Z18, Z8, Z14
-	VPSRLDQ      $0x01, Z15, Z16
-	VPADDB       Z16, Z15, Z15
-	VPSUBB       Z0, Z15, Z16
-	VPMINUB      Z16, Z15, Z15
-	VPSRLDQ      $0x02, Z15, Z16
-	VPADDB       Z16, Z15, Z15
-	VPSUBB       Z0, Z15, Z16
-	VPMINUB      Z16, Z15, Z15
-	VPSRLDQ      $0x04, Z15, Z16
-	VPADDB       Z16, Z15, Z15
-	VPSUBB       Z0, Z15, Z16
-	VPMINUB      Z16, Z15, Z15
-	VPSRLDQ      $0x08, Z15, Z16
-	VPADDB       Z16, Z15, Z15
-	VPSUBB       Z0, Z15, Z16
-	VPMINUB      Z16, Z15, Z15
-	VPSHUFB      Z5, Z15, Z16
-	KMOVB        all8x33<>+0(SB), K1
-	VSHUFI64X2.Z $0x31, Z16, Z16, K1, Z16
-	VPADDB       Z16, Z15, Z15
-	VPSUBB       Z0, Z15, Z16
-	VPMINUB      Z16, Z15, Z15
-	VPADDB       Z14, Z15, Z14
-	VPSUBB       Z1, Z14, Z15
-	VPMINUB      Z15, Z14, Z14
-	VPSUBB       Z0, Z14, Z15
-	VPMINUB      Z15, Z14, Z14
-	VMOVDQU64    Z14, (R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop93
+	VPBROADCASTD    (R11), Z0
+	VPSHUFB         elementOfByte32<>+0(SB), Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VBROADCASTI32X4 (DX), Z2
+	VPANDD          all32x7fffffff<>+0(SB), Z2, Z2
+	VPSUBD          Z1, Z2, Z1
+	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
+	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
+	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
+	VMOVDQU64       64(CX), Z1
+	VPBLENDMB       128(CX), Z1, K1, Z9
+	VMOVDQU64       all8x1<>+0(SB), Z1
+	VPBLENDMB       (CX), Z1, K1, Z10
+	VPBLENDMB       Z9, Z10, K2, Z11
+	VMOVDQU64       128(CX), Z1
+	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z12
+	VMOVDQU64       (CX), Z1
+	VPBLENDMB       64(CX), Z1, K1, Z13
+	VPBLENDMB       Z12, Z13, K2, Z14
+	VMOVDQU64       all8x44<>+0(SB), Z1
+	VPSUBB          Z11, Z1, Z1
+	VPADDB          Z14, Z1, Z1
+	VPSUBB          all8x86<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSHUFB         elementOfTerm32<>+0(SB), Z0, Z0
+	VPTESTMB        all8x80<>+0(SB), Z0, K1
+	VMOVDQU64       all8x44<>+0(SB), Z0
+	VPSUBB          Z14, Z0, Z0
+	VPBLENDMB       Z11, Z0, K1, Z15
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z1, Z0, Z0
+	VPADDB          Z0, Z15, Z0
+	VPSRLDQ         $0x01, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x02, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x04, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x08, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPADDB          Z0, Z1, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VMOVDQU64       Z0, (R10)
+	ADDQ            $0x000000c0, CX
+	ADDQ            $0x00000010, DX
+	ADDQ            $0x00000040, R10
+	ADDQ            $0x00000004, R11
+	SUBQ            $0x01, R12
+	JGE             loop93
 
 done94:
 	ADDQ $0x01, R12
@@ -1739,69 +1775,49 @@ done94:
 	JL   done96
 
 loop95:
-	VPBROADCASTW (R11), Z14
-	VPSHUFB      Z9, Z14, Z14
-	VPADDB       Z10, Z14, Z14
-	VPANDD       Z11, Z14, Z14
-	VMOVDQU64    (R10), Z15
-	VPSHUFB      Z14, Z15, Z15
-	VPTESTMB     Z12, Z14, K1
-	VSHUFI64X2   $0xb1, Z15, Z15, Z14
-	VPBLENDMB    Z14, Z15, K1, Z19
-	VMOVDQU64    (R8), Z14
-	VPADDB       Z13, Z14, Z14
-	VMOVDQU64    (DI), Z15
-	VPADDB       Z6, Z15, Z15
-	VPUNPCKLBW   Z14, Z19, Z16
-	VPUNPCKLBW   Z6, Z15, Z22
-	VPMADDUBSW   Z22, Z16, Z16
-	VPMULLW      Z20, Z16, Z16
-	VPMULHUW     Z21, Z16, Z16
-	VPUNPCKHBW   Z14, Z19, Z14
-	VPUNPCKHBW   Z6, Z15, Z15
-	VPMADDUBSW   Z15, Z14, Z14
-	VPMULLW      Z20, Z14, Z14
-	VPMULHUW     Z21, Z14, Z14
-	VPACKUSWB    Z14, Z16, Z14
-	VMOVDQU64    Z14, (AX)
+	VPBROADCASTD (R11), Z0
+	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
+	VPADDB       placeInLane<>+0(SB), Z0, Z0
+	VPANDD       all8x3f<>+0(SB), Z0, Z0
+	VMOVDQU64    (R10), Z1
+	VPSHUFB      Z0, Z1, Z0
+	VMOVDQU64    (R8), Z1
+	VPADDB       all8x1<>+0(SB), Z1, Z1
+	VMOVDQU64    (DI), Z2
+	VPADDB       all8x1<>+0(SB), Z2, Z2
+	VPUNPCKLBW   Z1, Z0, Z3
+	VPUNPCKLBW   all8x1<>+0(SB), Z2, Z4
+	VPMADDUBSW   Z4, Z3, Z3
+	VPMULLW      all16x3d2<>+0(SB), Z3, Z3
+	VPMULHUW     all16x43<>+0(SB), Z3, Z3
+	VPUNPCKHBW   Z1, Z0, Z0
+	VPUNPCKHBW   all8x1<>+0(SB), Z2, Z1
+	VPMADDUBSW   Z1, Z0, Z0
+	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
+	VPMULHUW     all16x43<>+0(SB), Z0, Z0
+	VPACKUSWB    Z0, Z3, Z0
+	VMOVDQU64    Z0, (AX)
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
+	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
 	JGE          loop95
 
 done96:
 	ADDQ $0x01, R12
-	ADDQ $0x00000002, SI
-	SUBQ $0x02, BX
+	ADDQ $0x00000004, SI
+	SUBQ $0x04, BX
 	JGE  loop91
 
 done92:
-	ADDQ $0x02, BX
+	ADDQ $0x04, BX
 	JMP  done84
 
 second83:
-	VMOVDQU64 all8x43<>+0(SB), Z0
-	VMOVDQU64 all8x86<>+0(SB), Z1
-	VMOVDQU64 all32x7fffffff<>+0(SB), Z2
-	VMOVDQU64 byteOfTerm<>+0(SB), Z3
-	VMOVDQU64 bitOfTerm<>+0(SB), Z4
-	VMOVDQU64 all8x0<>+0(SB), Z5
-	VMOVDQU64 all8x1<>+0(SB), Z6
-	VMOVDQU64 all8x43<>+0(SB), Z7
-	VMOVDQU64 all8x86<>+0(SB), Z8
-	VMOVDQU64 elementOfTerm<>+0(SB), Z9
-	VMOVDQU64 placeInLane<>+0(SB), Z10
-	VMOVDQU64 all8x3f<>+0(SB), Z11
-	VMOVDQU64 all8x10<>+0(SB), Z12
-	VMOVDQU64 all8x20<>+0(SB), Z13
-	VMOVDQU64 all8x44<>+0(SB), Z13
-	VMOVDQU64 all16x3d2<>+0(SB), Z20
-	VMOVDQU64 all16x43<>+0(SB), Z21
-	SUBQ      $0x10, BX
-	JL        done98
+	SUBQ $0x20, BX
+	JL   done98
 
 loop97:
 	LEAQ (R9), R10
@@ -1811,58 +1827,68 @@ loop97:
 	JL   done100
 
 loop99:
-	VPBROADCASTW (R11), Z22
-	VPSHUFB      Z9, Z22, Z22
-	VMOVDQU64    (CX), Z23
-	VPSRAD       $0x1f, Z22, Z22
-	VPBROADCASTQ (DX), Z24
-	VPANDD       Z2, Z24, Z24
-	VPSUBD       Z22, Z24, Z24
-	VPSHUFB      Z3, Z24, Z24
-	VPTESTMB     Z4, Z24, K1
-	VPSUBB       Z23, Z7, Z25
-	VPBLENDMB    Z25, Z23, K1, Z14
-	VPSUBB       Z0, Z14, Z23
-	VPMINUB      Z23, Z14, Z23
-	VPXORD       Z22, Z24, Z22
-	VPTESTMB     Z4, Z22, K1
-	VPADDB       Z23, Z23, Z22
-	VPBLENDMB    Z5, Z22, K1, Z15
-	VPSUBB       Z15, Z8, Z22
-	VPSRLDQ      $0x01, Z23, Z24
-	VPADDB       Z24, Z23, Z23
-	VPSUBB       Z0, Z23, Z24
-	VPMINUB      Z24, Z23, Z23
-	VPSRLDQ      $0x02, Z23, Z24
-	VPADDB       Z24, Z23, Z23
-	VPSUBB       Z0, Z23, Z24
-	VPMINUB      Z24, Z23, Z23
-	VPSRLDQ      $0x04, Z23, Z24
-	VPADDB       Z24, Z23, Z23
-	VPSUBB       Z0, Z23, Z24
-	VPMINUB      Z24, Z23, Z23
-	VPSRLDQ      $0x08, Z23, Z24
-	VPADDB       Z24, Z23, Z23
-	VPSUBB       Z0, Z23, Z24
-	VPMINUB      Z24, Z23, Z23
-	VPSHUFB      Z5, Z23, Z24
-	KMOVB        all8x33<>+0(SB), K1
-	VSHUFI64X2.Z $0x31, Z24, Z24, K1, Z24
-	VPADDB       Z24, Z23, Z23
-	VPSUBB       Z0, Z23, Z24
-	VPMINUB      Z24, Z23, Z23
-	VPADDB       Z22, Z23, Z22
-	VPSUBB       Z1, Z22, Z23
-	VPMINUB      Z23, Z22, Z22
-	VPSUBB       Z0, Z22, Z23
-	VPMINUB      Z23, Z22, Z22
-	VMOVDQU64    Z22, (R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop99
+	VPBROADCASTD    (R11), Z0
+	VPSHUFB         elementOfByte32<>+0(SB), Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VBROADCASTI32X4 (DX), Z16
+	VPANDD          all32x7fffffff<>+0(SB), Z16, Z16
+	VPSUBD          Z1, Z16, Z1
+	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
+	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
+	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
+	VMOVDQU64       64(CX), Z1
+	VPBLENDMB       128(CX), Z1, K1, Z2
+	VMOVDQU64       all8x0<>+0(SB), Z1
+	VPBLENDMB       (CX), Z1, K1, Z3
+	VPBLENDMB       Z2, Z3, K2, Z4
+	VMOVDQU64       128(CX), Z1
+	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z5
+	VMOVDQU64       (CX), Z1
+	VPBLENDMB       64(CX), Z1, K1, Z6
+	VPBLENDMB       Z5, Z6, K2, Z7
+	VMOVDQU64       all8x43<>+0(SB), Z1
+	VPSUBB          Z4, Z1, Z1
+	VPADDB          Z7, Z1, Z1
+	VPSUBB          all8x86<>+0(SB), Z1, Z16
+	VPMINUB         Z16, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z16
+	VPMINUB         Z16, Z1, Z1
+	VPSHUFB         elementOfTerm32<>+0(SB), Z0, Z0
+	VPTESTMB        all8x80<>+0(SB), Z0, K1
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z7, Z0, Z0
+	VPBLENDMB       Z4, Z0, K1, Z8
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z1, Z0, Z0
+	VPADDB          Z0, Z8, Z0
+	VPSRLDQ         $0x01, Z1, Z16
+	VPADDB          Z16, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z16
+	VPMINUB         Z16, Z1, Z1
+	VPSRLDQ         $0x02, Z1, Z16
+	VPADDB          Z16, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z16
+	VPMINUB         Z16, Z1, Z1
+	VPSRLDQ         $0x04, Z1, Z16
+	VPADDB          Z16, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z16
+	VPMINUB         Z16, Z1, Z1
+	VPSRLDQ         $0x08, Z1, Z16
+	VPADDB          Z16, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z16
+	VPMINUB         Z16, Z1, Z1
+	VPADDB          Z0, Z1, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VMOVDQU64       Z0, (R10)
+	ADDQ            $0x000000c0, CX
+	ADDQ            $0x00000010, DX
+	ADDQ            $0x00000040, R10
+	ADDQ            $0x00000004, R11
+	SUBQ            $0x01, R12
+	JGE             loop99
 
 done100:
 	ADDQ $0x01, R12
@@ -1873,47 +1899,45 @@ done100:
 	JL   done102
 
 loop101:
-	VPBROADCASTW (R11), Z22
-	VPSHUFB      Z9, Z22, Z22
-	VPADDB       Z10, Z22, Z22
-	VPANDD       Z11, Z22, Z22
-	VMOVDQU64    (R10), Z23
-	VPSHUFB      Z22, Z23, Z23
-	VPTESTMB     Z12, Z22, K1
-	VSHUFI64X2   $0xb1, Z23, Z23, Z22
-	VPBLENDMB    Z22, Z23, K1, Z16
-	VPSUBB       (R8), Z13, Z22
-	VMOVDQU64    (DI), Z23
-	VPADDB       Z6, Z23, Z23
-	VPUNPCKLBW   Z22, Z16, Z24
-	VPUNPCKLBW   Z6, Z23, Z25
-	VPMADDUBSW   Z25, Z24, Z24
-	VPMULLW      Z20, Z24, Z24
-	VPMULHUW     Z21, Z24, Z24
-	VPUNPCKHBW   Z22, Z16, Z22
-	VPUNPCKHBW   Z6, Z23, Z23
-	VPMADDUBSW   Z23, Z22, Z22
-	VPMULLW      Z20, Z22, Z22
-	VPMULHUW     Z21, Z22, Z22
-	VPACKUSWB    Z22, Z24, Z22
-	VMOVDQU64    Z22, (AX)
+	VPBROADCASTD (R11), Z0
+	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
+	VPADDB       placeInLane<>+0(SB), Z0, Z0
+	VPANDD       all8x3f<>+0(SB), Z0, Z0
+	VMOVDQU64    (R10), Z1
+	VPSHUFB      Z0, Z1, Z0
+	VMOVDQU64    all8x44<>+0(SB), Z1
+	VPSUBB       (R8), Z1, Z1
+	VMOVDQU64    (DI), Z16
+	VPADDB       all8x1<>+0(SB), Z16, Z16
+	VPUNPCKLBW   Z1, Z0, Z17
+	VPUNPCKLBW   all8x1<>+0(SB), Z16, Z18
+	VPMADDUBSW   Z18, Z17, Z17
+	VPMULLW      all16x3d2<>+0(SB), Z17, Z17
+	VPMULHUW     all16x43<>+0(SB), Z17, Z17
+	VPUNPCKHBW   Z1, Z0, Z0
+	VPUNPCKHBW   all8x1<>+0(SB), Z16, Z1
+	VPMADDUBSW   Z1, Z0, Z0
+	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
+	VPMULHUW     all16x43<>+0(SB), Z0, Z0
+	VPACKUSWB    Z0, Z17, Z0
+	VMOVDQU64    Z0, (AX)
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
+	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
 	JGE          loop101
 
 done102:
 	ADDQ $0x01, R12
-	ADDQ $0x00000010, SI
-	SUBQ $0x10, BX
+	ADDQ $0x00000020, SI
+	SUBQ $0x20, BX
 	JGE  loop97
 
 done98:
-	ADDQ $0x10, BX
-	SUBQ $0x02, BX
+	ADDQ $0x20, BX
+	SUBQ $0x04, BX
 	JL   done104
 
 loop103:
@@ -1924,58 +1948,68 @@ loop103:
 	JL   done106
 
 loop105:
-	VPBROADCASTW (R11), Z14
-	VPSHUFB      Z9, Z14, Z14
-	VMOVDQU64    (CX), Z15
-	VPSRAD       $0x1f, Z14, Z14
-	VPBROADCASTQ (DX), Z16
-	VPANDD       Z2, Z16, Z16
-	VPSUBD       Z14, Z16, Z16
-	VPSHUFB      Z3, Z16, Z16
-	VPTESTMB     Z4, Z16, K1
-	VPSUBB       Z15, Z7, Z22
-	VPBLENDMB    Z22, Z15, K1, Z17
-	VPSUBB       Z0, Z17, Z15
-	VPMINUB      Z15, Z17, Z15
-	VPXORD       Z14, Z16, Z14
-	VPTESTMB     Z4, Z14, K1
-	VPADDB       Z15, Z15, Z14
-	VPBLENDMB    Z5, Z14, K1, Z18
-	VPSUBB       Z18, Z8, Z14
-	VPSRLDQ      $0x01, Z15, Z16
-	VPADDB       Z16, Z15, Z15
-	VPSUBB       Z0, Z15, Z16
-	VPMINUB      Z16, Z15, Z15
-	VPSRLDQ      $0x02, Z15, Z16
-	VPADDB       Z16, Z15, Z15
-	VPSUBB       Z0, Z15, Z16
-	VPMINUB      Z16, Z15, Z15
-	VPSRLDQ      $0x04, Z15, Z16
-	VPADDB       Z16, Z15, Z15
-	VPSUBB       Z0, Z15, Z16
-	VPMINUB      Z16, Z15, Z15
-	VPSRLDQ      $0x08, Z15, Z16
-	VPADDB       Z16, Z15, Z15
-	VPSUBB       Z0, Z15, Z16
-	VPMINUB      Z16, Z15, Z15
-	VPSHUFB      Z5, Z15, Z16
-	KMOVB        all8x33<>+0(SB), K1
-	VSHUFI64X2.Z $0x31, Z16, Z16, K1, Z16
-	VPADDB       Z16, Z15, Z15
-	VPSUBB       Z0, Z15, Z16
-	VPMINUB      Z16, Z15, Z15
-	VPADDB       Z14, Z15, Z14
-	VPSUBB       Z1, Z14, Z15
-	VPMINUB      Z15, Z14, Z14
-	VPSUBB       Z0, Z14, Z15
-	VPMINUB      Z15, Z14, Z14
-	VMOVDQU64    Z14, (R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop105
+	VPBROADCASTD    (R11), Z0
+	VPSHUFB         elementOfByte32<>+0(SB), Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VBROADCASTI32X4 (DX), Z2
+	VPANDD          all32x7fffffff<>+0(SB), Z2, Z2
+	VPSUBD          Z1, Z2, Z1
+	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
+	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
+	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
+	VMOVDQU64       64(CX), Z1
+	VPBLENDMB       128(CX), Z1, K1, Z9
+	VMOVDQU64       all8x0<>+0(SB), Z1
+	VPBLENDMB       (CX), Z1, K1, Z10
+	VPBLENDMB       Z9, Z10, K2, Z11
+	VMOVDQU64       128(CX), Z1
+	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z12
+	VMOVDQU64       (CX), Z1
+	VPBLENDMB       64(CX), Z1, K1, Z13
+	VPBLENDMB       Z12, Z13, K2, Z14
+	VMOVDQU64       all8x43<>+0(SB), Z1
+	VPSUBB          Z11, Z1, Z1
+	VPADDB          Z14, Z1, Z1
+	VPSUBB          all8x86<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSHUFB         elementOfTerm32<>+0(SB), Z0, Z0
+	VPTESTMB        all8x80<>+0(SB), Z0, K1
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z14, Z0, Z0
+	VPBLENDMB       Z11, Z0, K1, Z15
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z1, Z0, Z0
+	VPADDB          Z0, Z15, Z0
+	VPSRLDQ         $0x01, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x02, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x04, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x08, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPADDB          Z0, Z1, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VMOVDQU64       Z0, (R10)
+	ADDQ            $0x000000c0, CX
+	ADDQ            $0x00000010, DX
+	ADDQ            $0x00000040, R10
+	ADDQ            $0x00000004, R11
+	SUBQ            $0x01, R12
+	JGE             loop105
 
 done106:
 	ADDQ $0x01, R12
@@ -1986,46 +2020,44 @@ done106:
 	JL   done108
 
 loop107:
-	VPBROADCASTW (R11), Z14
-	VPSHUFB      Z9, Z14, Z14
-	VPADDB       Z10, Z14, Z14
-	VPANDD       Z11, Z14, Z14
-	VMOVDQU64    (R10), Z15
-	VPSHUFB      Z14, Z15, Z15
-	VPTESTMB     Z12, Z14, K1
-	VSHUFI64X2   $0xb1, Z15, Z15, Z14
-	VPBLENDMB    Z14, Z15, K1, Z19
-	VPSUBB       (R8), Z13, Z14
-	VMOVDQU64    (DI), Z15
-	VPADDB       Z6, Z15, Z15
-	VPUNPCKLBW   Z14, Z19, Z16
-	VPUNPCKLBW   Z6, Z15, Z22
-	VPMADDUBSW   Z22, Z16, Z16
-	VPMULLW      Z20, Z16, Z16
-	VPMULHUW     Z21, Z16, Z16
-	VPUNPCKHBW   Z14, Z19, Z14
-	VPUNPCKHBW   Z6, Z15, Z15
-	VPMADDUBSW   Z15, Z14, Z14
-	VPMULLW      Z20, Z14, Z14
-	VPMULHUW     Z21, Z14, Z14
-	VPACKUSWB    Z14, Z16, Z14
-	VMOVDQU64    Z14, (AX)
+	VPBROADCASTD (R11), Z0
+	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
+	VPADDB       placeInLane<>+0(SB), Z0, Z0
+	VPANDD       all8x3f<>+0(SB), Z0, Z0
+	VMOVDQU64    (R10), Z1
+	VPSHUFB      Z0, Z1, Z0
+	VMOVDQU64    all8x44<>+0(SB), Z1
+	VPSUBB       (R8), Z1, Z1
+	VMOVDQU64    (DI), Z2
+	VPADDB       all8x1<>+0(SB), Z2, Z2
+	VPUNPCKLBW   Z1, Z0, Z3
+	VPUNPCKLBW   all8x1<>+0(SB), Z2, Z4
+	VPMADDUBSW   Z4, Z3, Z3
+	VPMULLW      all16x3d2<>+0(SB), Z3, Z3
+	VPMULHUW     all16x43<>+0(SB), Z3, Z3
+	VPUNPCKHBW   Z1, Z0, Z0
+	VPUNPCKHBW   all8x1<>+0(SB), Z2, Z1
+	VPMADDUBSW   Z1, Z0, Z0
+	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
+	VPMULHUW     all16x43<>+0(SB), Z0, Z0
+	VPACKUSWB    Z0, Z3, Z0
+	VMOVDQU64    Z0, (AX)
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
+	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
 	JGE          loop107
 
 done108:
 	ADDQ $0x01, R12
-	ADDQ $0x00000002, SI
-	SUBQ $0x02, BX
+	ADDQ $0x00000004, SI
+	SUBQ $0x04, BX
 	JGE  loop103
 
 done104:
-	ADDQ $0x02, BX
+	ADDQ $0x04, BX
 
 done84:
 	VZEROUPPER
@@ -2040,7 +2072,7 @@ TEXT ·anyZero32(SB), $0-32
 	MOVQ a+8(FP), CX
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
-	SUBQ $0x02, BX
+	SUBQ $0x04, BX
 	JL   done110
 
 loop109:
@@ -2063,52 +2095,66 @@ loop109:
 	VPMOVMSKB Y1, DI
 	SHLQ      $0x20, DI
 	ORQ       DI, SI
-	TESTL     SI, SI
+	TESTW     SI, SI
 	SETNE     (AX)
-	SHRQ      $0x20, SI
+	SHRQ      $0x10, SI
+	TESTW     SI, SI
 	SETNE     1(AX)
-	ADDQ      $0x00000002, AX
+	SHRQ      $0x10, SI
+	TESTW     SI, SI
+	SETNE     2(AX)
+	SHRQ      $0x10, SI
+	TESTW     SI, SI
+	SETNE     3(AX)
+	SHRQ      $0x10, SI
+	ADDQ      $0x00000004, AX
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
-	SUBQ      $0x02, BX
+	SUBQ      $0x04, BX
 	JGE       loop109
 
 done110:
-	ADDQ $0x02, BX
+	ADDQ $0x04, BX
 	VZEROUPPER
 	RET
 
 avx512:
-	MOVQ      dst+0(FP), AX
-	MOVQ      a+8(FP), CX
-	MOVQ      b+16(FP), DX
-	VMOVDQU64 all8x43<>+0(SB), Z0
-	VMOVDQU64 all8x86<>+0(SB), Z1
-	MOVQ      n+24(FP), BX
-	SUBQ      $0x02, BX
-	JL        done112
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ b+16(FP), DX
+	MOVQ n+24(FP), BX
+	SUBQ $0x04, BX
+	JL   done112
 
 loop111:
-	VMOVDQU64 (CX), Z2
-	VPADDB    (DX), Z2, Z2
-	VPSUBB    Z1, Z2, Z3
-	VPMINUB   Z3, Z2, Z2
-	VPSUBB    Z0, Z2, Z3
-	VPMINUB   Z3, Z2, Z2
-	VPTESTNMB Z2, Z2, K1
+	VMOVDQU64 (CX), Z0
+	VPADDB    (DX), Z0, Z0
+	VPSUBB    all8x86<>+0(SB), Z0, Z1
+	VPMINUB   Z1, Z0, Z0
+	VPSUBB    all8x43<>+0(SB), Z0, Z1
+	VPMINUB   Z1, Z0, Z0
+	VPTESTNMB Z0, Z0, K1
 	KMOVQ     K1, SI
-	TESTL     SI, SI
+	TESTW     SI, SI
 	SETNE     (AX)
-	SHRQ      $0x20, SI
+	SHRQ      $0x10, SI
+	TESTW     SI, SI
 	SETNE     1(AX)
-	ADDQ      $0x00000002, AX
+	SHRQ      $0x10, SI
+	TESTW     SI, SI
+	SETNE     2(AX)
+	SHRQ      $0x10, SI
+	TESTW     SI, SI
+	SETNE     3(AX)
+	SHRQ      $0x10, SI
+	ADDQ      $0x00000004, AX
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
-	SUBQ      $0x02, BX
+	SUBQ      $0x04, BX
 	JGE       loop111
 
 done112:
-	ADDQ $0x02, BX
+	ADDQ $0x04, BX
 	VZEROUPPER
 	RET
 
@@ -2121,79 +2167,138 @@ TEXT ·shareBits32(SB), $0-32
 	MOVQ free+8(FP), CX
 	MOVQ r+16(FP), DX
 	MOVQ n+24(FP), BX
-	SUBQ $0x02, BX
+	SUBQ $0x04, BX
 	JL   done114
 
 loop113:
-	VPBROADCASTQ (DX), Y0
-	VPAND        all32x7fffffff<>+0(SB), Y0, Y0
-	VPSHUFB      byteOfTerm<>+0(SB), Y0, Y1
-	VPSHUFB      byteOfTerm<>+32(SB), Y0, Y0
-	VPAND        bitOfTerm<>+0(SB), Y1, Y1
-	VPAND        bitOfTerm<>+0(SB), Y0, Y0
-	VPCMPEQB     bitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
-	VMOVDQU      all8x43<>+0(SB), Y2
-	VPBLENDVB    Y1, all8x44<>+0(SB), Y2, Y1
-	VMOVDQU      all8x43<>+0(SB), Y2
-	VPBLENDVB    Y0, all8x44<>+0(SB), Y2, Y0
-	VPSUBB       (CX), Y1, Y1
-	VPSUBB       32(CX), Y0, Y0
-	VPSUBB       all8x86<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x86<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VPSUBB       all8x43<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	SUBQ         $0x02, BX
-	JGE          loop113
+	VBROADCASTI128 (DX), Y0
+	VPAND          all32x7fffffff<>+0(SB), Y0, Y0
+	VPSHUFB        byteOfTerm<>+0(SB), Y0, Y1
+	VPSHUFB        byteOfTerm<>+32(SB), Y0, Y0
+	VPAND          lowBitOfTerm<>+0(SB), Y1, Y2
+	VPAND          lowBitOfTerm<>+0(SB), Y0, Y3
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y2, Y2
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
+	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
+	VPAND          highBitOfTerm<>+0(SB), Y0, Y0
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y0, Y0
+	VMOVDQU        all8x43<>+0(SB), Y4
+	VPBLENDVB      Y2, all8x44<>+0(SB), Y4, Y2
+	VMOVDQU        all8x43<>+0(SB), Y4
+	VPBLENDVB      Y3, all8x44<>+0(SB), Y4, Y3
+	VPBLENDVB      Y1, all8x44<>+0(SB), Y2, Y4
+	VPBLENDVB      Y0, all8x44<>+0(SB), Y3, Y5
+	VPSUBB         (CX), Y4, Y4
+	VPSUBB         32(CX), Y5, Y5
+	VPSUBB         all8x86<>+0(SB), Y4, Y6
+	VPMINUB        Y6, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y5, Y6
+	VPMINUB        Y6, Y5, Y5
+	VPSUBB         all8x43<>+0(SB), Y4, Y6
+	VPMINUB        Y6, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y5, Y6
+	VPMINUB        Y6, Y5, Y5
+	VMOVDQU        Y4, (AX)
+	VMOVDQU        Y5, 32(AX)
+	ADDQ           $0x00000040, AX
+	ADDQ           $0x00000040, CX
+	VMOVDQU        all8x43<>+0(SB), Y4
+	VPBLENDVB      Y1, all8x44<>+0(SB), Y4, Y4
+	VMOVDQU        all8x43<>+0(SB), Y5
+	VPBLENDVB      Y0, all8x44<>+0(SB), Y5, Y5
+	VPSUBB         (CX), Y4, Y4
+	VPSUBB         32(CX), Y5, Y5
+	VPSUBB         all8x86<>+0(SB), Y4, Y6
+	VPMINUB        Y6, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y5, Y6
+	VPMINUB        Y6, Y5, Y5
+	VPSUBB         all8x43<>+0(SB), Y4, Y6
+	VPMINUB        Y6, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y5, Y6
+	VPMINUB        Y6, Y5, Y5
+	VMOVDQU        Y4, (AX)
+	VMOVDQU        Y5, 32(AX)
+	ADDQ           $0x00000040, AX
+	ADDQ           $0x00000040, CX
+	VMOVDQU        all8x43<>+0(SB), Y4
+	VPBLENDVB      Y1, Y2, Y4, Y1
+	VMOVDQU        all8x43<>+0(SB), Y2
+	VPBLENDVB      Y0, Y3, Y2, Y0
+	VPSUBB         (CX), Y1, Y1
+	VPSUBB         32(CX), Y0, Y0
+	VPSUBB         all8x86<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x86<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VPSUBB         all8x43<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x43<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VMOVDQU        Y1, (AX)
+	VMOVDQU        Y0, 32(AX)
+	ADDQ           $0x00000040, AX
+	ADDQ           $0x00000040, CX
+	ADDQ           $0x00000010, DX
+	SUBQ           $0x04, BX
+	JGE            loop113
 
 done114:
-	ADDQ $0x02, BX
+	ADDQ $0x04, BX
 	VZEROUPPER
 	RET
 
 avx512:
-	MOVQ      dst+0(FP), AX
-	MOVQ      free+8(FP), CX
-	MOVQ      r+16(FP), DX
-	VMOVDQU64 all8x43<>+0(SB), Z0
-	VMOVDQU64 all8x86<>+0(SB), Z1
-	VMOVDQU64 all32x7fffffff<>+0(SB), Z2
-	VMOVDQU64 byteOfTerm<>+0(SB), Z3
-	VMOVDQU64 bitOfTerm<>+0(SB), Z4
-	VMOVDQU64 all8x44<>+0(SB), Z5
-	MOVQ      n+24(FP), BX
-	SUBQ      $0x02, BX
-	JL        done116
+	MOVQ dst+0(FP), AX
+	MOVQ free+8(FP), CX
+	MOVQ r+16(FP), DX
+	MOVQ n+24(FP), BX
+	SUBQ $0x04, BX
+	JL   done116
 
 loop115:
-	VPBROADCASTQ (DX), Z6
-	VPANDD       Z2, Z6, Z6
-	VPSHUFB      Z3, Z6, Z6
-	VPTESTMB     Z4, Z6, K1
-	VPBLENDMB    Z5, Z0, K1, Z7
-	VPSUBB       (CX), Z7, Z6
-	VPSUBB       Z1, Z6, Z8
-	VPMINUB      Z8, Z6, Z6
-	VPSUBB       Z0, Z6, Z8
-	VPMINUB      Z8, Z6, Z6
-	VMOVDQU64    Z6, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	SUBQ         $0x02, BX
-	JGE          loop115
+	VBROADCASTI32X4 (DX), Z0
+	VPANDD          all32x7fffffff<>+0(SB), Z0, Z0
+	VPSHUFB         byteOfTerm<>+0(SB), Z0, Z0
+	VPTESTMB        lowBitOfTerm<>+0(SB), Z0, K1
+	VPTESTMB        highBitOfTerm<>+0(SB), Z0, K2
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPBLENDMB       all8x44<>+0(SB), Z0, K1, Z1
+	VPBLENDMB       all8x44<>+0(SB), Z1, K2, Z2
+	VPSUBB          (CX), Z2, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z5
+	VPMINUB         Z5, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z5
+	VPMINUB         Z5, Z0, Z0
+	VMOVDQU64       Z0, (AX)
+	ADDQ            $0x00000040, AX
+	ADDQ            $0x00000040, CX
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPBLENDMB       all8x44<>+0(SB), Z0, K2, Z3
+	VPSUBB          (CX), Z3, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z5
+	VPMINUB         Z5, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z5
+	VPMINUB         Z5, Z0, Z0
+	VMOVDQU64       Z0, (AX)
+	ADDQ            $0x00000040, AX
+	ADDQ            $0x00000040, CX
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPBLENDMB       Z1, Z0, K2, Z4
+	VPSUBB          (CX), Z4, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z5
+	VPMINUB         Z5, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z5
+	VPMINUB         Z5, Z0, Z0
+	VMOVDQU64       Z0, (AX)
+	ADDQ            $0x00000040, AX
+	ADDQ            $0x00000040, CX
+	ADDQ            $0x00000010, DX
+	SUBQ            $0x04, BX
+	JGE             loop115
 
 done116:
-	ADDQ $0x02, BX
+	ADDQ $0x04, BX
 	VZEROUPPER
 	RET
 
@@ -3129,7 +3234,7 @@ TEXT ·blind64(SB), $1152-57
 	ANDQ $-64, R9
 	CMPB first+56(FP), $0x00
 	JE   second173
-	SUBQ $0x08, BX
+	SUBQ $0x10, BX
 	JL   done176
 
 loop175:
@@ -3140,109 +3245,134 @@ loop175:
 	JL   done178
 
 loop177:
-	VPBROADCASTB (R11), Y0
-	VMOVDQU      (CX), Y1
-	VMOVDQU      32(CX), Y2
-	VPSRAD       $0x1f, Y0, Y0
-	VPBROADCASTQ (DX), Y3
-	VPAND        all64x7fffffffffffffff<>+0(SB), Y3, Y3
-	VPSUBQ       Y0, Y3, Y3
-	VPSHUFB      byteOfTerm<>+0(SB), Y3, Y4
-	VPSHUFB      byteOfTerm<>+32(SB), Y3, Y3
-	VPAND        bitOfTerm<>+0(SB), Y4, Y5
-	VPAND        bitOfTerm<>+0(SB), Y3, Y6
-	VPCMPEQB     bitOfTerm<>+0(SB), Y5, Y5
-	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
-	VMOVDQU      all8x44<>+0(SB), Y7
-	VPSUBB       Y1, Y7, Y7
-	VMOVDQU      all8x44<>+0(SB), Y8
-	VPSUBB       Y2, Y8, Y8
-	VPBLENDVB    Y5, Y7, Y1, Y1
-	VPBLENDVB    Y6, Y8, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPXOR        Y0, Y4, Y4
-	VPXOR        Y0, Y3, Y0
-	VPAND        bitOfTerm<>+0(SB), Y4, Y3
-	VPAND        bitOfTerm<>+0(SB), Y0, Y0
-	VPCMPEQB     bitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
-	VPADDB       Y1, Y1, Y4
-	VPADDB       Y2, Y2, Y5
-	VPBLENDVB    Y3, all8x0<>+0(SB), Y4, Y3
-	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
-	VMOVDQU      all8x87<>+0(SB), Y4
-	VPSUBB       Y3, Y4, Y3
-	VMOVDQU      all8x87<>+0(SB), Y4
-	VPSUBB       Y0, Y4, Y0
-	VPSRLDQ      $0x01, Y1, Y4
-	VPSRLDQ      $0x01, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSRLDQ      $0x02, Y1, Y4
-	VPSRLDQ      $0x02, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSRLDQ      $0x04, Y1, Y4
-	VPSRLDQ      $0x04, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSRLDQ      $0x08, Y1, Y4
-	VPSRLDQ      $0x08, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSHUFB      all8x0<>+0(SB), Y1, Y4
-	VPSHUFB      all8x0<>+0(SB), Y2, Y5
-	VPERM2I128   $0xb1, Y5, Y4, Y6
-	VPERM2I128   $0xb3, Y5, Y4, Y4
-	VPADDB       Y6, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSHUFB      all8x0<>+0(SB), Y1, Y4
-	VPSHUFB      all8x0<>+0(SB), Y2, Y5
-	VPERM2I128   $0x22, Y5, Y4, Y4
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y3, Y1, Y1
-	VPADDB       Y0, Y2, Y0
-	VPSUBB       all8x86<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x86<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VPSUBB       all8x43<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VMOVDQU      Y1, (R10)
-	VMOVDQU      Y0, 32(R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
-	SUBQ         $0x01, R12
-	JGE          loop177
+	VPBROADCASTW   (R11), Y0
+	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VBROADCASTI128 (DX), Y2
+	VPAND          all64x7fffffffffffffff<>+0(SB), Y2, Y2
+	VPSUBQ         Y1, Y2, Y1
+	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
+	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
+	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
+	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
+	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
+	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
+	VMOVDQU        64(CX), Y5
+	VPBLENDVB      Y3, 128(CX), Y5, Y5
+	VMOVDQU        all8x1<>+0(SB), Y6
+	VPBLENDVB      Y3, (CX), Y6, Y6
+	VPBLENDVB      Y2, Y5, Y6, Y5
+	VMOVDQU        128(CX), Y6
+	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        (CX), Y7
+	VPBLENDVB      Y3, 64(CX), Y7, Y3
+	VPBLENDVB      Y2, Y6, Y3, Y2
+	VMOVDQU        96(CX), Y3
+	VPBLENDVB      Y4, 160(CX), Y3, Y3
+	VMOVDQU        all8x1<>+0(SB), Y6
+	VPBLENDVB      Y4, 32(CX), Y6, Y6
+	VPBLENDVB      Y1, Y3, Y6, Y3
+	VMOVDQU        160(CX), Y6
+	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        32(CX), Y7
+	VPBLENDVB      Y4, 96(CX), Y7, Y4
+	VPBLENDVB      Y1, Y6, Y4, Y1
+	VMOVDQU        all8x44<>+0(SB), Y4
+	VPSUBB         Y5, Y4, Y4
+	VMOVDQU        all8x44<>+0(SB), Y6
+	VPSUBB         Y3, Y6, Y6
+	VPADDB         Y2, Y4, Y4
+	VPADDB         Y1, Y6, Y6
+	VPSUBB         all8x86<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSUBB         all8x43<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSHUFB        elementOfTerm64<>+0(SB), Y0, Y7
+	VPSHUFB        elementOfTerm64<>+32(SB), Y0, Y0
+	VPAND          all8x80<>+0(SB), Y7, Y7
+	VPAND          all8x80<>+0(SB), Y0, Y0
+	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
+	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
+	VMOVDQU        all8x44<>+0(SB), Y8
+	VPSUBB         Y2, Y8, Y2
+	VMOVDQU        all8x44<>+0(SB), Y8
+	VPSUBB         Y1, Y8, Y1
+	VPBLENDVB      Y7, Y5, Y2, Y2
+	VPBLENDVB      Y0, Y3, Y1, Y0
+	VMOVDQU        all8x43<>+0(SB), Y1
+	VPSUBB         Y4, Y1, Y1
+	VMOVDQU        all8x43<>+0(SB), Y3
+	VPSUBB         Y6, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y3, Y0, Y0
+	VPSRLDQ        $0x01, Y4, Y2
+	VPSRLDQ        $0x01, Y6, Y3
+	VPADDB         Y2, Y4, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y3, Y6, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x02, Y2, Y4
+	VPSRLDQ        $0x02, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x04, Y2, Y4
+	VPSRLDQ        $0x04, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x08, Y2, Y4
+	VPSRLDQ        $0x08, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSHUFB        all8x0<>+0(SB), Y2, Y4
+	VPSHUFB        all8x0<>+0(SB), Y3, Y5
+	VPERM2I128     $0xb1, Y5, Y4, Y6
+	VPERM2I128     $0xb3, Y5, Y4, Y4
+	VPADDB         Y6, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y5
+	VPMINUB        Y5, Y2, Y2
+	VPADDB         Y4, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y0, Y3, Y0
+	VPSUBB         all8x86<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x86<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VPSUBB         all8x43<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x43<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VMOVDQU        Y1, (R10)
+	VMOVDQU        Y0, 32(R10)
+	ADDQ           $0x000000c0, CX
+	ADDQ           $0x00000010, DX
+	ADDQ           $0x00000040, R10
+	ADDQ           $0x00000002, R11
+	SUBQ           $0x01, R12
+	JGE            loop177
 
 done178:
 	ADDQ $0x01, R12
@@ -3253,33 +3383,35 @@ done178:
 	JL   done180
 
 loop179:
-	VPBROADCASTB (R11), Y0
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
+	VPADDB       placeInLane<>+0(SB), Y1, Y1
 	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y1, Y1
 	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y1
-	VPSHUFB      Y0, Y1, Y1
-	VMOVDQU      32(R10), Y2
-	VPSHUFB      Y0, Y2, Y2
-	VPAND        all8x10<>+0(SB), Y0, Y3
-	VPCMPEQB     all8x10<>+0(SB), Y3, Y3
-	VPERM2I128   $0x21, Y2, Y1, Y4
-	VPERM2I128   $0x03, Y2, Y1, Y5
-	VPBLENDVB    Y3, Y4, Y1, Y1
-	VPBLENDVB    Y3, Y5, Y2, Y2
-	VPAND        all8x20<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x20<>+0(SB), Y0, Y0
-	VPBLENDVB    Y0, Y2, Y1, Y3
-	VPBLENDVB    Y0, Y1, Y2, Y0
-	VMOVDQU      (R8), Y1
-	VPADDB       all8x1<>+0(SB), Y1, Y1
-	VMOVDQU      32(R8), Y2
+	VMOVDQU      (R10), Y2
+	VPSHUFB      Y1, Y2, Y2
+	VMOVDQU      32(R10), Y3
+	VPSHUFB      Y0, Y3, Y3
+	VPAND        all8x10<>+0(SB), Y1, Y1
+	VPAND        all8x10<>+0(SB), Y0, Y0
+	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
+	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
+	VPERM2I128   $0x01, Y3, Y2, Y4
+	VPERM2I128   $0x23, Y3, Y2, Y5
+	VPBLENDVB    Y1, Y4, Y2, Y1
+	VPBLENDVB    Y0, Y5, Y3, Y0
+	VMOVDQU      (R8), Y2
 	VPADDB       all8x1<>+0(SB), Y2, Y2
+	VMOVDQU      32(R8), Y3
+	VPADDB       all8x1<>+0(SB), Y3, Y3
 	VMOVDQU      (DI), Y4
 	VPADDB       all8x1<>+0(SB), Y4, Y4
 	VMOVDQU      32(DI), Y5
 	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y1, Y3, Y6
-	VPUNPCKLBW   Y2, Y0, Y7
+	VPUNPCKLBW   Y2, Y1, Y6
+	VPUNPCKLBW   Y3, Y0, Y7
 	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
 	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
 	VPMADDUBSW   Y8, Y6, Y6
@@ -3288,8 +3420,8 @@ loop179:
 	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
 	VPMULHUW     all16x43<>+0(SB), Y6, Y6
 	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y1, Y3, Y1
-	VPUNPCKHBW   Y2, Y0, Y0
+	VPUNPCKHBW   Y2, Y1, Y1
+	VPUNPCKHBW   Y3, Y0, Y0
 	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
 	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
 	VPMADDUBSW   Y2, Y1, Y1
@@ -3306,19 +3438,19 @@ loop179:
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
+	ADDQ         $0x00000002, R11
 	SUBQ         $0x01, R12
 	JGE          loop179
 
 done180:
 	ADDQ $0x01, R12
-	ADDQ $0x00000008, SI
-	SUBQ $0x08, BX
+	ADDQ $0x00000010, SI
+	SUBQ $0x10, BX
 	JGE  loop175
 
 done176:
-	ADDQ $0x08, BX
-	SUBQ $0x01, BX
+	ADDQ $0x10, BX
+	SUBQ $0x02, BX
 	JL   done182
 
 loop181:
@@ -3329,109 +3461,134 @@ loop181:
 	JL   done184
 
 loop183:
-	VPBROADCASTB (R11), Y0
-	VMOVDQU      (CX), Y1
-	VMOVDQU      32(CX), Y2
-	VPSRAD       $0x1f, Y0, Y0
-	VPBROADCASTQ (DX), Y3
-	VPAND        all64x7fffffffffffffff<>+0(SB), Y3, Y3
-	VPSUBQ       Y0, Y3, Y3
-	VPSHUFB      byteOfTerm<>+0(SB), Y3, Y4
-	VPSHUFB      byteOfTerm<>+32(SB), Y3, Y3
-	VPAND        bitOfTerm<>+0(SB), Y4, Y5
-	VPAND        bitOfTerm<>+0(SB), Y3, Y6
-	VPCMPEQB     bitOfTerm<>+0(SB), Y5, Y5
-	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
-	VMOVDQU      all8x44<>+0(SB), Y7
-	VPSUBB       Y1, Y7, Y7
-	VMOVDQU      all8x44<>+0(SB), Y8
-	VPSUBB       Y2, Y8, Y8
-	VPBLENDVB    Y5, Y7, Y1, Y1
-	VPBLENDVB    Y6, Y8, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPXOR        Y0, Y4, Y4
-	VPXOR        Y0, Y3, Y0
-	VPAND        bitOfTerm<>+0(SB), Y4, Y3
-	VPAND        bitOfTerm<>+0(SB), Y0, Y0
-	VPCMPEQB     bitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
-	VPADDB       Y1, Y1, Y4
-	VPADDB       Y2, Y2, Y5
-	VPBLENDVB    Y3, all8x0<>+0(SB), Y4, Y3
-	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
-	VMOVDQU      all8x87<>+0(SB), Y4
-	VPSUBB       Y3, Y4, Y3
-	VMOVDQU      all8x87<>+0(SB), Y4
-	VPSUBB       Y0, Y4, Y0
-	VPSRLDQ      $0x01, Y1, Y4
-	VPSRLDQ      $0x01, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSRLDQ      $0x02, Y1, Y4
-	VPSRLDQ      $0x02, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSRLDQ      $0x04, Y1, Y4
-	VPSRLDQ      $0x04, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSRLDQ      $0x08, Y1, Y4
-	VPSRLDQ      $0x08, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSHUFB      all8x0<>+0(SB), Y1, Y4
-	VPSHUFB      all8x0<>+0(SB), Y2, Y5
-	VPERM2I128   $0xb1, Y5, Y4, Y6
-	VPERM2I128   $0xb3, Y5, Y4, Y4
-	VPADDB       Y6, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSHUFB      all8x0<>+0(SB), Y1, Y4
-	VPSHUFB      all8x0<>+0(SB), Y2, Y5
-	VPERM2I128   $0x22, Y5, Y4, Y4
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y3, Y1, Y1
-	VPADDB       Y0, Y2, Y0
-	VPSUBB       all8x86<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x86<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VPSUBB       all8x43<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VMOVDQU      Y1, (R10)
-	VMOVDQU      Y0, 32(R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
-	SUBQ         $0x01, R12
-	JGE          loop183
+	VPBROADCASTW   (R11), Y0
+	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VBROADCASTI128 (DX), Y2
+	VPAND          all64x7fffffffffffffff<>+0(SB), Y2, Y2
+	VPSUBQ         Y1, Y2, Y1
+	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
+	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
+	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
+	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
+	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
+	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
+	VMOVDQU        64(CX), Y5
+	VPBLENDVB      Y3, 128(CX), Y5, Y5
+	VMOVDQU        all8x1<>+0(SB), Y6
+	VPBLENDVB      Y3, (CX), Y6, Y6
+	VPBLENDVB      Y2, Y5, Y6, Y5
+	VMOVDQU        128(CX), Y6
+	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        (CX), Y7
+	VPBLENDVB      Y3, 64(CX), Y7, Y3
+	VPBLENDVB      Y2, Y6, Y3, Y2
+	VMOVDQU        96(CX), Y3
+	VPBLENDVB      Y4, 160(CX), Y3, Y3
+	VMOVDQU        all8x1<>+0(SB), Y6
+	VPBLENDVB      Y4, 32(CX), Y6, Y6
+	VPBLENDVB      Y1, Y3, Y6, Y3
+	VMOVDQU        160(CX), Y6
+	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        32(CX), Y7
+	VPBLENDVB      Y4, 96(CX), Y7, Y4
+	VPBLENDVB      Y1, Y6, Y4, Y1
+	VMOVDQU        all8x44<>+0(SB), Y4
+	VPSUBB         Y5, Y4, Y4
+	VMOVDQU        all8x44<>+0(SB), Y6
+	VPSUBB         Y3, Y6, Y6
+	VPADDB         Y2, Y4, Y4
+	VPADDB         Y1, Y6, Y6
+	VPSUBB         all8x86<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSUBB         all8x43<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSHUFB        elementOfTerm64<>+0(SB), Y0, Y7
+	VPSHUFB        elementOfTerm64<>+32(SB), Y0, Y0
+	VPAND          all8x80<>+0(SB), Y7, Y7
+	VPAND          all8x80<>+0(SB), Y0, Y0
+	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
+	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
+	VMOVDQU        all8x44<>+0(SB), Y8
+	VPSUBB         Y2, Y8, Y2
+	VMOVDQU        all8x44<>+0(SB), Y8
+	VPSUBB         Y1, Y8, Y1
+	VPBLENDVB      Y7, Y5, Y2, Y2
+	VPBLENDVB      Y0, Y3, Y1, Y0
+	VMOVDQU        all8x43<>+0(SB), Y1
+	VPSUBB         Y4, Y1, Y1
+	VMOVDQU        all8x43<>+0(SB), Y3
+	VPSUBB         Y6, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y3, Y0, Y0
+	VPSRLDQ        $0x01, Y4, Y2
+	VPSRLDQ        $0x01, Y6, Y3
+	VPADDB         Y2, Y4, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y3, Y6, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x02, Y2, Y4
+	VPSRLDQ        $0x02, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x04, Y2, Y4
+	VPSRLDQ        $0x04, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x08, Y2, Y4
+	VPSRLDQ        $0x08, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSHUFB        all8x0<>+0(SB), Y2, Y4
+	VPSHUFB        all8x0<>+0(SB), Y3, Y5
+	VPERM2I128     $0xb1, Y5, Y4, Y6
+	VPERM2I128     $0xb3, Y5, Y4, Y4
+	VPADDB         Y6, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y5
+	VPMINUB        Y5, Y2, Y2
+	VPADDB         Y4, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y0, Y3, Y0
+	VPSUBB         all8x86<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x86<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VPSUBB         all8x43<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x43<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VMOVDQU        Y1, (R10)
+	VMOVDQU        Y0, 32(R10)
+	ADDQ           $0x000000c0, CX
+	ADDQ           $0x00000010, DX
+	ADDQ           $0x00000040, R10
+	ADDQ           $0x00000002, R11
+	SUBQ           $0x01, R12
+	JGE            loop183
 
 done184:
 	ADDQ $0x01, R12
@@ -3442,33 +3599,35 @@ done184:
 	JL   done186
 
 loop185:
-	VPBROADCASTB (R11), Y0
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
+	VPADDB       placeInLane<>+0(SB), Y1, Y1
 	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y1, Y1
 	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y1
-	VPSHUFB      Y0, Y1, Y1
-	VMOVDQU      32(R10), Y2
-	VPSHUFB      Y0, Y2, Y2
-	VPAND        all8x10<>+0(SB), Y0, Y3
-	VPCMPEQB     all8x10<>+0(SB), Y3, Y3
-	VPERM2I128   $0x21, Y2, Y1, Y4
-	VPERM2I128   $0x03, Y2, Y1, Y5
-	VPBLENDVB    Y3, Y4, Y1, Y1
-	VPBLENDVB    Y3, Y5, Y2, Y2
-	VPAND        all8x20<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x20<>+0(SB), Y0, Y0
-	VPBLENDVB    Y0, Y2, Y1, Y3
-	VPBLENDVB    Y0, Y1, Y2, Y0
-	VMOVDQU      (R8), Y1
-	VPADDB       all8x1<>+0(SB), Y1, Y1
-	VMOVDQU      32(R8), Y2
+	VMOVDQU      (R10), Y2
+	VPSHUFB      Y1, Y2, Y2
+	VMOVDQU      32(R10), Y3
+	VPSHUFB      Y0, Y3, Y3
+	VPAND        all8x10<>+0(SB), Y1, Y1
+	VPAND        all8x10<>+0(SB), Y0, Y0
+	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
+	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
+	VPERM2I128   $0x01, Y3, Y2, Y4
+	VPERM2I128   $0x23, Y3, Y2, Y5
+	VPBLENDVB    Y1, Y4, Y2, Y1
+	VPBLENDVB    Y0, Y5, Y3, Y0
+	VMOVDQU      (R8), Y2
 	VPADDB       all8x1<>+0(SB), Y2, Y2
+	VMOVDQU      32(R8), Y3
+	VPADDB       all8x1<>+0(SB), Y3, Y3
 	VMOVDQU      (DI), Y4
 	VPADDB       all8x1<>+0(SB), Y4, Y4
 	VMOVDQU      32(DI), Y5
 	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y1, Y3, Y6
-	VPUNPCKLBW   Y2, Y0, Y7
+	VPUNPCKLBW   Y2, Y1, Y6
+	VPUNPCKLBW   Y3, Y0, Y7
 	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
 	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
 	VPMADDUBSW   Y8, Y6, Y6
@@ -3477,8 +3636,8 @@ loop185:
 	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
 	VPMULHUW     all16x43<>+0(SB), Y6, Y6
 	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y1, Y3, Y1
-	VPUNPCKHBW   Y2, Y0, Y0
+	VPUNPCKHBW   Y2, Y1, Y1
+	VPUNPCKHBW   Y3, Y0, Y0
 	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
 	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
 	VPMADDUBSW   Y2, Y1, Y1
@@ -3495,22 +3654,22 @@ loop185:
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
+	ADDQ         $0x00000002, R11
 	SUBQ         $0x01, R12
 	JGE          loop185
 
 done186:
 	ADDQ $0x01, R12
-	ADDQ $0x00000001, SI
-	SUBQ $0x01, BX
+	ADDQ $0x00000002, SI
+	SUBQ $0x02, BX
 	JGE  loop181
 
 done182:
-	ADDQ $0x01, BX
+	ADDQ $0x02, BX
 	JMP  done174
 
 second173:
-	SUBQ $0x08, BX
+	SUBQ $0x10, BX
 	JL   done188
 
 loop187:
@@ -3521,109 +3680,134 @@ loop187:
 	JL   done190
 
 loop189:
-	VPBROADCASTB (R11), Y0
-	VMOVDQU      (CX), Y1
-	VMOVDQU      32(CX), Y2
-	VPSRAD       $0x1f, Y0, Y0
-	VPBROADCASTQ (DX), Y3
-	VPAND        all64x7fffffffffffffff<>+0(SB), Y3, Y3
-	VPSUBQ       Y0, Y3, Y3
-	VPSHUFB      byteOfTerm<>+0(SB), Y3, Y4
-	VPSHUFB      byteOfTerm<>+32(SB), Y3, Y3
-	VPAND        bitOfTerm<>+0(SB), Y4, Y5
-	VPAND        bitOfTerm<>+0(SB), Y3, Y6
-	VPCMPEQB     bitOfTerm<>+0(SB), Y5, Y5
-	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
-	VMOVDQU      all8x43<>+0(SB), Y7
-	VPSUBB       Y1, Y7, Y7
-	VMOVDQU      all8x43<>+0(SB), Y8
-	VPSUBB       Y2, Y8, Y8
-	VPBLENDVB    Y5, Y7, Y1, Y1
-	VPBLENDVB    Y6, Y8, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPXOR        Y0, Y4, Y4
-	VPXOR        Y0, Y3, Y0
-	VPAND        bitOfTerm<>+0(SB), Y4, Y3
-	VPAND        bitOfTerm<>+0(SB), Y0, Y0
-	VPCMPEQB     bitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
-	VPADDB       Y1, Y1, Y4
-	VPADDB       Y2, Y2, Y5
-	VPBLENDVB    Y3, all8x0<>+0(SB), Y4, Y3
-	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
-	VMOVDQU      all8x86<>+0(SB), Y4
-	VPSUBB       Y3, Y4, Y3
-	VMOVDQU      all8x86<>+0(SB), Y4
-	VPSUBB       Y0, Y4, Y0
-	VPSRLDQ      $0x01, Y1, Y4
-	VPSRLDQ      $0x01, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSRLDQ      $0x02, Y1, Y4
-	VPSRLDQ      $0x02, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSRLDQ      $0x04, Y1, Y4
-	VPSRLDQ      $0x04, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSRLDQ      $0x08, Y1, Y4
-	VPSRLDQ      $0x08, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSHUFB      all8x0<>+0(SB), Y1, Y4
-	VPSHUFB      all8x0<>+0(SB), Y2, Y5
-	VPERM2I128   $0xb1, Y5, Y4, Y6
-	VPERM2I128   $0xb3, Y5, Y4, Y4
-	VPADDB       Y6, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSHUFB      all8x0<>+0(SB), Y1, Y4
-	VPSHUFB      all8x0<>+0(SB), Y2, Y5
-	VPERM2I128   $0x22, Y5, Y4, Y4
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y3, Y1, Y1
-	VPADDB       Y0, Y2, Y0
-	VPSUBB       all8x86<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x86<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VPSUBB       all8x43<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VMOVDQU      Y1, (R10)
-	VMOVDQU      Y0, 32(R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
-	SUBQ         $0x01, R12
-	JGE          loop189
+	VPBROADCASTW   (R11), Y0
+	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VBROADCASTI128 (DX), Y2
+	VPAND          all64x7fffffffffffffff<>+0(SB), Y2, Y2
+	VPSUBQ         Y1, Y2, Y1
+	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
+	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
+	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
+	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
+	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
+	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
+	VMOVDQU        64(CX), Y5
+	VPBLENDVB      Y3, 128(CX), Y5, Y5
+	VMOVDQU        all8x0<>+0(SB), Y6
+	VPBLENDVB      Y3, (CX), Y6, Y6
+	VPBLENDVB      Y2, Y5, Y6, Y5
+	VMOVDQU        128(CX), Y6
+	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        (CX), Y7
+	VPBLENDVB      Y3, 64(CX), Y7, Y3
+	VPBLENDVB      Y2, Y6, Y3, Y2
+	VMOVDQU        96(CX), Y3
+	VPBLENDVB      Y4, 160(CX), Y3, Y3
+	VMOVDQU        all8x0<>+0(SB), Y6
+	VPBLENDVB      Y4, 32(CX), Y6, Y6
+	VPBLENDVB      Y1, Y3, Y6, Y3
+	VMOVDQU        160(CX), Y6
+	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        32(CX), Y7
+	VPBLENDVB      Y4, 96(CX), Y7, Y4
+	VPBLENDVB      Y1, Y6, Y4, Y1
+	VMOVDQU        all8x43<>+0(SB), Y4
+	VPSUBB         Y5, Y4, Y4
+	VMOVDQU        all8x43<>+0(SB), Y6
+	VPSUBB         Y3, Y6, Y6
+	VPADDB         Y2, Y4, Y4
+	VPADDB         Y1, Y6, Y6
+	VPSUBB         all8x86<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSUBB         all8x43<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSHUFB        elementOfTerm64<>+0(SB), Y0, Y7
+	VPSHUFB        elementOfTerm64<>+32(SB), Y0, Y0
+	VPAND          all8x80<>+0(SB), Y7, Y7
+	VPAND          all8x80<>+0(SB), Y0, Y0
+	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
+	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
+	VMOVDQU        all8x43<>+0(SB), Y8
+	VPSUBB         Y2, Y8, Y2
+	VMOVDQU        all8x43<>+0(SB), Y8
+	VPSUBB         Y1, Y8, Y1
+	VPBLENDVB      Y7, Y5, Y2, Y2
+	VPBLENDVB      Y0, Y3, Y1, Y0
+	VMOVDQU        all8x43<>+0(SB), Y1
+	VPSUBB         Y4, Y1, Y1
+	VMOVDQU        all8x43<>+0(SB), Y3
+	VPSUBB         Y6, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y3, Y0, Y0
+	VPSRLDQ        $0x01, Y4, Y2
+	VPSRLDQ        $0x01, Y6, Y3
+	VPADDB         Y2, Y4, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y3, Y6, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x02, Y2, Y4
+	VPSRLDQ        $0x02, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x04, Y2, Y4
+	VPSRLDQ        $0x04, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x08, Y2, Y4
+	VPSRLDQ        $0x08, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSHUFB        all8x0<>+0(SB), Y2, Y4
+	VPSHUFB        all8x0<>+0(SB), Y3, Y5
+	VPERM2I128     $0xb1, Y5, Y4, Y6
+	VPERM2I128     $0xb3, Y5, Y4, Y4
+	VPADDB         Y6, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y5
+	VPMINUB        Y5, Y2, Y2
+	VPADDB         Y4, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y0, Y3, Y0
+	VPSUBB         all8x86<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x86<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VPSUBB         all8x43<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x43<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VMOVDQU        Y1, (R10)
+	VMOVDQU        Y0, 32(R10)
+	ADDQ           $0x000000c0, CX
+	ADDQ           $0x00000010, DX
+	ADDQ           $0x00000040, R10
+	ADDQ           $0x00000002, R11
+	SUBQ           $0x01, R12
+	JGE            loop189
 
 done190:
 	ADDQ $0x01, R12
@@ -3634,33 +3818,35 @@ done190:
 	JL   done192
 
 loop191:
-	VPBROADCASTB (R11), Y0
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
+	VPADDB       placeInLane<>+0(SB), Y1, Y1
 	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y1, Y1
 	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y1
-	VPSHUFB      Y0, Y1, Y1
-	VMOVDQU      32(R10), Y2
-	VPSHUFB      Y0, Y2, Y2
-	VPAND        all8x10<>+0(SB), Y0, Y3
-	VPCMPEQB     all8x10<>+0(SB), Y3, Y3
-	VPERM2I128   $0x21, Y2, Y1, Y4
-	VPERM2I128   $0x03, Y2, Y1, Y5
-	VPBLENDVB    Y3, Y4, Y1, Y1
-	VPBLENDVB    Y3, Y5, Y2, Y2
-	VPAND        all8x20<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x20<>+0(SB), Y0, Y0
-	VPBLENDVB    Y0, Y2, Y1, Y3
-	VPBLENDVB    Y0, Y1, Y2, Y0
-	VMOVDQU      all8x44<>+0(SB), Y1
-	VPSUBB       (R8), Y1, Y1
+	VMOVDQU      (R10), Y2
+	VPSHUFB      Y1, Y2, Y2
+	VMOVDQU      32(R10), Y3
+	VPSHUFB      Y0, Y3, Y3
+	VPAND        all8x10<>+0(SB), Y1, Y1
+	VPAND        all8x10<>+0(SB), Y0, Y0
+	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
+	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
+	VPERM2I128   $0x01, Y3, Y2, Y4
+	VPERM2I128   $0x23, Y3, Y2, Y5
+	VPBLENDVB    Y1, Y4, Y2, Y1
+	VPBLENDVB    Y0, Y5, Y3, Y0
 	VMOVDQU      all8x44<>+0(SB), Y2
-	VPSUBB       32(R8), Y2, Y2
+	VPSUBB       (R8), Y2, Y2
+	VMOVDQU      all8x44<>+0(SB), Y3
+	VPSUBB       32(R8), Y3, Y3
 	VMOVDQU      (DI), Y4
 	VPADDB       all8x1<>+0(SB), Y4, Y4
 	VMOVDQU      32(DI), Y5
 	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y1, Y3, Y6
-	VPUNPCKLBW   Y2, Y0, Y7
+	VPUNPCKLBW   Y2, Y1, Y6
+	VPUNPCKLBW   Y3, Y0, Y7
 	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
 	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
 	VPMADDUBSW   Y8, Y6, Y6
@@ -3669,8 +3855,8 @@ loop191:
 	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
 	VPMULHUW     all16x43<>+0(SB), Y6, Y6
 	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y1, Y3, Y1
-	VPUNPCKHBW   Y2, Y0, Y0
+	VPUNPCKHBW   Y2, Y1, Y1
+	VPUNPCKHBW   Y3, Y0, Y0
 	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
 	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
 	VPMADDUBSW   Y2, Y1, Y1
@@ -3687,19 +3873,19 @@ loop191:
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
+	ADDQ         $0x00000002, R11
 	SUBQ         $0x01, R12
 	JGE          loop191
 
 done192:
 	ADDQ $0x01, R12
-	ADDQ $0x00000008, SI
-	SUBQ $0x08, BX
+	ADDQ $0x00000010, SI
+	SUBQ $0x10, BX
 	JGE  loop187
 
 done188:
-	ADDQ $0x08, BX
-	SUBQ $0x01, BX
+	ADDQ $0x10, BX
+	SUBQ $0x02, BX
 	JL   done194
 
 loop193:
@@ -3710,109 +3896,134 @@ loop193:
 	JL   done196
 
 loop195:
-	VPBROADCASTB (R11), Y0
-	VMOVDQU      (CX), Y1
-	VMOVDQU      32(CX), Y2
-	VPSRAD       $0x1f, Y0, Y0
-	VPBROADCASTQ (DX), Y3
-	VPAND        all64x7fffffffffffffff<>+0(SB), Y3, Y3
-	VPSUBQ       Y0, Y3, Y3
-	VPSHUFB      byteOfTerm<>+0(SB), Y3, Y4
-	VPSHUFB      byteOfTerm<>+32(SB), Y3, Y3
-	VPAND        bitOfTerm<>+0(SB), Y4, Y5
-	VPAND        bitOfTerm<>+0(SB), Y3, Y6
-	VPCMPEQB     bitOfTerm<>+0(SB), Y5, Y5
-	VPCMPEQB     bitOfTerm<>+0(SB), Y6, Y6
-	VMOVDQU      all8x43<>+0(SB), Y7
-	VPSUBB       Y1, Y7, Y7
-	VMOVDQU      all8x43<>+0(SB), Y8
-	VPSUBB       Y2, Y8, Y8
-	VPBLENDVB    Y5, Y7, Y1, Y1
-	VPBLENDVB    Y6, Y8, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y2, Y5
-	VPMINUB      Y5, Y2, Y2
-	VPXOR        Y0, Y4, Y4
-	VPXOR        Y0, Y3, Y0
-	VPAND        bitOfTerm<>+0(SB), Y4, Y3
-	VPAND        bitOfTerm<>+0(SB), Y0, Y0
-	VPCMPEQB     bitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
-	VPADDB       Y1, Y1, Y4
-	VPADDB       Y2, Y2, Y5
-	VPBLENDVB    Y3, all8x0<>+0(SB), Y4, Y3
-	VPBLENDVB    Y0, all8x0<>+0(SB), Y5, Y0
-	VMOVDQU      all8x86<>+0(SB), Y4
-	VPSUBB       Y3, Y4, Y3
-	VMOVDQU      all8x86<>+0(SB), Y4
-	VPSUBB       Y0, Y4, Y0
-	VPSRLDQ      $0x01, Y1, Y4
-	VPSRLDQ      $0x01, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSRLDQ      $0x02, Y1, Y4
-	VPSRLDQ      $0x02, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSRLDQ      $0x04, Y1, Y4
-	VPSRLDQ      $0x04, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSRLDQ      $0x08, Y1, Y4
-	VPSRLDQ      $0x08, Y2, Y5
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y5, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSHUFB      all8x0<>+0(SB), Y1, Y4
-	VPSHUFB      all8x0<>+0(SB), Y2, Y5
-	VPERM2I128   $0xb1, Y5, Y4, Y6
-	VPERM2I128   $0xb3, Y5, Y4, Y4
-	VPADDB       Y6, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y5
-	VPMINUB      Y5, Y1, Y1
-	VPADDB       Y4, Y2, Y2
-	VPSUBB       all8x43<>+0(SB), Y2, Y4
-	VPMINUB      Y4, Y2, Y2
-	VPSHUFB      all8x0<>+0(SB), Y1, Y4
-	VPSHUFB      all8x0<>+0(SB), Y2, Y5
-	VPERM2I128   $0x22, Y5, Y4, Y4
-	VPADDB       Y4, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y1, Y4
-	VPMINUB      Y4, Y1, Y1
-	VPADDB       Y3, Y1, Y1
-	VPADDB       Y0, Y2, Y0
-	VPSUBB       all8x86<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x86<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VPSUBB       all8x43<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VMOVDQU      Y1, (R10)
-	VMOVDQU      Y0, 32(R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
-	SUBQ         $0x01, R12
-	JGE          loop195
+	VPBROADCASTW   (R11), Y0
+	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VBROADCASTI128 (DX), Y2
+	VPAND          all64x7fffffffffffffff<>+0(SB), Y2, Y2
+	VPSUBQ         Y1, Y2, Y1
+	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
+	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
+	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
+	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
+	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
+	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
+	VMOVDQU        64(CX), Y5
+	VPBLENDVB      Y3, 128(CX), Y5, Y5
+	VMOVDQU        all8x0<>+0(SB), Y6
+	VPBLENDVB      Y3, (CX), Y6, Y6
+	VPBLENDVB      Y2, Y5, Y6, Y5
+	VMOVDQU        128(CX), Y6
+	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        (CX), Y7
+	VPBLENDVB      Y3, 64(CX), Y7, Y3
+	VPBLENDVB      Y2, Y6, Y3, Y2
+	VMOVDQU        96(CX), Y3
+	VPBLENDVB      Y4, 160(CX), Y3, Y3
+	VMOVDQU        all8x0<>+0(SB), Y6
+	VPBLENDVB      Y4, 32(CX), Y6, Y6
+	VPBLENDVB      Y1, Y3, Y6, Y3
+	VMOVDQU        160(CX), Y6
+	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        32(CX), Y7
+	VPBLENDVB      Y4, 96(CX), Y7, Y4
+	VPBLENDVB      Y1, Y6, Y4, Y1
+	VMOVDQU        all8x43<>+0(SB), Y4
+	VPSUBB         Y5, Y4, Y4
+	VMOVDQU        all8x43<>+0(SB), Y6
+	VPSUBB         Y3, Y6, Y6
+	VPADDB         Y2, Y4, Y4
+	VPADDB         Y1, Y6, Y6
+	VPSUBB         all8x86<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSUBB         all8x43<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSHUFB        elementOfTerm64<>+0(SB), Y0, Y7
+	VPSHUFB        elementOfTerm64<>+32(SB), Y0, Y0
+	VPAND          all8x80<>+0(SB), Y7, Y7
+	VPAND          all8x80<>+0(SB), Y0, Y0
+	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
+	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
+	VMOVDQU        all8x43<>+0(SB), Y8
+	VPSUBB         Y2, Y8, Y2
+	VMOVDQU        all8x43<>+0(SB), Y8
+	VPSUBB         Y1, Y8, Y1
+	VPBLENDVB      Y7, Y5, Y2, Y2
+	VPBLENDVB      Y0, Y3, Y1, Y0
+	VMOVDQU        all8x43<>+0(SB), Y1
+	VPSUBB         Y4, Y1, Y1
+	VMOVDQU        all8x43<>+0(SB), Y3
+	VPSUBB         Y6, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y3, Y0, Y0
+	VPSRLDQ        $0x01, Y4, Y2
+	VPSRLDQ        $0x01, Y6, Y3
+	VPADDB         Y2, Y4, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y3, Y6, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x02, Y2, Y4
+	VPSRLDQ        $0x02, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x04, Y2, Y4
+	VPSRLDQ        $0x04, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x08, Y2, Y4
+	VPSRLDQ        $0x08, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSHUFB        all8x0<>+0(SB), Y2, Y4
+	VPSHUFB        all8x0<>+0(SB), Y3, Y5
+	VPERM2I128     $0xb1, Y5, Y4, Y6
+	VPERM2I128     $0xb3, Y5, Y4, Y4
+	VPADDB         Y6, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y5
+	VPMINUB        Y5, Y2, Y2
+	VPADDB         Y4, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y0, Y3, Y0
+	VPSUBB         all8x86<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x86<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VPSUBB         all8x43<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x43<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VMOVDQU        Y1, (R10)
+	VMOVDQU        Y0, 32(R10)
+	ADDQ           $0x000000c0, CX
+	ADDQ           $0x00000010, DX
+	ADDQ           $0x00000040, R10
+	ADDQ           $0x00000002, R11
+	SUBQ           $0x01, R12
+	JGE            loop195
 
 done196:
 	ADDQ $0x01, R12
@@ -3823,33 +4034,35 @@ done196:
 	JL   done198
 
 loop197:
-	VPBROADCASTB (R11), Y0
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
+	VPADDB       placeInLane<>+0(SB), Y1, Y1
 	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y1, Y1
 	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y1
-	VPSHUFB      Y0, Y1, Y1
-	VMOVDQU      32(R10), Y2
-	VPSHUFB      Y0, Y2, Y2
-	VPAND        all8x10<>+0(SB), Y0, Y3
-	VPCMPEQB     all8x10<>+0(SB), Y3, Y3
-	VPERM2I128   $0x21, Y2, Y1, Y4
-	VPERM2I128   $0x03, Y2, Y1, Y5
-	VPBLENDVB    Y3, Y4, Y1, Y1
-	VPBLENDVB    Y3, Y5, Y2, Y2
-	VPAND        all8x20<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x20<>+0(SB), Y0, Y0
-	VPBLENDVB    Y0, Y2, Y1, Y3
-	VPBLENDVB    Y0, Y1, Y2, Y0
-	VMOVDQU      all8x44<>+0(SB), Y1
-	VPSUBB       (R8), Y1, Y1
+	VMOVDQU      (R10), Y2
+	VPSHUFB      Y1, Y2, Y2
+	VMOVDQU      32(R10), Y3
+	VPSHUFB      Y0, Y3, Y3
+	VPAND        all8x10<>+0(SB), Y1, Y1
+	VPAND        all8x10<>+0(SB), Y0, Y0
+	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
+	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
+	VPERM2I128   $0x01, Y3, Y2, Y4
+	VPERM2I128   $0x23, Y3, Y2, Y5
+	VPBLENDVB    Y1, Y4, Y2, Y1
+	VPBLENDVB    Y0, Y5, Y3, Y0
 	VMOVDQU      all8x44<>+0(SB), Y2
-	VPSUBB       32(R8), Y2, Y2
+	VPSUBB       (R8), Y2, Y2
+	VMOVDQU      all8x44<>+0(SB), Y3
+	VPSUBB       32(R8), Y3, Y3
 	VMOVDQU      (DI), Y4
 	VPADDB       all8x1<>+0(SB), Y4, Y4
 	VMOVDQU      32(DI), Y5
 	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y1, Y3, Y6
-	VPUNPCKLBW   Y2, Y0, Y7
+	VPUNPCKLBW   Y2, Y1, Y6
+	VPUNPCKLBW   Y3, Y0, Y7
 	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
 	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
 	VPMADDUBSW   Y8, Y6, Y6
@@ -3858,8 +4071,8 @@ loop197:
 	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
 	VPMULHUW     all16x43<>+0(SB), Y6, Y6
 	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y1, Y3, Y1
-	VPUNPCKHBW   Y2, Y0, Y0
+	VPUNPCKHBW   Y2, Y1, Y1
+	VPUNPCKHBW   Y3, Y0, Y0
 	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
 	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
 	VPMADDUBSW   Y2, Y1, Y1
@@ -3876,54 +4089,37 @@ loop197:
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
+	ADDQ         $0x00000002, R11
 	SUBQ         $0x01, R12
 	JGE          loop197
 
 done198:
 	ADDQ $0x01, R12
-	ADDQ $0x00000001, SI
-	SUBQ $0x01, BX
+	ADDQ $0x00000002, SI
+	SUBQ $0x02, BX
 	JGE  loop193
 
 done194:
-	ADDQ $0x01, BX
+	ADDQ $0x02, BX
 
 done174:
 	VZEROUPPER
 	RET
 
 avx512:
-	MOVQ      dst+0(FP), AX
-	MOVQ      bits+8(FP), CX
-	MOVQ      y+16(FP), DX
-	MOVQ      n+48(FP), BX
-	MOVQ      turn+24(FP), SI
-	MOVQ      scale+32(FP), DI
-	MOVQ      pad+40(FP), R8
-	LEAQ      639(SP), R9
-	ANDQ      $-64, R9
-	CMPB      first+56(FP), $0x00
-	JE        second199
-	VMOVDQU64 all8x43<>+0(SB), Z0
-	VMOVDQU64 all8x86<>+0(SB), Z1
-	VMOVDQU64 all64x7fffffffffffffff<>+0(SB), Z2
-	VMOVDQU64 byteOfTerm<>+0(SB), Z3
-	VMOVDQU64 bitOfTerm<>+0(SB), Z4
-	VMOVDQU64 all8x0<>+0(SB), Z5
-	VMOVDQU64 all8x1<>+0(SB), Z6
-	VMOVDQU64 all8x44<>+0(SB), Z7
-	VMOVDQU64 all8x87<>+0(SB), Z8
-	VMOVDQU64 elementOfTerm<>+0(SB), Z9
-	VMOVDQU64 placeInLane<>+0(SB), Z9
-	VMOVDQU64 all8x3f<>+0(SB), Z18
-	VMOVDQU64 all8x10<>+0(SB), Z19
-	VMOVDQU64 all8x20<>+0(SB), Z20
-	VMOVDQU64 all8x1<>+0(SB), Z21
-	VMOVDQU64 all16x3d2<>+0(SB), Z22
-	VMOVDQU64 all16x43<>+0(SB), Z23
-	SUBQ      $0x08, BX
-	JL        done202
+	MOVQ dst+0(FP), AX
+	MOVQ bits+8(FP), CX
+	MOVQ y+16(FP), DX
+	MOVQ n+48(FP), BX
+	MOVQ turn+24(FP), SI
+	MOVQ scale+32(FP), DI
+	MOVQ pad+40(FP), R8
+	LEAQ 639(SP), R9
+	ANDQ $-64, R9
+	CMPB first+56(FP), $0x00
+	JE   second199
+	SUBQ $0x10, BX
+	JL   done202
 
 loop201:
 	LEAQ (R9), R10
@@ -3933,63 +4129,74 @@ loop201:
 	JL   done204
 
 loop203:
-	VPBROADCASTB (R11), Z24
-	VMOVDQU64    (CX), Z25
-	VPSRAD       $0x1f, Z24, Z24
-	VPBROADCASTQ (DX), Z26
-	VPANDD       Z2, Z26, Z26
-	VPSUBQ       Z24, Z26, Z26
-	VPSHUFB      Z3, Z26, Z26
-	VPTESTMB     Z4, Z26, K1
-	VPSUBB       Z25, Z7, Z27
-	VPBLENDMB    Z27, Z25, K1, Z10
-	VPSUBB       Z0, Z10, Z25
-	VPMINUB      Z25, Z10, Z25
-	VPXORD       Z24, Z26, Z24
-	VPTESTMB     Z4, Z24, K1
-	VPADDB       Z25, Z25, Z24
-	VPBLENDMB    Z5, Z24, K1, Z11
-	VPSUBB       Z11, Z8, Z24
-	VPSRLDQ      $0x01, Z25, Z26
-	VPADDB       Z26, Z25, Z25
-	VPSUBB       Z0, Z25, Z26
-	VPMINUB      Z26, Z25, Z25
-	VPSRLDQ      $0x02, Z25, Z26
-	VPADDB       Z26, Z25, Z25
-	VPSUBB       Z0, Z25, Z26
-	VPMINUB      Z26, Z25, Z25
-	VPSRLDQ      $0x04, Z25, Z26
-	VPADDB       Z26, Z25, Z25
-	VPSUBB       Z0, Z25, Z26
-	VPMINUB      Z26, Z25, Z25
-	VPSRLDQ      $0x08, Z25, Z26
-	VPADDB       Z26, Z25, Z25
-	VPSUBB       Z0, Z25, Z26
-	VPMINUB      Z26, Z25, Z25
-	VPSHUFB      Z5, Z25, Z26
-	KMOVB        all8x33<>+0(SB), K1
-	VSHUFI64X2.Z $0x31, Z26, Z26, K1, Z26
-	VPADDB       Z26, Z25, Z25
-	VPSUBB       Z0, Z25, Z26
-	VPMINUB      Z26, Z25, Z25
-	VPSHUFB      Z5, Z25, Z26
-	KMOVB        all8xf<>+0(SB), K1
-	VSHUFI64X2.Z $0x0a, Z26, Z26, K1, Z26
-	VPADDB       Z26, Z25, Z25
-	VPSUBB       Z0, Z25, Z26
-	VPMINUB      Z26, Z25, Z25
-	VPADDB       Z24, Z25, Z24
-	VPSUBB       Z1, Z24, Z25
-	VPMINUB      Z25, Z24, Z24
-	VPSUBB       Z0, Z24, Z25
-	VPMINUB      Z25, Z24, Z24
-	VMOVDQU64    Z24, (R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
-	SUBQ         $0x01, R12
-	JGE          loop203
+	VPBROADCASTW    (R11), Z0
+	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VBROADCASTI32X4 (DX), Z18
+	VPANDD          all64x7fffffffffffffff<>+0(SB), Z18, Z18
+	VPSUBQ          Z1, Z18, Z1
+	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
+	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
+	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
+	VMOVDQU64       64(CX), Z1
+	VPBLENDMB       128(CX), Z1, K1, Z2
+	VMOVDQU64       all8x1<>+0(SB), Z1
+	VPBLENDMB       (CX), Z1, K1, Z3
+	VPBLENDMB       Z2, Z3, K2, Z4
+	VMOVDQU64       128(CX), Z1
+	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z5
+	VMOVDQU64       (CX), Z1
+	VPBLENDMB       64(CX), Z1, K1, Z6
+	VPBLENDMB       Z5, Z6, K2, Z7
+	VMOVDQU64       all8x44<>+0(SB), Z1
+	VPSUBB          Z4, Z1, Z1
+	VPADDB          Z7, Z1, Z1
+	VPSUBB          all8x86<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
+	VPTESTMB        all8x80<>+0(SB), Z0, K1
+	VMOVDQU64       all8x44<>+0(SB), Z0
+	VPSUBB          Z7, Z0, Z0
+	VPBLENDMB       Z4, Z0, K1, Z8
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z1, Z0, Z0
+	VPADDB          Z0, Z8, Z0
+	VPSRLDQ         $0x01, Z1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSRLDQ         $0x02, Z1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSRLDQ         $0x04, Z1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSRLDQ         $0x08, Z1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSHUFB         all8x0<>+0(SB), Z1, Z18
+	KMOVB           all8x33<>+0(SB), K1
+	VSHUFI64X2.Z    $0x31, Z18, Z18, K1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPADDB          Z0, Z1, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VMOVDQU64       Z0, (R10)
+	ADDQ            $0x000000c0, CX
+	ADDQ            $0x00000010, DX
+	ADDQ            $0x00000040, R10
+	ADDQ            $0x00000002, R11
+	SUBQ            $0x01, R12
+	JGE             loop203
 
 done204:
 	ADDQ $0x01, R12
@@ -4000,50 +4207,48 @@ done204:
 	JL   done206
 
 loop205:
-	VPBROADCASTB (R11), Z24
-	VPADDB       Z9, Z24, Z24
-	VPANDD       Z18, Z24, Z24
-	VMOVDQU64    (R10), Z25
-	VPSHUFB      Z24, Z25, Z25
-	VPTESTMB     Z19, Z24, K1
-	VSHUFI64X2   $0x39, Z25, Z25, Z26
-	VPBLENDMB    Z26, Z25, K1, Z12
-	VPTESTMB     Z20, Z24, K1
-	VSHUFI64X2   $0x4e, Z12, Z12, Z24
-	VPBLENDMB    Z24, Z12, K1, Z13
-	VMOVDQU64    (R8), Z24
-	VPADDB       Z21, Z24, Z24
-	VMOVDQU64    (DI), Z25
-	VPADDB       Z6, Z25, Z25
-	VPUNPCKLBW   Z24, Z13, Z26
-	VPUNPCKLBW   Z6, Z25, Z27
-	VPMADDUBSW   Z27, Z26, Z26
-	VPMULLW      Z22, Z26, Z26
-	VPMULHUW     Z23, Z26, Z26
-	VPUNPCKHBW   Z24, Z13, Z24
-	VPUNPCKHBW   Z6, Z25, Z25
-	VPMADDUBSW   Z25, Z24, Z24
-	VPMULLW      Z22, Z24, Z24
-	VPMULHUW     Z23, Z24, Z24
-	VPACKUSWB    Z24, Z26, Z24
-	VMOVDQU64    Z24, (AX)
+	VPBROADCASTW (R11), Z0
+	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
+	VPADDB       placeInLane<>+0(SB), Z0, Z0
+	VPANDD       all8x3f<>+0(SB), Z0, Z0
+	VMOVDQU64    (R10), Z1
+	VPSHUFB      Z0, Z1, Z1
+	VPTESTMB     all8x10<>+0(SB), Z0, K1
+	VSHUFI64X2   $0xb1, Z1, Z1, Z0
+	VPBLENDMB    Z0, Z1, K1, Z9
+	VMOVDQU64    (R8), Z0
+	VPADDB       all8x1<>+0(SB), Z0, Z0
+	VMOVDQU64    (DI), Z1
+	VPADDB       all8x1<>+0(SB), Z1, Z1
+	VPUNPCKLBW   Z0, Z9, Z18
+	VPUNPCKLBW   all8x1<>+0(SB), Z1, Z19
+	VPMADDUBSW   Z19, Z18, Z18
+	VPMULLW      all16x3d2<>+0(SB), Z18, Z18
+	VPMULHUW     all16x43<>+0(SB), Z18, Z18
+	VPUNPCKHBW   Z0, Z9, Z0
+	VPUNPCKHBW   all8x1<>+0(SB), Z1, Z1
+	VPMADDUBSW   Z1, Z0, Z0
+	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
+	VPMULHUW     all16x43<>+0(SB), Z0, Z0
+	VPACKUSWB    Z0, Z18, Z0
+	VMOVDQU64    Z0, (AX)
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
+	ADDQ         $0x00000002, R11
 	SUBQ         $0x01, R12
 	JGE          loop205
 
 done206:
 	ADDQ $0x01, R12
-	ADDQ $0x00000008, SI
-	SUBQ $0x08, BX
+	ADDQ $0x00000010, SI
+	SUBQ $0x10, BX
 	JGE  loop201
 
 done202:
-	ADDQ $0x08, BX
-	SUBQ $0x01, BX
+	ADDQ $0x10, BX
+	SUBQ $0x02, BX
 	JL   done208
 
 loop207:
@@ -4054,63 +4259,74 @@ loop207:
 	JL   done210
 
 loop209:
-	VPBROADCASTB (R11), Z10
-	VMOVDQU64    (CX), Z11
-	VPSRAD       $0x1f, Z10, Z10
-	VPBROADCASTQ (DX), Z12
-	VPANDD       Z2, Z12, Z12
-	VPSUBQ       Z10, Z12, Z12
-	VPSHUFB      Z3, Z12, Z12
-	VPTESTMB     Z4, Z12, K1
-	VPSUBB       Z11, Z7, Z13
-	VPBLENDMB    Z13, Z11, K1, Z14
-	VPSUBB       Z0, Z14, Z11
-	VPMINUB      Z11, Z14, Z11
-	VPXORD       Z10, Z12, Z10
-	VPTESTMB     Z4, Z10, K1
-	VPADDB       Z11, Z11, Z10
-	VPBLENDMB    Z5, Z10, K1, Z15
-	VPSUBB       Z15, Z8, Z10
-	VPSRLDQ      $0x01, Z11, Z12
-	VPADDB       Z12, Z11, Z11
-	VPSUBB       Z0, Z11, Z12
-	VPMINUB      Z12, Z11, Z11
-	VPSRLDQ      $0x02, Z11, Z12
-	VPADDB       Z12, Z11, Z11
-	VPSUBB       Z0, Z11, Z12
-	VPMINUB      Z12, Z11, Z11
-	VPSRLDQ      $0x04, Z11, Z12
-	VPADDB       Z12, Z11, Z11
-	VPSUBB       Z0, Z11, Z12
-	VPMINUB      Z12, Z11, Z11
-	VPSRLDQ      $0x08, Z11, Z12
-	VPADDB       Z12, Z11, Z11
-	VPSUBB       Z0, Z11, Z12
-	VPMINUB      Z12, Z11, Z11
-	VPSHUFB      Z5, Z11, Z12
-	KMOVB        all8x33<>+0(SB), K1
-	VSHUFI64X2.Z $0x31, Z12, Z12, K1, Z12
-	VPADDB       Z12, Z11, Z11
-	VPSUBB       Z0, Z11, Z12
-	VPMINUB      Z12, Z11, Z11
-	VPSHUFB      Z5, Z11, Z12
-	KMOVB        all8xf<>+0(SB), K1
-	VSHUFI64X2.Z $0x0a, Z12, Z12, K1, Z12
-	VPADDB       Z12, Z11, Z11
-	VPSUBB       Z0, Z11, Z12
-	VPMINUB      Z12, Z11, Z11
-	VPADDB       Z10, Z11, Z10
-	VPSUBB       Z1, Z10, Z11
-	VPMINUB      Z11, Z10, Z10
-	VPSUBB       Z0, Z10, Z11
-	VPMINUB      Z11, Z10, Z10
-	VMOVDQU64    Z10, (R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
-	SUBQ         $0x01, R12
-	JGE          loop209
+	VPBROADCASTW    (R11), Z0
+	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VBROADCASTI32X4 (DX), Z2
+	VPANDD          all64x7fffffffffffffff<>+0(SB), Z2, Z2
+	VPSUBQ          Z1, Z2, Z1
+	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
+	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
+	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
+	VMOVDQU64       64(CX), Z1
+	VPBLENDMB       128(CX), Z1, K1, Z10
+	VMOVDQU64       all8x1<>+0(SB), Z1
+	VPBLENDMB       (CX), Z1, K1, Z11
+	VPBLENDMB       Z10, Z11, K2, Z12
+	VMOVDQU64       128(CX), Z1
+	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z13
+	VMOVDQU64       (CX), Z1
+	VPBLENDMB       64(CX), Z1, K1, Z14
+	VPBLENDMB       Z13, Z14, K2, Z15
+	VMOVDQU64       all8x44<>+0(SB), Z1
+	VPSUBB          Z12, Z1, Z1
+	VPADDB          Z15, Z1, Z1
+	VPSUBB          all8x86<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
+	VPTESTMB        all8x80<>+0(SB), Z0, K1
+	VMOVDQU64       all8x44<>+0(SB), Z0
+	VPSUBB          Z15, Z0, Z0
+	VPBLENDMB       Z12, Z0, K1, Z16
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z1, Z0, Z0
+	VPADDB          Z0, Z16, Z0
+	VPSRLDQ         $0x01, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x02, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x04, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x08, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSHUFB         all8x0<>+0(SB), Z1, Z2
+	KMOVB           all8x33<>+0(SB), K1
+	VSHUFI64X2.Z    $0x31, Z2, Z2, K1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPADDB          Z0, Z1, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VMOVDQU64       Z0, (R10)
+	ADDQ            $0x000000c0, CX
+	ADDQ            $0x00000010, DX
+	ADDQ            $0x00000040, R10
+	ADDQ            $0x00000002, R11
+	SUBQ            $0x01, R12
+	JGE             loop209
 
 done210:
 	ADDQ $0x01, R12
@@ -4121,71 +4337,52 @@ done210:
 	JL   done212
 
 loop211:
-	VPBROADCASTB (R11), Z10
-	VPADDB       Z9, Z10, Z10
-	VPANDD       Z18, Z10, Z10
-	VMOVDQU64    (R10), Z11
-	VPSHUFB      Z10, Z11, Z11
-	VPTESTMB     Z19, Z10, K1
-	VSHUFI64X2   $0x39, Z11, Z11, Z12
-	VPBLENDMB    Z12, Z11, K1, Z16
-	VPTESTMB     Z20, Z10, K1
-	VSHUFI64X2   $0x4e, Z16, Z16, Z10
-	VPBLENDMB    Z10, Z16, K1, Z17
-	VMOVDQU64    (R8), Z10
-	VPADDB       Z21, Z10, Z10
-	VMOVDQU64    (DI), Z11
-	VPADDB       Z6, Z11, Z11
-	VPUNPCKLBW   Z10, Z17, Z12
-	VPUNPCKLBW   Z6, Z11, Z13
-	VPMADDUBSW   Z13, Z12, Z12
-	VPMULLW      Z22, Z12, Z12
-	VPMULHUW     Z23, Z12, Z12
-	VPUNPCKHBW   Z10, Z17, Z10
-	VPUNPCKHBW   Z6, Z11, Z11
-	VPMADDUBSW   Z11, Z10, Z10
-	VPMULLW      Z22, Z10, Z10
-	VPMULHUW     Z23, Z10, Z10
-	VPACKUSWB    Z10, Z12, Z10
-	VMOVDQU64    Z10, (AX)
+	VPBROADCASTW (R11), Z0
+	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
+	VPADDB       placeInLane<>+0(SB), Z0, Z0
+	VPANDD       all8x3f<>+0(SB), Z0, Z0
+	VMOVDQU64    (R10), Z1
+	VPSHUFB      Z0, Z1, Z1
+	VPTESTMB     all8x10<>+0(SB), Z0, K1
+	VSHUFI64X2   $0xb1, Z1, Z1, Z0
+	VPBLENDMB    Z0, Z1, K1, Z17
+	VMOVDQU64    (R8), Z0
+	VPADDB       all8x1<>+0(SB), Z0, Z0
+	VMOVDQU64    (DI), Z1
+	VPADDB       all8x1<>+0(SB), Z1, Z1
+	VPUNPCKLBW   Z0, Z17, Z2
+	VPUNPCKLBW   all8x1<>+0(SB), Z1, Z3
+	VPMADDUBSW   Z3, Z2, Z2
+	VPMULLW      all16x3d2<>+0(SB), Z2, Z2
+	VPMULHUW     all16x43<>+0(SB), Z2, Z2
+	VPUNPCKHBW   Z0, Z17, Z0
+	VPUNPCKHBW   all8x1<>+0(SB), Z1, Z1
+	VPMADDUBSW   Z1, Z0, Z0
+	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
+	VPMULHUW     all16x43<>+0(SB), Z0, Z0
+	VPACKUSWB    Z0, Z2, Z0
+	VMOVDQU64    Z0, (AX)
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
+	ADDQ         $0x00000002, R11
 	SUBQ         $0x01, R12
 	JGE          loop211
 
 done212:
 	ADDQ $0x01, R12
-	ADDQ $0x00000001, SI
-	SUBQ $0x01, BX
+	ADDQ $0x00000002, SI
+	SUBQ $0x02, BX
 	JGE  loop207
 
 done208:
-	ADDQ $0x01, BX
+	ADDQ $0x02, BX
 	JMP  done200
 
 second199:
-	VMOVDQU64 all8x43<>+0(SB), Z0
-	VMOVDQU64 all8x86<>+0(SB), Z1
-	VMOVDQU64 all64x7fffffffffffffff<>+0(SB), Z2
-	VMOVDQU64 byteOfTerm<>+0(SB), Z3
-	VMOVDQU64 bitOfTerm<>+0(SB), Z4
-	VMOVDQU64 all8x0<>+0(SB), Z5
-	VMOVDQU64 all8x1<>+0(SB), Z6
-	VMOVDQU64 all8x43<>+0(SB), Z7
-	VMOVDQU64 all8x86<>+0(SB), Z8
-	VMOVDQU64 elementOfTerm<>+0(SB), Z9
-	VMOVDQU64 placeInLane<>+0(SB), Z9
-	VMOVDQU64 all8x3f<>+0(SB), Z18
-	VMOVDQU64 all8x10<>+0(SB), Z19
-	VMOVDQU64 all8x20<>+0(SB), Z20
-	VMOVDQU64 all8x44<>+0(SB), Z21
-	VMOVDQU64 all16x3d2<>+0(SB), Z22
-	VMOVDQU64 all16x43<>+0(SB), Z23
-	SUBQ      $0x08, BX
-	JL        done214
+	SUBQ $0x10, BX
+	JL   done214
 
 loop213:
 	LEAQ (R9), R10
@@ -4195,63 +4392,74 @@ loop213:
 	JL   done216
 
 loop215:
-	VPBROADCASTB (R11), Z24
-	VMOVDQU64    (CX), Z25
-	VPSRAD       $0x1f, Z24, Z24
-	VPBROADCASTQ (DX), Z26
-	VPANDD       Z2, Z26, Z26
-	VPSUBQ       Z24, Z26, Z26
-	VPSHUFB      Z3, Z26, Z26
-	VPTESTMB     Z4, Z26, K1
-	VPSUBB       Z25, Z7, Z27
-	VPBLENDMB    Z27, Z25, K1, Z10
-	VPSUBB       Z0, Z10, Z25
-	VPMINUB      Z25, Z10, Z25
-	VPXORD       Z24, Z26, Z24
-	VPTESTMB     Z4, Z24, K1
-	VPADDB       Z25, Z25, Z24
-	VPBLENDMB    Z5, Z24, K1, Z11
-	VPSUBB       Z11, Z8, Z24
-	VPSRLDQ      $0x01, Z25, Z26
-	VPADDB       Z26, Z25, Z25
-	VPSUBB       Z0, Z25, Z26
-	VPMINUB      Z26, Z25, Z25
-	VPSRLDQ      $0x02, Z25, Z26
-	VPADDB       Z26, Z25, Z25
-	VPSUBB       Z0, Z25, Z26
-	VPMINUB      Z26, Z25, Z25
-	VPSRLDQ      $0x04, Z25, Z26
-	VPADDB       Z26, Z25, Z25
-	VPSUBB       Z0, Z25, Z26
-	VPMINUB      Z26, Z25, Z25
-	VPSRLDQ      $0x08, Z25, Z26
-	VPADDB       Z26, Z25, Z25
-	VPSUBB       Z0, Z25, Z26
-	VPMINUB      Z26, Z25, Z25
-	VPSHUFB      Z5, Z25, Z26
-	KMOVB        all8x33<>+0(SB), K1
-	VSHUFI64X2.Z $0x31, Z26, Z26, K1, Z26
-	VPADDB       Z26, Z25, Z25
-	VPSUBB       Z0, Z25, Z26
-	VPMINUB      Z26, Z25, Z25
-	VPSHUFB      Z5, Z25, Z26
-	KMOVB        all8xf<>+0(SB), K1
-	VSHUFI64X2.Z $0x0a, Z26, Z26, K1, Z26
-	VPADDB       Z26, Z25, Z25
-	VPSUBB       Z0, Z25, Z26
-	VPMINUB      Z26, Z25, Z25
-	VPADDB       Z24, Z25, Z24
-	VPSUBB       Z1, Z24, Z25
-	VPMINUB      Z25, Z24, Z24
-	VPSUBB       Z0, Z24, Z25
-	VPMINUB      Z25, Z24, Z24
-	VMOVDQU64    Z24, (R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
-	SUBQ         $0x01, R12
-	JGE          loop215
+	VPBROADCASTW    (R11), Z0
+	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VBROADCASTI32X4 (DX), Z18
+	VPANDD          all64x7fffffffffffffff<>+0(SB), Z18, Z18
+	VPSUBQ          Z1, Z18, Z1
+	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
+	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
+	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
+	VMOVDQU64       64(CX), Z1
+	VPBLENDMB       128(CX), Z1, K1, Z2
+	VMOVDQU64       all8x0<>+0(SB), Z1
+	VPBLENDMB       (CX), Z1, K1, Z3
+	VPBLENDMB       Z2, Z3, K2, Z4
+	VMOVDQU64       128(CX), Z1
+	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z5
+	VMOVDQU64       (CX), Z1
+	VPBLENDMB       64(CX), Z1, K1, Z6
+	VPBLENDMB       Z5, Z6, K2, Z7
+	VMOVDQU64       all8x43<>+0(SB), Z1
+	VPSUBB          Z4, Z1, Z1
+	VPADDB          Z7, Z1, Z1
+	VPSUBB          all8x86<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
+	VPTESTMB        all8x80<>+0(SB), Z0, K1
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z7, Z0, Z0
+	VPBLENDMB       Z4, Z0, K1, Z8
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z1, Z0, Z0
+	VPADDB          Z0, Z8, Z0
+	VPSRLDQ         $0x01, Z1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSRLDQ         $0x02, Z1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSRLDQ         $0x04, Z1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSRLDQ         $0x08, Z1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSHUFB         all8x0<>+0(SB), Z1, Z18
+	KMOVB           all8x33<>+0(SB), K1
+	VSHUFI64X2.Z    $0x31, Z18, Z18, K1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPADDB          Z0, Z1, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VMOVDQU64       Z0, (R10)
+	ADDQ            $0x000000c0, CX
+	ADDQ            $0x00000010, DX
+	ADDQ            $0x00000040, R10
+	ADDQ            $0x00000002, R11
+	SUBQ            $0x01, R12
+	JGE             loop215
 
 done216:
 	ADDQ $0x01, R12
@@ -4262,49 +4470,48 @@ done216:
 	JL   done218
 
 loop217:
-	VPBROADCASTB (R11), Z24
-	VPADDB       Z9, Z24, Z24
-	VPANDD       Z18, Z24, Z24
-	VMOVDQU64    (R10), Z25
-	VPSHUFB      Z24, Z25, Z25
-	VPTESTMB     Z19, Z24, K1
-	VSHUFI64X2   $0x39, Z25, Z25, Z26
-	VPBLENDMB    Z26, Z25, K1, Z12
-	VPTESTMB     Z20, Z24, K1
-	VSHUFI64X2   $0x4e, Z12, Z12, Z24
-	VPBLENDMB    Z24, Z12, K1, Z13
-	VPSUBB       (R8), Z21, Z24
-	VMOVDQU64    (DI), Z25
-	VPADDB       Z6, Z25, Z25
-	VPUNPCKLBW   Z24, Z13, Z26
-	VPUNPCKLBW   Z6, Z25, Z27
-	VPMADDUBSW   Z27, Z26, Z26
-	VPMULLW      Z22, Z26, Z26
-	VPMULHUW     Z23, Z26, Z26
-	VPUNPCKHBW   Z24, Z13, Z24
-	VPUNPCKHBW   Z6, Z25, Z25
-	VPMADDUBSW   Z25, Z24, Z24
-	VPMULLW      Z22, Z24, Z24
-	VPMULHUW     Z23, Z24, Z24
-	VPACKUSWB    Z24, Z26, Z24
-	VMOVDQU64    Z24, (AX)
+	VPBROADCASTW (R11), Z0
+	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
+	VPADDB       placeInLane<>+0(SB), Z0, Z0
+	VPANDD       all8x3f<>+0(SB), Z0, Z0
+	VMOVDQU64    (R10), Z1
+	VPSHUFB      Z0, Z1, Z1
+	VPTESTMB     all8x10<>+0(SB), Z0, K1
+	VSHUFI64X2   $0xb1, Z1, Z1, Z0
+	VPBLENDMB    Z0, Z1, K1, Z9
+	VMOVDQU64    all8x44<>+0(SB), Z0
+	VPSUBB       (R8), Z0, Z0
+	VMOVDQU64    (DI), Z1
+	VPADDB       all8x1<>+0(SB), Z1, Z1
+	VPUNPCKLBW   Z0, Z9, Z18
+	VPUNPCKLBW   all8x1<>+0(SB), Z1, Z19
+	VPMADDUBSW   Z19, Z18, Z18
+	VPMULLW      all16x3d2<>+0(SB), Z18, Z18
+	VPMULHUW     all16x43<>+0(SB), Z18, Z18
+	VPUNPCKHBW   Z0, Z9, Z0
+	VPUNPCKHBW   all8x1<>+0(SB), Z1, Z1
+	VPMADDUBSW   Z1, Z0, Z0
+	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
+	VPMULHUW     all16x43<>+0(SB), Z0, Z0
+	VPACKUSWB    Z0, Z18, Z0
+	VMOVDQU64    Z0, (AX)
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
+	ADDQ         $0x00000002, R11
 	SUBQ         $0x01, R12
 	JGE          loop217
 
 done218:
 	ADDQ $0x01, R12
-	ADDQ $0x00000008, SI
-	SUBQ $0x08, BX
+	ADDQ $0x00000010, SI
+	SUBQ $0x10, BX
 	JGE  loop213
 
 done214:
-	ADDQ $0x08, BX
-	SUBQ $0x01, BX
+	ADDQ $0x10, BX
+	SUBQ $0x02, BX
 	JL   done220
 
 loop219:
@@ -4315,63 +4522,74 @@ loop219:
 	JL   done222
 
 loop221:
-	VPBROADCASTB (R11), Z10
-	VMOVDQU64    (CX), Z11
-	VPSRAD       $0x1f, Z10, Z10
-	VPBROADCASTQ (DX), Z12
-	VPANDD       Z2, Z12, Z12
-	VPSUBQ       Z10, Z12, Z12
-	VPSHUFB      Z3, Z12, Z12
-	VPTESTMB     Z4, Z12, K1
-	VPSUBB       Z11, Z7, Z13
-	VPBLENDMB    Z13, Z11, K1, Z14
-	VPSUBB       Z0, Z14, Z11
-	VPMINUB      Z11, Z14, Z11
-	VPXORD       Z10, Z12, Z10
-	VPTESTMB     Z4, Z10, K1
-	VPADDB       Z11, Z11, Z10
-	VPBLENDMB    Z5, Z10, K1, Z15
-	VPSUBB       Z15, Z8, Z10
-	VPSRLDQ      $0x01, Z11, Z12
-	VPADDB       Z12, Z11, Z11
-	VPSUBB       Z0, Z11, Z12
-	VPMINUB      Z12, Z11, Z11
-	VPSRLDQ      $0x02, Z11, Z12
-	VPADDB       Z12, Z11, Z11
-	VPSUBB       Z0, Z11, Z12
-	VPMINUB      Z12, Z11, Z11
-	VPSRLDQ      $0x04, Z11, Z12
-	VPADDB       Z12, Z11, Z11
-	VPSUBB       Z0, Z11, Z12
-	VPMINUB      Z12, Z11, Z11
-	VPSRLDQ      $0x08, Z11, Z12
-	VPADDB       Z12, Z11, Z11
-	VPSUBB       Z0, Z11, Z12
-	VPMINUB      Z12, Z11, Z11
-	VPSHUFB      Z5, Z11, Z12
-	KMOVB        all8x33<>+0(SB), K1
-	VSHUFI64X2.Z $0x31, Z12, Z12, K1, Z12
-	VPADDB       Z12, Z11, Z11
-	VPSUBB       Z0, Z11, Z12
-	VPMINUB      Z12, Z11, Z11
-	VPSHUFB      Z5, Z11, Z12
-	KMOVB        all8xf<>+0(SB), K1
-	VSHUFI64X2.Z $0x0a, Z12, Z12, K1, Z12
-	VPADDB       Z12, Z11, Z11
-	VPSUBB       Z0, Z11, Z12
-	VPMINUB      Z12, Z11, Z11
-	VPADDB       Z10, Z11, Z10
-	VPSUBB       Z1, Z10, Z11
-	VPMINUB      Z11, Z10, Z10
-	VPSUBB       Z0, Z10, Z11
-	VPMINUB      Z11, Z10, Z10
-	VMOVDQU64    Z10, (R10)
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
-	SUBQ         $0x01, R12
-	JGE          loop221
+	VPBROADCASTW    (R11), Z0
+	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VBROADCASTI32X4 (DX), Z2
+	VPANDD          all64x7fffffffffffffff<>+0(SB), Z2, Z2
+	VPSUBQ          Z1, Z2, Z1
+	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
+	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
+	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
+	VMOVDQU64       64(CX), Z1
+	VPBLENDMB       128(CX), Z1, K1, Z10
+	VMOVDQU64       all8x0<>+0(SB), Z1
+	VPBLENDMB       (CX), Z1, K1, Z11
+	VPBLENDMB       Z10, Z11, K2, Z12
+	VMOVDQU64       128(CX), Z1
+	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z13
+	VMOVDQU64       (CX), Z1
+	VPBLENDMB       64(CX), Z1, K1, Z14
+	VPBLENDMB       Z13, Z14, K2, Z15
+	VMOVDQU64       all8x43<>+0(SB), Z1
+	VPSUBB          Z12, Z1, Z1
+	VPADDB          Z15, Z1, Z1
+	VPSUBB          all8x86<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
+	VPTESTMB        all8x80<>+0(SB), Z0, K1
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z15, Z0, Z0
+	VPBLENDMB       Z12, Z0, K1, Z16
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z1, Z0, Z0
+	VPADDB          Z0, Z16, Z0
+	VPSRLDQ         $0x01, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x02, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x04, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x08, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSHUFB         all8x0<>+0(SB), Z1, Z2
+	KMOVB           all8x33<>+0(SB), K1
+	VSHUFI64X2.Z    $0x31, Z2, Z2, K1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPADDB          Z0, Z1, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VMOVDQU64       Z0, (R10)
+	ADDQ            $0x000000c0, CX
+	ADDQ            $0x00000010, DX
+	ADDQ            $0x00000040, R10
+	ADDQ            $0x00000002, R11
+	SUBQ            $0x01, R12
+	JGE             loop221
 
 done222:
 	ADDQ $0x01, R12
@@ -4382,48 +4600,47 @@ done222:
 	JL   done224
 
 loop223:
-	VPBROADCASTB (R11), Z10
-	VPADDB       Z9, Z10, Z10
-	VPANDD       Z18, Z10, Z10
-	VMOVDQU64    (R10), Z11
-	VPSHUFB      Z10, Z11, Z11
-	VPTESTMB     Z19, Z10, K1
-	VSHUFI64X2   $0x39, Z11, Z11, Z12
-	VPBLENDMB    Z12, Z11, K1, Z16
-	VPTESTMB     Z20, Z10, K1
-	VSHUFI64X2   $0x4e, Z16, Z16, Z10
-	VPBLENDMB    Z10, Z16, K1, Z17
-	VPSUBB       (R8), Z21, Z10
-	VMOVDQU64    (DI), Z11
-	VPADDB       Z6, Z11, Z11
-	VPUNPCKLBW   Z10, Z17, Z12
-	VPUNPCKLBW   Z6, Z11, Z13
-	VPMADDUBSW   Z13, Z12, Z12
-	VPMULLW      Z22, Z12, Z12
-	VPMULHUW     Z23, Z12, Z12
-	VPUNPCKHBW   Z10, Z17, Z10
-	VPUNPCKHBW   Z6, Z11, Z11
-	VPMADDUBSW   Z11, Z10, Z10
-	VPMULLW      Z22, Z10, Z10
-	VPMULHUW     Z23, Z10, Z10
-	VPACKUSWB    Z10, Z12, Z10
-	VMOVDQU64    Z10, (AX)
+	VPBROADCASTW (R11), Z0
+	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
+	VPADDB       placeInLane<>+0(SB), Z0, Z0
+	VPANDD       all8x3f<>+0(SB), Z0, Z0
+	VMOVDQU64    (R10), Z1
+	VPSHUFB      Z0, Z1, Z1
+	VPTESTMB     all8x10<>+0(SB), Z0, K1
+	VSHUFI64X2   $0xb1, Z1, Z1, Z0
+	VPBLENDMB    Z0, Z1, K1, Z17
+	VMOVDQU64    all8x44<>+0(SB), Z0
+	VPSUBB       (R8), Z0, Z0
+	VMOVDQU64    (DI), Z1
+	VPADDB       all8x1<>+0(SB), Z1, Z1
+	VPUNPCKLBW   Z0, Z17, Z2
+	VPUNPCKLBW   all8x1<>+0(SB), Z1, Z3
+	VPMADDUBSW   Z3, Z2, Z2
+	VPMULLW      all16x3d2<>+0(SB), Z2, Z2
+	VPMULHUW     all16x43<>+0(SB), Z2, Z2
+	VPUNPCKHBW   Z0, Z17, Z0
+	VPUNPCKHBW   all8x1<>+0(SB), Z1, Z1
+	VPMADDUBSW   Z1, Z0, Z0
+	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
+	VPMULHUW     all16x43<>+0(SB), Z0, Z0
+	VPACKUSWB    Z0, Z2, Z0
+	VMOVDQU64    Z0, (AX)
 	ADDQ         $0x00000040, AX
 	ADDQ         $0x00000040, DI
 	ADDQ         $0x00000040, R8
 	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000001, R11
+	ADDQ         $0x00000002, R11
 	SUBQ         $0x01, R12
 	JGE          loop223
 
 done224:
 	ADDQ $0x01, R12
-	ADDQ $0x00000001, SI
-	SUBQ $0x01, BX
+	ADDQ $0x00000002, SI
+	SUBQ $0x02, BX
 	JGE  loop219
 
 done220:
-	ADDQ $0x01, BX
+	ADDQ $0x02, BX
 
 done200:
 	VZEROUPPER
@@ -4438,7 +4655,7 @@ TEXT ·anyZero64(SB), $0-32
 	MOVQ a+8(FP), CX
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
-	SUBQ $0x01, BX
+	SUBQ $0x02, BX
 	JL   done226
 
 loop225:
@@ -4461,48 +4678,54 @@ loop225:
 	VPMOVMSKB Y1, DI
 	SHLQ      $0x20, DI
 	ORQ       DI, SI
-	TESTQ     SI, SI
+	TESTL     SI, SI
 	SETNE     (AX)
-	ADDQ      $0x00000001, AX
+	SHRQ      $0x20, SI
+	TESTL     SI, SI
+	SETNE     1(AX)
+	SHRQ      $0x20, SI
+	ADDQ      $0x00000002, AX
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
-	SUBQ      $0x01, BX
+	SUBQ      $0x02, BX
 	JGE       loop225
 
 done226:
-	ADDQ $0x01, BX
+	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
 
 avx512:
-	MOVQ      dst+0(FP), AX
-	MOVQ      a+8(FP), CX
-	MOVQ      b+16(FP), DX
-	VMOVDQU64 all8x43<>+0(SB), Z0
-	VMOVDQU64 all8x86<>+0(SB), Z1
-	MOVQ      n+24(FP), BX
-	SUBQ      $0x01, BX
-	JL        done228
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ b+16(FP), DX
+	MOVQ n+24(FP), BX
+	SUBQ $0x02, BX
+	JL   done228
 
 loop227:
-	VMOVDQU64 (CX), Z2
-	VPADDB    (DX), Z2, Z2
-	VPSUBB    Z1, Z2, Z3
-	VPMINUB   Z3, Z2, Z2
-	VPSUBB    Z0, Z2, Z3
-	VPMINUB   Z3, Z2, Z2
-	VPTESTNMB Z2, Z2, K1
+	VMOVDQU64 (CX), Z0
+	VPADDB    (DX), Z0, Z0
+	VPSUBB    all8x86<>+0(SB), Z0, Z1
+	VPMINUB   Z1, Z0, Z0
+	VPSUBB    all8x43<>+0(SB), Z0, Z1
+	VPMINUB   Z1, Z0, Z0
+	VPTESTNMB Z0, Z0, K1
 	KMOVQ     K1, SI
-	TESTQ     SI, SI
+	TESTL     SI, SI
 	SETNE     (AX)
-	ADDQ      $0x00000001, AX
+	SHRQ      $0x20, SI
+	TESTL     SI, SI
+	SETNE     1(AX)
+	SHRQ      $0x20, SI
+	ADDQ      $0x00000002, AX
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
-	SUBQ      $0x01, BX
+	SUBQ      $0x02, BX
 	JGE       loop227
 
 done228:
-	ADDQ $0x01, BX
+	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
 
@@ -4515,79 +4738,138 @@ TEXT ·shareBits64(SB), $0-32
 	MOVQ free+8(FP), CX
 	MOVQ r+16(FP), DX
 	MOVQ n+24(FP), BX
-	SUBQ $0x01, BX
+	SUBQ $0x02, BX
 	JL   done230
 
 loop229:
-	VPBROADCASTQ (DX), Y0
-	VPAND        all64x7fffffffffffffff<>+0(SB), Y0, Y0
-	VPSHUFB      byteOfTerm<>+0(SB), Y0, Y1
-	VPSHUFB      byteOfTerm<>+32(SB), Y0, Y0
-	VPAND        bitOfTerm<>+0(SB), Y1, Y1
-	VPAND        bitOfTerm<>+0(SB), Y0, Y0
-	VPCMPEQB     bitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB     bitOfTerm<>+0(SB), Y0, Y0
-	VMOVDQU      all8x43<>+0(SB), Y2
-	VPBLENDVB    Y1, all8x44<>+0(SB), Y2, Y1
-	VMOVDQU      all8x43<>+0(SB), Y2
-	VPBLENDVB    Y0, all8x44<>+0(SB), Y2, Y0
-	VPSUBB       (CX), Y1, Y1
-	VPSUBB       32(CX), Y0, Y0
-	VPSUBB       all8x86<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x86<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VPSUBB       all8x43<>+0(SB), Y1, Y2
-	VPMINUB      Y2, Y1, Y1
-	VPSUBB       all8x43<>+0(SB), Y0, Y2
-	VPMINUB      Y2, Y0, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	SUBQ         $0x01, BX
-	JGE          loop229
+	VBROADCASTI128 (DX), Y0
+	VPAND          all64x7fffffffffffffff<>+0(SB), Y0, Y0
+	VPSHUFB        byteOfTerm<>+0(SB), Y0, Y1
+	VPSHUFB        byteOfTerm<>+32(SB), Y0, Y0
+	VPAND          lowBitOfTerm<>+0(SB), Y1, Y2
+	VPAND          lowBitOfTerm<>+0(SB), Y0, Y3
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y2, Y2
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
+	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
+	VPAND          highBitOfTerm<>+0(SB), Y0, Y0
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y0, Y0
+	VMOVDQU        all8x43<>+0(SB), Y4
+	VPBLENDVB      Y2, all8x44<>+0(SB), Y4, Y2
+	VMOVDQU        all8x43<>+0(SB), Y4
+	VPBLENDVB      Y3, all8x44<>+0(SB), Y4, Y3
+	VPBLENDVB      Y1, all8x44<>+0(SB), Y2, Y4
+	VPBLENDVB      Y0, all8x44<>+0(SB), Y3, Y5
+	VPSUBB         (CX), Y4, Y4
+	VPSUBB         32(CX), Y5, Y5
+	VPSUBB         all8x86<>+0(SB), Y4, Y6
+	VPMINUB        Y6, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y5, Y6
+	VPMINUB        Y6, Y5, Y5
+	VPSUBB         all8x43<>+0(SB), Y4, Y6
+	VPMINUB        Y6, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y5, Y6
+	VPMINUB        Y6, Y5, Y5
+	VMOVDQU        Y4, (AX)
+	VMOVDQU        Y5, 32(AX)
+	ADDQ           $0x00000040, AX
+	ADDQ           $0x00000040, CX
+	VMOVDQU        all8x43<>+0(SB), Y4
+	VPBLENDVB      Y1, all8x44<>+0(SB), Y4, Y4
+	VMOVDQU        all8x43<>+0(SB), Y5
+	VPBLENDVB      Y0, all8x44<>+0(SB), Y5, Y5
+	VPSUBB         (CX), Y4, Y4
+	VPSUBB         32(CX), Y5, Y5
+	VPSUBB         all8x86<>+0(SB), Y4, Y6
+	VPMINUB        Y6, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y5, Y6
+	VPMINUB        Y6, Y5, Y5
+	VPSUBB         all8x43<>+0(SB), Y4, Y6
+	VPMINUB        Y6, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y5, Y6
+	VPMINUB        Y6, Y5, Y5
+	VMOVDQU        Y4, (AX)
+	VMOVDQU        Y5, 32(AX)
+	ADDQ           $0x00000040, AX
+	ADDQ           $0x00000040, CX
+	VMOVDQU        all8x43<>+0(SB), Y4
+	VPBLENDVB      Y1, Y2, Y4, Y1
+	VMOVDQU        all8x43<>+0(SB), Y2
+	VPBLENDVB      Y0, Y3, Y2, Y0
+	VPSUBB         (CX), Y1, Y1
+	VPSUBB         32(CX), Y0, Y0
+	VPSUBB         all8x86<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x86<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VPSUBB         all8x43<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x43<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VMOVDQU        Y1, (AX)
+	VMOVDQU        Y0, 32(AX)
+	ADDQ           $0x00000040, AX
+	ADDQ           $0x00000040, CX
+	ADDQ           $0x00000010, DX
+	SUBQ           $0x02, BX
+	JGE            loop229
 
 done230:
-	ADDQ $0x01, BX
+	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
 
 avx512:
-	MOVQ      dst+0(FP), AX
-	MOVQ      free+8(FP), CX
-	MOVQ      r+16(FP), DX
-	VMOVDQU64 all8x43<>+0(SB), Z0
-	VMOVDQU64 all8x86<>+0(SB), Z1
-	VMOVDQU64 all64x7fffffffffffffff<>+0(SB), Z2
-	VMOVDQU64 byteOfTerm<>+0(SB), Z3
-	VMOVDQU64 bitOfTerm<>+0(SB), Z4
-	VMOVDQU64 all8x44<>+0(SB), Z5
-	MOVQ      n+24(FP), BX
-	SUBQ      $0x01, BX
-	JL        done232
+	MOVQ dst+0(FP), AX
+	MOVQ free+8(FP), CX
+	MOVQ r+16(FP), DX
+	MOVQ n+24(FP), BX
+	SUBQ $0x02, BX
+	JL   done232
 
 loop231:
-	VPBROADCASTQ (DX), Z6
-	VPANDD       Z2, Z6, Z6
-	VPSHUFB      Z3, Z6, Z6
-	VPTESTMB     Z4, Z6, K1
-	VPBLENDMB    Z5, Z0, K1, Z7
-	VPSUBB       (CX), Z7, Z6
-	VPSUBB       Z1, Z6, Z8
-	VPMINUB      Z8, Z6, Z6
-	VPSUBB       Z0, Z6, Z8
-	VPMINUB      Z8, Z6, Z6
-	VMOVDQU64    Z6, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, CX
-	ADDQ         $0x00000008, DX
-	SUBQ         $0x01, BX
-	JGE          loop231
+	VBROADCASTI32X4 (DX), Z0
+	VPANDD          all64x7fffffffffffffff<>+0(SB), Z0, Z0
+	VPSHUFB         byteOfTerm<>+0(SB), Z0, Z0
+	VPTESTMB        lowBitOfTerm<>+0(SB), Z0, K1
+	VPTESTMB        highBitOfTerm<>+0(SB), Z0, K2
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPBLENDMB       all8x44<>+0(SB), Z0, K1, Z1
+	VPBLENDMB       all8x44<>+0(SB), Z1, K2, Z2
+	VPSUBB          (CX), Z2, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z5
+	VPMINUB         Z5, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z5
+	VPMINUB         Z5, Z0, Z0
+	VMOVDQU64       Z0, (AX)
+	ADDQ            $0x00000040, AX
+	ADDQ            $0x00000040, CX
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPBLENDMB       all8x44<>+0(SB), Z0, K2, Z3
+	VPSUBB          (CX), Z3, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z5
+	VPMINUB         Z5, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z5
+	VPMINUB         Z5, Z0, Z0
+	VMOVDQU64       Z0, (AX)
+	ADDQ            $0x00000040, AX
+	ADDQ            $0x00000040, CX
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPBLENDMB       Z1, Z0, K2, Z4
+	VPSUBB          (CX), Z4, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z5
+	VPMINUB         Z5, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z5
+	VPMINUB         Z5, Z0, Z0
+	VMOVDQU64       Z0, (AX)
+	ADDQ            $0x00000040, AX
+	ADDQ            $0x00000040, CX
+	ADDQ            $0x00000010, DX
+	SUBQ            $0x02, BX
+	JGE             loop231
 
 done232:
-	ADDQ $0x01, BX
+	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
 
@@ -5597,16 +5879,6 @@ DATA all8x10<>+48(SB)/8, $0x1010101010101010
 DATA all8x10<>+56(SB)/8, $0x1010101010101010
 GLOBL all8x10<>(SB), RODATA|NOPTR, $64
 
-DATA all8x20<>+0(SB)/8, $0x2020202020202020
-DATA all8x20<>+8(SB)/8, $0x2020202020202020
-DATA all8x20<>+16(SB)/8, $0x2020202020202020
-DATA all8x20<>+24(SB)/8, $0x2020202020202020
-DATA all8x20<>+32(SB)/8, $0x2020202020202020
-DATA all8x20<>+40(SB)/8, $0x2020202020202020
-DATA all8x20<>+48(SB)/8, $0x2020202020202020
-DATA all8x20<>+56(SB)/8, $0x2020202020202020
-GLOBL all8x20<>(SB), RODATA|NOPTR, $64
-
 DATA all8x33<>+0(SB)/8, $0x3333333333333333
 DATA all8x33<>+8(SB)/8, $0x3333333333333333
 DATA all8x33<>+16(SB)/8, $0x3333333333333333
@@ -5647,6 +5919,16 @@ DATA all8x44<>+48(SB)/8, $0x4444444444444444
 DATA all8x44<>+56(SB)/8, $0x4444444444444444
 GLOBL all8x44<>(SB), RODATA|NOPTR, $64
 
+DATA all8x80<>+0(SB)/8, $0x8080808080808080
+DATA all8x80<>+8(SB)/8, $0x8080808080808080
+DATA all8x80<>+16(SB)/8, $0x8080808080808080
+DATA all8x80<>+24(SB)/8, $0x8080808080808080
+DATA all8x80<>+32(SB)/8, $0x8080808080808080
+DATA all8x80<>+40(SB)/8, $0x8080808080808080
+DATA all8x80<>+48(SB)/8, $0x8080808080808080
+DATA all8x80<>+56(SB)/8, $0x8080808080808080
+GLOBL all8x80<>(SB), RODATA|NOPTR, $64
+
 DATA all8x86<>+0(SB)/8, $0x8686868686868686
 DATA all8x86<>+8(SB)/8, $0x8686868686868686
 DATA all8x86<>+16(SB)/8, $0x8686868686868686
@@ -5657,55 +5939,65 @@ DATA all8x86<>+48(SB)/8, $0x8686868686868686
 DATA all8x86<>+56(SB)/8, $0x8686868686868686
 GLOBL all8x86<>(SB), RODATA|NOPTR, $64
 
-DATA all8x87<>+0(SB)/8, $0x8787878787878787
-DATA all8x87<>+8(SB)/8, $0x8787878787878787
-DATA all8x87<>+16(SB)/8, $0x8787878787878787
-DATA all8x87<>+24(SB)/8, $0x8787878787878787
-DATA all8x87<>+32(SB)/8, $0x8787878787878787
-DATA all8x87<>+40(SB)/8, $0x8787878787878787
-DATA all8x87<>+48(SB)/8, $0x8787878787878787
-DATA all8x87<>+56(SB)/8, $0x8787878787878787
-GLOBL all8x87<>(SB), RODATA|NOPTR, $64
-
-DATA all8xf<>+0(SB)/8, $0x0f0f0f0f0f0f0f0f
-DATA all8xf<>+8(SB)/8, $0x0f0f0f0f0f0f0f0f
-DATA all8xf<>+16(SB)/8, $0x0f0f0f0f0f0f0f0f
-DATA all8xf<>+24(SB)/8, $0x0f0f0f0f0f0f0f0f
-DATA all8xf<>+32(SB)/8, $0x0f0f0f0f0f0f0f0f
-DATA all8xf<>+40(SB)/8, $0x0f0f0f0f0f0f0f0f
-DATA all8xf<>+48(SB)/8, $0x0f0f0f0f0f0f0f0f
-DATA all8xf<>+56(SB)/8, $0x0f0f0f0f0f0f0f0f
-GLOBL all8xf<>(SB), RODATA|NOPTR, $64
-
-DATA bitOfTerm<>+0(SB)/8, $0x8040201008040201
-DATA bitOfTerm<>+8(SB)/8, $0x8040201008040201
-DATA bitOfTerm<>+16(SB)/8, $0x8040201008040201
-DATA bitOfTerm<>+24(SB)/8, $0x8040201008040201
-DATA bitOfTerm<>+32(SB)/8, $0x8040201008040201
-DATA bitOfTerm<>+40(SB)/8, $0x8040201008040201
-DATA bitOfTerm<>+48(SB)/8, $0x8040201008040201
-DATA bitOfTerm<>+56(SB)/8, $0x8040201008040201
-GLOBL bitOfTerm<>(SB), RODATA|NOPTR, $64
-
-DATA byteOfTerm<>+0(SB)/8, $0x0000000000000000
-DATA byteOfTerm<>+8(SB)/8, $0x0101010101010101
-DATA byteOfTerm<>+16(SB)/8, $0x0202020202020202
-DATA byteOfTerm<>+24(SB)/8, $0x0303030303030303
-DATA byteOfTerm<>+32(SB)/8, $0x0404040404040404
-DATA byteOfTerm<>+40(SB)/8, $0x0505050505050505
-DATA byteOfTerm<>+48(SB)/8, $0x0606060606060606
-DATA byteOfTerm<>+56(SB)/8, $0x0707070707070707
+DATA byteOfTerm<>+0(SB)/8, $0x0101010100000000
+DATA byteOfTerm<>+8(SB)/8, $0x0303030302020202
+DATA byteOfTerm<>+16(SB)/8, $0x0505050504040404
+DATA byteOfTerm<>+24(SB)/8, $0x0707070706060606
+DATA byteOfTerm<>+32(SB)/8, $0x0909090908080808
+DATA byteOfTerm<>+40(SB)/8, $0x0b0b0b0b0a0a0a0a
+DATA byteOfTerm<>+48(SB)/8, $0x0d0d0d0d0c0c0c0c
+DATA byteOfTerm<>+56(SB)/8, $0x0f0f0f0f0e0e0e0e
 GLOBL byteOfTerm<>(SB), RODATA|NOPTR, $64
 
-DATA elementOfTerm<>+0(SB)/8, $0x0000000000000000
-DATA elementOfTerm<>+8(SB)/8, $0x0000000000000000
-DATA elementOfTerm<>+16(SB)/8, $0x0000000000000000
-DATA elementOfTerm<>+24(SB)/8, $0x0000000000000000
-DATA elementOfTerm<>+32(SB)/8, $0x0101010101010101
-DATA elementOfTerm<>+40(SB)/8, $0x0101010101010101
-DATA elementOfTerm<>+48(SB)/8, $0x0101010101010101
-DATA elementOfTerm<>+56(SB)/8, $0x0101010101010101
-GLOBL elementOfTerm<>(SB), RODATA|NOPTR, $64
+DATA elementOfByte32<>+0(SB)/8, $0x0101010100000000
+DATA elementOfByte32<>+8(SB)/8, $0x0303030302020202
+DATA elementOfByte32<>+16(SB)/8, $0x0101010100000000
+DATA elementOfByte32<>+24(SB)/8, $0x0303030302020202
+DATA elementOfByte32<>+32(SB)/8, $0x0101010100000000
+DATA elementOfByte32<>+40(SB)/8, $0x0303030302020202
+DATA elementOfByte32<>+48(SB)/8, $0x0101010100000000
+DATA elementOfByte32<>+56(SB)/8, $0x0303030302020202
+GLOBL elementOfByte32<>(SB), RODATA|NOPTR, $64
+
+DATA elementOfByte64<>+0(SB)/8, $0x0000000000000000
+DATA elementOfByte64<>+8(SB)/8, $0x0101010101010101
+DATA elementOfByte64<>+16(SB)/8, $0x0000000000000000
+DATA elementOfByte64<>+24(SB)/8, $0x0101010101010101
+DATA elementOfByte64<>+32(SB)/8, $0x0000000000000000
+DATA elementOfByte64<>+40(SB)/8, $0x0101010101010101
+DATA elementOfByte64<>+48(SB)/8, $0x0000000000000000
+DATA elementOfByte64<>+56(SB)/8, $0x0101010101010101
+GLOBL elementOfByte64<>(SB), RODATA|NOPTR, $64
+
+DATA elementOfTerm32<>+0(SB)/8, $0x0000000000000000
+DATA elementOfTerm32<>+8(SB)/8, $0x0000000000000000
+DATA elementOfTerm32<>+16(SB)/8, $0x0101010101010101
+DATA elementOfTerm32<>+24(SB)/8, $0x0101010101010101
+DATA elementOfTerm32<>+32(SB)/8, $0x0202020202020202
+DATA elementOfTerm32<>+40(SB)/8, $0x0202020202020202
+DATA elementOfTerm32<>+48(SB)/8, $0x0303030303030303
+DATA elementOfTerm32<>+56(SB)/8, $0x0303030303030303
+GLOBL elementOfTerm32<>(SB), RODATA|NOPTR, $64
+
+DATA elementOfTerm64<>+0(SB)/8, $0x0000000000000000
+DATA elementOfTerm64<>+8(SB)/8, $0x0000000000000000
+DATA elementOfTerm64<>+16(SB)/8, $0x0000000000000000
+DATA elementOfTerm64<>+24(SB)/8, $0x0000000000000000
+DATA elementOfTerm64<>+32(SB)/8, $0x0101010101010101
+DATA elementOfTerm64<>+40(SB)/8, $0x0101010101010101
+DATA elementOfTerm64<>+48(SB)/8, $0x0101010101010101
+DATA elementOfTerm64<>+56(SB)/8, $0x0101010101010101
+GLOBL elementOfTerm64<>(SB), RODATA|NOPTR, $64
+
+DATA highBitOfTerm<>+0(SB)/8, $0x8020080280200802
+DATA highBitOfTerm<>+8(SB)/8, $0x8020080280200802
+DATA highBitOfTerm<>+16(SB)/8, $0x8020080280200802
+DATA highBitOfTerm<>+24(SB)/8, $0x8020080280200802
+DATA highBitOfTerm<>+32(SB)/8, $0x8020080280200802
+DATA highBitOfTerm<>+40(SB)/8, $0x8020080280200802
+DATA highBitOfTerm<>+48(SB)/8, $0x8020080280200802
+DATA highBitOfTerm<>+56(SB)/8, $0x8020080280200802
+GLOBL highBitOfTerm<>(SB), RODATA|NOPTR, $64
 
 DATA laneToTop<>+0(SB)/8, $0x0000001e0000001f
 DATA laneToTop<>+8(SB)/8, $0x0000001c0000001d
@@ -5716,6 +6008,16 @@ DATA laneToTop<>+40(SB)/8, $0x0000001400000015
 DATA laneToTop<>+48(SB)/8, $0x0000001200000013
 DATA laneToTop<>+56(SB)/8, $0x0000001000000011
 GLOBL laneToTop<>(SB), RODATA|NOPTR, $64
+
+DATA lowBitOfTerm<>+0(SB)/8, $0x4010040140100401
+DATA lowBitOfTerm<>+8(SB)/8, $0x4010040140100401
+DATA lowBitOfTerm<>+16(SB)/8, $0x4010040140100401
+DATA lowBitOfTerm<>+24(SB)/8, $0x4010040140100401
+DATA lowBitOfTerm<>+32(SB)/8, $0x4010040140100401
+DATA lowBitOfTerm<>+40(SB)/8, $0x4010040140100401
+DATA lowBitOfTerm<>+48(SB)/8, $0x4010040140100401
+DATA lowBitOfTerm<>+56(SB)/8, $0x4010040140100401
+GLOBL lowBitOfTerm<>(SB), RODATA|NOPTR, $64
 
 DATA oddWordMask<>+0(SB)/8, $0xaaaaaaaaaaaaaaaa
 DATA oddWordMask<>+8(SB)/8, $0xaaaaaaaaaaaaaaaa

@@ -95,7 +95,7 @@ func TestPathsAgreeWithinBounds(t *testing.T) {
 func TestShortOperandPanics(t *testing.T) {
 	const n = 64
 	full, short := make([]uint32, n*n), make([]uint32, n-1)
-	terms, whole := make([]byte, 32*n), NarrowOperand{full, full}
+	terms, whole := make([]byte, bitCount[uint32](n)), NarrowOperand{full, full}
 	onEveryPath(t, func(t *testing.T) {
 		for name, run := range map[string]func(){
 			"Add":             func() { Add(full[:n], full, short) },

@@ -5,11 +5,16 @@ import (
 	. "github.com/mmcloughlin/avo/operand"
 )
 
-// elements emits operations on the eight bytes of words behind a run.
+const (
+	runBytes    = runTerms / 4 // of words
+	bitsPerTerm = 3
+)
+
+// elements emits operations on the words behind a run.
 type elements struct {
 	terms
-	size                  int
-	belowTop, byteOf, bit run
+	size                        int
+	belowTop, byteOf, low, high run
 }
 
 func (v isa) elements(size int) elements {
@@ -17,30 +22,40 @@ func (v isa) elements(size int) elements {
 	return elements{
 		terms: t, size: size,
 		belowTop: t.splatWords(size, 1<<(8*size-1)-1),
-		byteOf:   t.constant(table("byteOfTerm", func(i int) byte { return byte(i / 8) })),
-		bit:      t.constant(table("bitOfTerm", func(i int) byte { return 1 << (i % 8) })),
+		byteOf:   t.constant(table("byteOfTerm", func(i int) byte { return byte(i / 4) })),
+		low:      t.constant(table("lowBitOfTerm", func(i int) byte { return 1 << (i % 4 * 2) })),
+		high:     t.constant(table("highBitOfTerm", func(i int) byte { return 2 << (i % 4 * 2) })),
 	}
 }
 
 // perRun returns how many elements of size bytes a run has.
-func perRun(size int) int { return 8 / size }
+func perRun(size int) int { return runBytes / size }
 
-// read returns the words without their top bits, in every eight bytes.
-func (e elements) read(m Mem) run { return e.and(run{e.v.emit(VPBROADCASTQ, m)}, e.belowTop) }
+// read returns the words without their top bits, in every 16 bytes.
+func (e elements) read(m Mem) run {
+	broadcast := e.v.pick(func(o ...Op) { VBROADCASTI128(o[0], o[1]) }, VBROADCASTI32X4)
+	return e.and(run{e.v.emit(broadcast, m)}, e.belowTop)
+}
 
-// scatter gives each term the byte of the words that holds its bit.
-func (e elements) scatter(words run) run { return e.op(VPSHUFB, words, e.byteOf) }
+// places returns, for choose, the two bits of the words at each term's place.
+func (e elements) places(words run) (low, high run) {
+	bytes := e.op(VPSHUFB, words, e.byteOf)
+	return e.hasBit(bytes, e.low), e.hasBit(bytes, e.high)
+}
 
 func shareBits(size int) {
 	kernel(sized("shareBits", size), "(dst, free, r *byte, n int)", func(v isa) {
 		dst, free, r := pointer("dst"), pointer("free"), pointer("r")
 		e := v.elements(size)
-		one := e.splat(prime + 1)
+		one, zero := e.splat(prime+1), e.once
 		repeat(integer("n"), perRun(size), func() {
-			bits := e.choose(e.hasBit(e.scatter(e.read(r)), e.bit), one, e.once)
-			e.store(dst, e.reduce(e.op(VPSUBB, bits, e.at(free))))
-			advance(runTerms, dst, free)
-			advance(8, r)
+			low, high := e.places(e.read(r))
+			odd := e.choose(low, one, zero)
+			for _, byHigh := range [bitsPerTerm][2]run{{one, odd}, {one, zero}, {odd, zero}} {
+				e.store(dst, e.reduce(e.op(VPSUBB, e.choose(high, byHigh[0], byHigh[1]), e.at(free))))
+				advance(runTerms, dst, free)
+			}
+			advance(runBytes, r)
 		})
 	})
 }
@@ -51,14 +66,14 @@ func anyZero(size int) {
 		t := v.terms()
 		repeat(integer("n"), perRun(size), func() {
 			zeros := t.zeros(t.reduce(t.op(VPADDB, t.at(a), t.at(b))))
-			if size == 4 {
-				TESTL(zeros.As32(), zeros.As32())
-				SETNE(dst)
-				SHRQ(U8(32), zeros)
-				SETNE(dst.Offset(1))
-			} else {
-				TESTQ(zeros, zeros)
-				SETNE(dst)
+			for i := range perRun(size) {
+				if size == 4 {
+					TESTW(zeros.As16(), zeros.As16())
+				} else {
+					TESTL(zeros.As32(), zeros.As32())
+				}
+				SETNE(dst.Offset(i))
+				SHRQ(U8(runTerms/perRun(size)), zeros)
 			}
 			advance(perRun(size), dst)
 			advance(runTerms, a, b)
@@ -89,12 +104,12 @@ func blind(size int) {
 				}
 				repeat(n, runs*perRun(size), func() {
 					pass(func(plain Mem, turns run) {
-						b.store(plain, b.compare(b.load(b.at(bits)), y, turns))
-						advance(runTerms, bits)
-						advance(8, y)
+						b.store(plain, b.compare(bits, y, turns))
+						advance(bitsPerTerm*runTerms, bits)
+						advance(runBytes, y)
 					})
 					pass(func(plain Mem, turns run) {
-						b.store(dst, b.mask(b.rotate(b.at(plain), turns), b.at(scale), b.at(pad)))
+						b.store(dst, b.mask(b.rotate(b.at(plain), b.op(VPSHUFB, turns, b.elementOfTerm)), b.at(scale), b.at(pad)))
 						advance(runTerms, dst, scale, pad)
 					})
 					advance(runs*perRun(size), turn)
@@ -107,10 +122,11 @@ func blind(size int) {
 // blinder holds the constants of blind.
 type blinder struct {
 	elements
-	first                                     bool
-	zero, one, primePlusPublic, termBase      run
-	elementOf, placeInLane, sixBits, laneBit0 run
-	laneBit1, padBase, inverse, primeWords    run
+	first                                bool
+	zero, one, public, primePlusPublic   run
+	elementOfTerm, elementOfByte, topBit run
+	placeInLane, sixBits, laneBit        run
+	padBase, inverse, primeWords         run
 }
 
 func (v isa) blinder(size int, first bool) blinder {
@@ -121,34 +137,40 @@ func (v isa) blinder(size int, first bool) blinder {
 	}
 	return blinder{
 		elements: e, first: first,
-		zero: e.splat(0), one: e.splat(1),
-		primePlusPublic: e.splat(prime + public), termBase: e.splat(2*prime + public),
-		elementOf:   e.constant(table("elementOfTerm", func(i int) byte { return byte(i / 32) })),
-		placeInLane: e.constant(table("placeInLane", func(i int) byte { return byte(i % 16) })),
-		sixBits:     e.splat(63), laneBit0: e.splat(16), laneBit1: e.splat(32),
+		zero: e.splat(0), one: e.splat(1), public: e.splat(public), primePlusPublic: e.splat(prime + public),
+		elementOfTerm: e.constant(table(sized("elementOfTerm", size), func(i int) byte { return byte(i / (4 * size)) })),
+		elementOfByte: e.constant(table(sized("elementOfByte", size), func(i int) byte { return byte(i % runBytes / size) })),
+		topBit:        e.splat(128),
+		placeInLane:   e.constant(table("placeInLane", func(i int) byte { return byte(i % 16) })),
+		sixBits:       e.splat(63), laneBit: e.splat(16),
 		padBase: e.splat(padBase), inverse: e.splatWords(2, 1<<16/prime), primeWords: e.splatWords(2, prime),
 	}
 }
 
-// readTurns gives each term its element's Turn.
+// readTurns returns the run's Turns at the start of every 16 bytes.
 func (b blinder) readTurns(m Mem) run {
 	if b.size == 8 {
-		return run{b.v.emit(VPBROADCASTB, m)}
+		return run{b.v.emit(VPBROADCASTW, m)}
 	}
-	return b.op(VPSHUFB, run{b.v.emit(VPBROADCASTW, m)}, b.elementOf)
+	return run{b.v.emit(VPBROADCASTD, m)}
 }
 
-// compare returns the terms before they are rotated and masked. With w the
-// share of r ⊕ y at a place and S the sum of w from there up, the term is
-// S + public, less 2w where the bit of y equals turned.
-func (b blinder) compare(r run, y Mem, turns run) run {
-	turned := b.shift(VPSRAD, turns, 31)
-	bytes := b.scatter(b.op(words[b.size].sub, b.read(y), turned))
-	opposite := b.choose(b.hasBit(bytes, b.bit), b.op(VPSUBB, b.primePlusPublic, r), r)
-	w := b.takeOff(opposite, b.once)
-	twice := b.choose(b.hasBit(b.xor(bytes, turned), b.bit), b.zero, b.op(VPADDB, w, w))
-	rest := b.op(VPSUBB, b.termBase, twice)
-	return b.reduce(b.op(VPADDB, b.suffixSums(w), rest))
+// compare returns the terms before they are rotated and masked.
+func (b blinder) compare(bits, y Mem, turns run) run {
+	minusTurned := b.shift(VPSRAD, b.op(VPSHUFB, turns, b.elementOfByte), 31)
+	lows, highs := b.places(b.op(words[b.size].sub, b.read(y), minusTurned))
+	var atLeast, greater run
+	for i, at := range b.v.offsets(runTerms) { // one part at a time, for want of registers
+		low, high := lows[i:i+1], highs[i:i+1]
+		one, two, three := run{bits.Offset(at)}, run{bits.Offset(at + runTerms)}, run{bits.Offset(at + 2*runTerms)}
+		atLeast = append(atLeast, b.choose(high, b.choose(low, three, two), b.choose(low, one, b.public))...)
+		greater = append(greater, b.choose(high, b.choose(low, b.zero, three), b.choose(low, two, one))...)
+	}
+	differs := b.reduce(b.op(VPADDB, b.op(VPSUBB, b.primePlusPublic, atLeast), greater))
+	turned := b.hasBit(b.op(VPSHUFB, turns, b.elementOfTerm), b.topBit)
+	undecided := b.choose(turned, atLeast, b.op(VPSUBB, b.primePlusPublic, greater))
+	rest := b.op(VPADDB, undecided, b.op(VPSUBB, b.once, differs))
+	return b.reduce(b.op(VPADDB, b.suffixSums(differs), rest))
 }
 
 // suffixSums adds to each term those above it in its element.
@@ -156,10 +178,8 @@ func (b blinder) suffixSums(w run) run {
 	for distance := 1; distance < 16; distance *= 2 {
 		w = b.add(w, b.shift(fixed(VPSRLDQ), w, distance))
 	}
-	addTotals := func(from [4]int) { w = b.add(w, b.permute(b.op(VPSHUFB, w, b.zero), from)) }
-	addTotals([4]int{1, none, 3, none})
 	if b.size == 8 {
-		addTotals([4]int{2, 2, none, none})
+		w = b.add(w, b.permute(b.op(VPSHUFB, w, b.zero), [4]int{1, none, 3, none}))
 	}
 	return w
 }
@@ -168,12 +188,8 @@ func (b blinder) suffixSums(w run) run {
 func (b blinder) rotate(r, turns run) run {
 	from := b.and(b.op(VPADDB, turns, b.placeInLane), b.sixBits)
 	r = b.op(VPSHUFB, r, from)
-	moveLanes := func(bit run, order [4]int) { r = b.choose(b.hasBit(from, bit), b.permute(r, order), r) }
-	if b.size == 4 {
-		moveLanes(b.laneBit0, [4]int{1, 0, 3, 2})
-	} else {
-		moveLanes(b.laneBit0, [4]int{1, 2, 3, 0})
-		moveLanes(b.laneBit1, [4]int{2, 3, 0, 1})
+	if b.size == 8 {
+		r = b.choose(b.hasBit(from, b.laneBit), b.permute(r, [4]int{1, 0, 3, 2}), r)
 	}
 	return r
 }

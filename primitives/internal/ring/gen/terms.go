@@ -8,8 +8,8 @@ import (
 	"github.com/mmcloughlin/avo/reg"
 )
 
-// Private compare works on runs of 64 terms, a byte each: those of one 64-bit
-// element or of two 32-bit ones.
+// Private compare works on runs of 64 terms, a byte each: those of two 64-bit
+// elements or of four 32-bit ones.
 const runTerms = 64
 
 // run holds the terms of a run, in two AVX2 registers or one AVX-512 register.
@@ -57,12 +57,9 @@ func (t terms) store(dst Mem, r run) {
 	}
 }
 
-// constant belongs before the loop: AVX-512 has the registers to keep it in.
+// constant stays in memory, since blind needs the registers.
 func (t terms) constant(m Mem) run {
-	if t.v == avx512 {
-		return t.load(t.at(m))
-	}
-	if content := tables[m.Symbol.Name]; [avx2]byte(content[:]) == [avx2]byte(content[avx2:]) {
+	if content := tables[m.Symbol.Name]; t.v == avx2 && [avx2]byte(content[:]) == [avx2]byte(content[avx2:]) {
 		return run{m}
 	}
 	return t.at(m)
@@ -80,8 +77,6 @@ func (t terms) op(f instruction, a, b run) run {
 
 func (t terms) and(a, b run) run { return t.op(t.v.pick(fixed(VPAND), VPANDD), a, b) }
 
-func (t terms) xor(a, b run) run { return t.op(t.v.pick(fixed(VPXOR), VPXORD), a, b) }
-
 func (t terms) shift(f instruction, r run, count int) run {
 	return each(func(i int) Op { return t.v.shift(f, r[i], count) }, r)
 }
@@ -98,12 +93,7 @@ func (t terms) reduce(r run) run { return t.takeOff(t.takeOff(r, t.double), t.on
 
 // add works modulo prime, on reduced bytes.
 func (t terms) add(a, b run) run {
-	return each(func(i int) Op {
-		if b[i] == nil {
-			return a[i]
-		}
-		return t.takeOff(t.op(VPADDB, a[i:i+1], b[i:i+1]), t.once)[0]
-	}, a)
+	return each(func(i int) Op { return t.takeOff(t.op(VPADDB, a[i:i+1], b[i:i+1]), t.once)[0] }, a)
 }
 
 // hasBit returns, for choose, where r has the one bit that is set in bit.
@@ -119,7 +109,7 @@ func (t terms) hasBit(r, bit run) run {
 func (t terms) choose(condition, yes, no run) run {
 	return each(func(i int) Op {
 		if t.v == avx512 {
-			return t.v.emit(VPBLENDMB, yes[0], no[0], condition[0])
+			return t.v.emit(VPBLENDMB, yes[0], t.v.load(no[0]), condition[0])
 		}
 		otherwise := t.v.load(no.part(i))
 		return t.v.emit(func(o ...Op) { VPBLENDVB(condition.part(i), yes.part(i), otherwise, o[0]) })
@@ -129,8 +119,7 @@ func (t terms) choose(condition, yes, no run) run {
 // none is a lane of zeros in permute.
 const none = -1
 
-// permute returns the run whose 16-byte lanes are the given lanes of r. A
-// part that is all zeros is nil, which only add accepts.
+// permute returns the run whose 16-byte lanes are the given lanes of r.
 func (t terms) permute(r run, from [4]int) (out run) {
 	if t.v == avx512 {
 		order, keep := 0, 0
@@ -148,16 +137,8 @@ func (t terms) permute(r run, from [4]int) (out run) {
 	}
 	for i := range 2 {
 		low, high := from[2*i], from[2*i+1]
-		switch {
-		case low == none && high == none:
-			out = append(out, nil)
-		case low%2 == 0 && high == low+1:
-			out = append(out, r.part(low/2))
-		default:
-			// none sets the bit that zeroes a lane.
-			order := U8(low&0b1011 | high&0b1011<<4)
-			out = append(out, t.v.emit(func(o ...Op) { VPERM2I128(order, r.part(1), r.part(0), o[0]) }))
-		}
+		order := U8(low&0b1011 | high&0b1011<<4) // none sets the bit that zeroes a lane
+		out = append(out, t.v.emit(func(o ...Op) { VPERM2I128(order, r.part(1), r.part(0), o[0]) }))
 	}
 	return out
 }
