@@ -17,6 +17,11 @@ linters:
   exclusions:
     presets:
       - std-error-handling
+    rules:
+      # avo's generators are written to read like assembly, through dot imports.
+      - path: (^|/)gen/
+        linters: [revive]
+        text: dot-imports
 formatters:
   enable:
     - gofmt

@@ -49,8 +49,6 @@ func (t terms) at(m Mem) (r run) {
 	return r
 }
 
-func (t terms) load(r run) run { return each(func(i int) Op { return t.v.load(r[i]) }, r) }
-
 func (t terms) store(dst Mem, r run) {
 	for i, at := range t.v.offsets(runTerms) {
 		t.v.store(dst.Offset(at), r.part(i))
