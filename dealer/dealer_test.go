@@ -24,7 +24,7 @@ func check(t *testing.T, err error) {
 func triples(t *testing.T, n int) primitives.Plan {
 	plan, err := primitives.PlanOf(t.Context(), func(p *primitives.Party) {
 		x := p.Constant(make([]float64, n), 0)
-		p.Mul(x, x)
+		p.Dot(x, x, 1)
 	})
 	check(t, err)
 	return plan

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/cecilia-mpc/cecilia/primitives"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
@@ -85,4 +86,25 @@ func TestVersion1TranscriptsStillReplay(t *testing.T) {
 		_, err := Replay(t.Context(), dir)
 		check(t, err)
 	}
+}
+
+// TestVersion1ProgramStillReplays pins the primitives that no model above uses.
+func TestVersion1ProgramStillReplays(t *testing.T) {
+	const dir = "../testdata/transcripts-v1/program"
+	program := func(p *primitives.Party) {
+		short := p.Input("x", primitives.Proxy0, 4, primitives.Format{Frac: 16, Max: 2})
+		long := p.Input("x", primitives.Proxy0, 4, primitives.Format{Frac: 16, Max: 1 << 20})
+		negative := p.MSB(long)
+		converted := p.FromShare(p.MOC(p.Share(negative), 4), 4, negative.Format())
+		p.Output("all", primitives.Proxy1, p.Concat(p.Mul(short, short), p.Mul(short, long), p.Dot(short, short, 2),
+			p.MatMul(short, short, 2, 2, 2), converted, p.Exp(2, short, primitives.Format{Frac: 16, Max: 4})))
+		p.Output("root", primitives.Helper, p.InvSqrt(p.Constant([]float64{1}, 48), 1, 0.5, 2))
+	}
+	inputs := [3]primitives.Values{{"x": {1, -0.5, 0, 1.75}}}
+	if missing(dir) {
+		_, err := RunLocal(t.Context(), program, inputs, LocalOptions{Seed: "fixture", Transcript: dir})
+		check(t, err)
+	}
+	_, err := ReplayProgram(t.Context(), dir, program, inputs)
+	check(t, err)
 }

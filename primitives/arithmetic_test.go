@@ -47,6 +47,27 @@ func TestMulAtTheLimitOfPrecision(t *testing.T) {
 	near(t, got, 4, 3.0/(1<<30), func(i int) float64 { return x.values[i] * y.values[i] })
 }
 
+// Every pair of ends meets many masks, so that each way of wrapping occurs.
+func TestMulIsExactAroundTheEndOfShortFactors(t *testing.T) {
+	for _, end := range []int64{1 << 30, 1<<30 + 1} {
+		edges := []int64{0, 1, -1, end, -end, end - 1, 1 - end}
+		const n = 7 * 7 * 200
+		words := make([]uint64, 2*n)
+		for i := range n {
+			words[i], words[n+i] = uint64(edges[i%7]), uint64(edges[i/7%7])
+		}
+		got := onWords(t, words, func(p *mpc.Party, share []uint64) []uint64 {
+			both := p.FromShare(share, 2*n, mpc.Format{Max: float64(end)})
+			return p.Share(p.Mul(p.Slice(both, 0, n), p.Slice(both, n, 2*n)))
+		})
+		for i := range n {
+			if got[i] != words[i]*words[n+i] {
+				t.Fatalf("%d × %d gave %d", int64(words[i]), int64(words[n+i]), int64(got[i]))
+			}
+		}
+	}
+}
+
 func productOf(x, y []float64, inner, cols int) func(int) float64 {
 	return func(i int) (sum float64) {
 		for k := range inner {

@@ -31,6 +31,7 @@ func Costs(n int) []Cost {
 		named("ADD", addCost(n)),
 		named("Truncation", truncateCost(n)),
 		named("MUL", mulCost(n)),
+		named("MUL, up to 2^30 units", shortMulCost(n)),
 		named("DP", dotCost(n)),
 		named("Matrix product", matMulCost(n)),
 		named("MUX", muxCost(n)),

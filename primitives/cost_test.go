@@ -25,7 +25,8 @@ var primitives = map[string]struct {
 }{
 	"ADD":                   {0, false, func(p *mpc.Party, n int) { p.Add(zeros(p, n, 20), zeros(p, n, 20)) }},
 	"Truncation":            {0, false, func(p *mpc.Party, n int) { p.Rescale(zeros(p, n, 40), 20) }},
-	"MUL":                   {2, false, func(p *mpc.Party, n int) { p.Mul(zeros(p, n, 20), zeros(p, n, 20)) }},
+	"MUL":                   {2, false, func(p *mpc.Party, n int) { p.Mul(zeros(p, n, 31), zeros(p, n, 20)) }},
+	"MUL, up to 2^30 units": {2, false, func(p *mpc.Party, n int) { p.Mul(zeros(p, n, 30), zeros(p, n, 30)) }},
 	"DP":                    {2, false, func(p *mpc.Party, n int) { p.Dot(zeros(p, n, 20), zeros(p, n, 20), n) }},
 	"Matrix product":        {0, true, func(p *mpc.Party, n int) { p.MatMul(zeros(p, n*n, 20), zeros(p, n*n, 20), n, n, n) }},
 	"MUX":                   {2, false, func(p *mpc.Party, n int) { p.Mux(zeros(p, n, 20), zeros(p, n, 20), zeros(p, n, 0)) }},

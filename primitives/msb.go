@@ -4,10 +4,6 @@ import (
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
 )
 
-// shortBits is the size of values, sign apart, that are compared modulo 2^32, for
-// half the cost.
-const shortBits = 30
-
 func msbCost[W ring.Word](n int) Cost { return compareCost[W](n).then(Cost{Rounds: 1, Bytes: 8 * n}) }
 
 // MSB returns 1 where x is negative and 0 elsewhere. It is exact, on the whole

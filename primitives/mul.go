@@ -8,17 +8,23 @@ import (
 
 func mulCost(n int) Cost { return beaverCost(dotProduct{1}, n).then(truncateCost(n)) }
 
+func shortMulCost(n int) Cost { return shortProductCost(n).then(truncateCost(n)) }
+
 func dotCost(n int) Cost { return beaverCost(dotProduct{n}, 1).then(truncateCost(1)) }
 
 func matMulCost(n int) Cost { return beaverCost(matrixProduct{n, n, n}, 1).then(truncateCost(n * n)) }
 
 // Mul returns x ⊙ y (MUL), at the finer of their precisions and within one unit.
 // With a factor of whole numbers, such as bits, it is exact and saves a round.
+// It sends half as much if neither format allows values beyond 2^30 units.
 func (p *Party) Mul(x, y Vector) Vector {
 	if !p.alike("Mul", x, y) {
 		return Vector{}
 	}
-	return p.multiply(dotProduct{1}, x.n, 1, x, y)
+	if max(x.format.bits(), y.format.bits()) <= shortBits {
+		return p.truncated(1, x, y, p.mulShort)
+	}
+	return p.truncated(1, x, y, p.mul)
 }
 
 // Dot cuts x and y into pieces of one length and returns the dot product of each
@@ -42,11 +48,16 @@ func (p *Party) MatMul(x, y Vector, rows, inner, cols int) Vector {
 
 // multiply evaluates a product whose entries are sums of terms products.
 func (p *Party) multiply(f bilinear, items, terms int, x, y Vector) Vector {
+	return p.truncated(terms, x, y, func(x, y shares) shares { return p.beaver(f, items, x, y) })
+}
+
+// truncated takes an exact product to the finer of its factors' precisions.
+func (p *Party) truncated(terms int, x, y Vector, product func(x, y shares) shares) Vector {
 	format := x.format.times(y.format, terms)
 	if !p.fits(format) {
 		return Vector{}
 	}
-	z := p.beaver(f, items, x.shares, y.shares)
+	z := product(x.shares, y.shares)
 	drop := min(x.format.Frac, y.format.Frac)
 	if drop <= 0 {
 		return Vector{format, z}

@@ -16,7 +16,7 @@ var mutants = []struct {
 	caughtBy                  []string
 }{
 	{"dealt masks", "stock.go", "d.Masks(plane, ring.Bytes(w))", "clear(w)", []string{
-		"Views/Truncation/proxy0", "Views/MUL/proxy1", "Views/DP/proxy0", "Views/MatMul/proxy0", "Views/MSB/proxy1", "Views/CMP/proxy1",
+		"Views/Truncation/proxy0", "Views/MUL/proxy1", "Views/Short_MUL/proxy0", "Views/DP/proxy0", "Views/MatMul/proxy0", "Views/MSB/proxy1", "Views/CMP/proxy1",
 		"Views/MOC/proxy0", "Views/EXP/proxy1", "Views/INVSQRT/proxy0", "Views/RKN_fast_mean/proxy0", "Views/RKN_fast_max/proxy1", "Views/RKN_paper/proxy0",
 	}},
 	{"standing masks", "fixed.go", "r.standingMask(share, *p.config.Standing)", "clear(share)", []string{"Views/RKN_fast_mean/proxy1"}},

@@ -187,12 +187,10 @@ func (narrowRecipe) size() ([2]int, int) {
 }
 
 func (narrowRecipe) dealer([2]prg.Key) dealFunc {
-	// whole returns the mask ρ, which includes the offset, by how many times 2^32
-	// it exceeds the sum of its shares, and the top bit of ρ less the offset.
+	// whole also returns by how many times 2^32 the mask exceeds the sum of its shares.
 	whole := func(a, b uint32) (rho uint64, high, top uint32) {
-		plain := a + b - narrowOffset
-		rho = uint64(plain) + narrowOffset
-		return rho, uint32((rho - uint64(a) - uint64(b)) >> 32), plain >> 31
+		rho, top = liftMask(a, b, narrowOffset)
+		return rho, uint32((rho - uint64(a) - uint64(b)) >> 32), top
 	}
 	return func(shares, other []byte, masks [2]Masks) {
 		values := ring.Words[uint32](shares)

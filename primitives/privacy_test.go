@@ -59,6 +59,9 @@ var (
 var scenes = map[string]func(scene) []uint64{
 	"Truncation": func(s scene) []uint64 { return mpc.RawShare(s.Rescale(s.pick(16*entries, wide, -1<<61, 1<<61), -20)) },
 	"MUL": func(s scene) []uint64 {
+		return mpc.RawShare(s.Mul(s.pick(entries, wide, 0, -1<<60), s.pick(entries, oneBit, 1, 0)))
+	},
+	"Short MUL": func(s scene) []uint64 {
 		return mpc.RawShare(s.Mul(s.pick(entries, medium, 0, -999.9), s.pick(entries, medium, 1, 7.7)))
 	},
 	"DP": func(s scene) []uint64 {

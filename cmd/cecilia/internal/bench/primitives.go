@@ -32,10 +32,14 @@ var format = mpc.Format{Frac: frac, Max: 8}
 // anySize declares x as large as any value can be, which is what MSB costs most for.
 var anySize = mpc.Format{Frac: frac, Max: 1 << (61 - frac)}
 
+// longFactor declares x too large for MUL to open it modulo 2^32.
+var longFactor = mpc.Format{Frac: frac, Max: 1 << 18}
+
 // operands are x, y and a bit, with what MOC takes.
 type operands struct {
 	x, y, bit mpc.Vector
 	large     mpc.Vector // x again, as anySize
+	long      mpc.Vector // and as longFactor
 	lowBits   []uint64
 }
 
@@ -58,6 +62,8 @@ var all = []primitive{
 	{"ADD", 1e5, 0, func(p *mpc.Party, in operands) mpc.Vector { return p.Add(in.x, in.y) },
 		func(x, y, _ float64) float64 { return x + y }},
 	{"MUL", 1e5, unit, func(p *mpc.Party, in operands) mpc.Vector { return p.Mul(in.x, in.y) },
+		func(x, y, _ float64) float64 { return x * y }},
+	{"MUL64", 1e5, unit, func(p *mpc.Party, in operands) mpc.Vector { return p.Mul(in.long, in.y) },
 		func(x, y, _ float64) float64 { return x * y }},
 	{"MUX", 1e5, 0, func(p *mpc.Party, in operands) mpc.Vector { return p.Mux(in.x, in.y, in.bit) },
 		func(x, y, bit float64) float64 { return x + bit*(y-x) }},
@@ -120,7 +126,8 @@ func (b primitive) run(ctx context.Context, cluster *online.Local) (seconds, wor
 	}
 	outputs, err := cluster.Run(ctx, func(p *mpc.Party) {
 		in := operands{x: p.Input("x", mpc.Proxy0, n, format), y: p.Input("y", mpc.Proxy1, n, format), bit: p.Input("bit", mpc.Proxy0, n, mpc.Format{Max: 1})}
-		in.large, in.lowBits = p.Input("x", mpc.Proxy0, n, anySize), p.Share(in.bit)
+		in.large, in.long = p.Input("x", mpc.Proxy0, n, anySize), p.Input("x", mpc.Proxy0, n, longFactor)
+		in.lowBits = p.Share(in.bit)
 		meet(p, "start")
 		note(&starts)
 		z := b.private(p, in)
