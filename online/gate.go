@@ -47,10 +47,14 @@ func (g *gate) shut() error {
 func (g *gate) shutLocked() error {
 	for party, n := range g.leaving {
 		if n > 0 {
-			return failure(wire.Unavailable, "%v is shutting down", parties[party])
+			return shuttingDown(parties[party])
 		}
 	}
 	return nil
+}
+
+func shuttingDown(party primitives.Role) error {
+	return failure(wire.Unavailable, "%v is shutting down", party)
 }
 
 // drain shuts the gate for a party and waits until it is empty. Then it calls

@@ -20,7 +20,8 @@ const (
 )
 
 // GenerateKey writes a new secret key to path, readable by its owner only, and
-// returns the public key for the others to pin. It never replaces a file.
+// returns the public key for the others to pin. It makes the folder if need be, and
+// never replaces a file.
 func GenerateKey(path string) (public string, err error) {
 	if err := writeSecret(path, prg.NewKey()); err != nil {
 		return "", err
@@ -54,6 +55,9 @@ func parseKey(text, prefix string) (key [32]byte, err error) {
 // writeSecret links a finished file into place, so that a crash leaves no half of
 // one and an existing key is never lost.
 func writeSecret(path string, secret prg.Key) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
 	draft, err := os.CreateTemp(filepath.Dir(path), ".key-*")
 	if err != nil {
 		return fmt.Errorf("writing %s: %w", path, errors.Unwrap(err))

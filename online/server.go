@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -46,6 +47,7 @@ type Server struct {
 	guests     guestCount
 	handshakes handshakes
 	busy       gate // requests at Proxy0; jobs at the others
+	draining   atomic.Bool
 
 	leader           leader
 	claimed, running *semaphore.Weighted
@@ -122,6 +124,7 @@ func (s *Server) connect() {
 // Shutdown has the cluster admit no new request, waits for those under way until
 // ctx ends, and closes the server. Dealing stops, and can be resumed.
 func (s *Server) Shutdown(ctx context.Context) error {
+	s.draining.Store(true)
 	s.log.Info("draining")
 	wait := func() error { return s.busy.drain(ctx, s.role, nil) }
 	if conn, _, down := s.mesh.link(proxy0); s.role == proxy0 || down != nil {

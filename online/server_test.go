@@ -74,6 +74,7 @@ func TestShutdownFinishesAnAdmittedRequest(t *testing.T) {
 				go func() { stopped <- c.servers[party].Shutdown(t.Context()) }()
 				eventually(t, "the gate is shut", func() bool { return c.servers[proxy0].busy.shut() != nil })
 				refused(t, c.predict(model, 1), ErrUnavailable, party.String()+" is shutting down")
+				refused(t, c.servers[party].health(), ErrUnavailable, party.String()+" is shutting down")
 			}
 			return nil
 		})
@@ -82,6 +83,16 @@ func TestShutdownFinishesAnAdmittedRequest(t *testing.T) {
 		checkScores(t, model, queries, scores)
 		c.start(party)
 		check(t, c.predict(model, 10))
+	}
+}
+
+func TestStatusDoesNotTakeUnknownStockForNone(t *testing.T) {
+	c, _ := servingCluster(t, 100)
+	c.stop(proxy0, proxy1)
+	status, err := c.as(roleOwner).Status(t.Context())
+	check(t, err)
+	if len(status.Models) != 1 || status.Models[0].Problem != "neither proxy answers" {
+		t.Errorf("the helper alone reports %+v", status.Models)
 	}
 }
 

@@ -1,6 +1,7 @@
 package online
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -39,6 +40,7 @@ type ModelStatus struct {
 	Protocol private.Protocol `json:"protocol"`
 	InvSqrt  private.InvSqrt  `json:"invsqrt"`
 	// Residues is the stock that is left, and ResidueBytes the size of one residue's.
+	// They are not known if there is a Problem.
 	Residues     int64  `json:"residues"`
 	ResidueBytes int64  `json:"residue_bytes"`
 	Problem      string `json:"problem,omitempty"`
@@ -52,6 +54,9 @@ type report struct {
 
 // health says why this party cannot take part in a request, or is nil.
 func (s *Server) health() error {
+	if s.draining.Load() {
+		return shuttingDown(s.role)
+	}
 	for _, party := range s.others() {
 		if _, _, why := s.mesh.link(party); why != nil {
 			return why
@@ -96,8 +101,8 @@ func (s *Server) status(ctx context.Context, who member) (r report) {
 }
 
 // Status asks all three parties. It fails only if none answers, and even then it
-// says why of each. The models are as the first that answers knows them, and the
-// helper knows no stock.
+// says why of each. The models are as the first that answers knows them. If that
+// is the helper, which holds no stock, each has a Problem that says so.
 func (c *Client) Status(ctx context.Context) (Status, error) {
 	var reports [3]report
 	var errs [3]error
@@ -128,6 +133,9 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 				status.Models[i].Problem = m.Problem
 			}
 		}
+	}
+	for i := 0; first == int(helper) && i < len(status.Models); i++ {
+		status.Models[i].Problem = cmp.Or(status.Models[i].Problem, "neither proxy answers")
 	}
 	if first < 0 {
 		return status, errors.Join(errs[:]...)

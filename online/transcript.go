@@ -18,6 +18,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"syscall"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
 )
@@ -158,6 +159,8 @@ func readManifest(dir string) (manifest, error) {
 	var m manifest
 	text, err := readText(filepath.Join(dir, manifestName))
 	switch {
+	case errors.Is(err, syscall.ENOTDIR):
+		err = fmt.Errorf("%s is a file, and a transcript is a folder", dir)
 	case errors.Is(err, fs.ErrNotExist):
 		err = fmt.Errorf("%s is not a finished transcript: it has no %s", dir, manifestName)
 	case err != nil:

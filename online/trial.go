@@ -46,9 +46,6 @@ func InitCluster(dir string, addresses Addresses) (err error) {
 				_ = os.RemoveAll(folder)
 			}
 		}()
-		if err := os.MkdirAll(folder, 0o700); err != nil {
-			return err
-		}
 		if keys[i], err = GenerateKey(filepath.Join(folder, "key")); err != nil {
 			return err
 		}

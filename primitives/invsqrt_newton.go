@@ -19,8 +19,9 @@ func (p *Party) isGram(gram Vector, q int, epsilon, bound float64) (Format, bool
 }
 
 // InvSqrt returns (√G + ε·I)^−1 for a q×q Gram matrix G: symmetric, positive
-// semi-definite up to noise of 2^−29 an entry, with a diagonal of at most 1. bound must
-// be at least the result's largest eigenvalue; 1/ε always is.
+// semi-definite up to noise of 2^−29 an entry, with a diagonal of at most 1 and
+// 32 fractional bits or more. bound must be at least the result's largest
+// eigenvalue; 1/ε always is.
 //
 // It opens only uniformly masked values, and the helper takes no part. Its fixed
 // number of iterations resolves eigenvalues from 1e-6·√q up. The root of a

@@ -3,7 +3,9 @@ package main
 import (
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v2"
 )
@@ -67,26 +69,75 @@ func arrange(commands []*cli.Command, args []string) (path, arranged []string, e
 
 // separate sorts words into flags, each as one word, and arguments.
 func separate(command *cli.Command, words []string) (flags, operands []string, err error) {
+	given := map[cli.Flag]string{}
 	for n := 0; n < len(words); n++ {
-		switch word := words[n]; {
+		word := words[n]
+		name, value, hasValue := strings.Cut(word, "=")
+		flag := findFlag(command, name)
+		switch {
 		case word == "--":
 			return flags, append(operands, words[n+1:]...), nil
 		case word == "-" || !strings.HasPrefix(word, "-"):
 			operands = append(operands, word)
-		case !takesValue(command, word):
+			continue
+		case flag == nil && len(command.Subcommands) == 0 && !slices.ContainsFunc(words, isHelp):
+			return nil, nil, unknownFlag(command, name)
+		case !takesValue(command, name):
 			flags = append(flags, word)
+			continue
+		case hasValue:
 		case n+1 == len(words) || words[n+1] == "" || strings.HasPrefix(words[n+1], "--"):
 			return nil, nil, usageErrorf("%s needs a value", word)
 		default:
 			n++
-			flags = append(flags, word+"="+words[n])
+			value = words[n]
 		}
+		if value, err = checkValue(flag, name, value); err != nil {
+			return nil, nil, err
+		}
+		if earlier, twice := given[flag]; twice && earlier != value {
+			return nil, nil, usageErrorf("%s is given twice, as %s and as %s", name, earlier, value)
+		}
+		given[flag], flags = value, append(flags, name+"="+value)
 	}
 	return flags, operands, nil
 }
 
+func unknownFlag(command *cli.Command, name string) error {
+	names := []string{"--help"}
+	for _, flag := range command.Flags {
+		names = append(names, "--"+flag.Names()[0])
+	}
+	slices.Sort(names)
+	return usageErrorf("unknown flag %s; the flags are %s", name, strings.Join(names, ", "))
+}
+
+// checkValue says what kind of value a flag expects, where the library would say
+// "parse error". It drops leading zeros, with which the library would read octal.
+func checkValue(flag cli.Flag, name, value string) (string, error) {
+	var err error
+	var expected string
+	checked := value
+	switch flag.(type) {
+	case *cli.IntFlag, *cli.Int64Flag:
+		var n int64
+		n, err = strconv.ParseInt(value, 10, 64)
+		checked, expected = strconv.FormatInt(n, 10), "a whole number"
+	case *cli.Float64Flag:
+		_, err = strconv.ParseFloat(value, 64)
+		expected = "a number, such as 0.5"
+	case *cli.DurationFlag:
+		_, err = time.ParseDuration(value)
+		expected = "a time with its unit, such as 20ms or 2m"
+	}
+	if err != nil {
+		return "", usageErrorf("%s is %q, expected %s", name, value, expected)
+	}
+	return checked, nil
+}
+
 func isHelp(flag string) bool {
-	return slices.Contains(cli.HelpFlag.Names(), strings.TrimLeft(flag, "-"))
+	return strings.HasPrefix(flag, "-") && slices.Contains(cli.HelpFlag.Names(), strings.TrimLeft(flag, "-"))
 }
 
 // findCommand follows the leading words down the tree of commands, and returns
@@ -99,12 +150,17 @@ func findCommand(commands []*cli.Command, words []string) (command *cli.Command,
 	return command, depth
 }
 
-// takesValue reports whether arg is a flag whose value is the next word.
-func takesValue(command *cli.Command, arg string) bool {
+// findFlag returns the command's flag of this name, dashes and all, or nil.
+func findFlag(command *cli.Command, name string) cli.DocGenerationFlag {
 	for _, flag := range command.Flags {
-		if described, ok := flag.(cli.DocGenerationFlag); ok && slices.Contains(flag.Names(), strings.TrimLeft(arg, "-")) {
-			return described.TakesValue()
+		if described, ok := flag.(cli.DocGenerationFlag); ok && slices.Contains(flag.Names(), strings.TrimLeft(name, "-")) {
+			return described
 		}
 	}
-	return false
+	return nil
+}
+
+func takesValue(command *cli.Command, name string) bool {
+	flag := findFlag(command, name)
+	return flag != nil && flag.TakesValue()
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"net"
 	"path/filepath"
 
 	"github.com/urfave/cli/v2"
@@ -34,7 +35,15 @@ func newClient(c *cli.Context, required ...string) (*online.Client, error) {
 
 func initCommand() *cli.Command {
 	address := func(name, value string) cli.Flag {
-		return &cli.StringFlag{Name: name, Value: value, Usage: "reach " + name + " at `HOST:PORT`"}
+		return &cli.StringFlag{
+			Name: name, Value: value, Usage: "reach " + name + " at `HOST:PORT`",
+			Action: func(_ *cli.Context, address string) error {
+				if _, _, err := net.SplitHostPort(address); err != nil {
+					return usageErrorf("--%s is %q, expected HOST:PORT", name, address)
+				}
+				return nil
+			},
+		}
 	}
 	return &cli.Command{
 		Name:      "init",

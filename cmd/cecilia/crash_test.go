@@ -180,6 +180,18 @@ func TestANearlyFullDiskIsNamed(t *testing.T) {
 	d.mustPredict(plain)
 }
 
+func TestDryRunFailsIfTheStockDoesNotFit(t *testing.T) {
+	d := newTrial(t)
+	d.writeModel("model", standardSpec, 1)
+	d.start(partyNames...)
+	d.must("owner", "model", "push", "--name", "m", "model")
+	d.must("helper", "deal", "--model", "m", "--residues", "1", "--dry-run")
+	p := d.command("helper", "deal", "--model", "m", "--residues", "100000000000", "--dry-run")
+	if err := p.Run(); err == nil || !strings.Contains(p.stderr.String(), "more disk than is free") || !strings.HasPrefix(p.stdout.String(), "Would deal") {
+		t.Errorf("ended with %v, and printed %q and %q", err, &p.stdout, &p.stderr)
+	}
+}
+
 func TestInterruptedRunCleansUp(t *testing.T) {
 	d, temp := newDeployment(t), t.TempDir()
 	d.writeModel("model", standardSpec, 1)

@@ -26,9 +26,9 @@ func dealCommand() *cli.Command {
 			configFlag("the helper's or a dealer's"), modelNameFlag(),
 			&cli.Int64Flag{Name: "residues", Usage: "deal for `N` residues", DefaultText: "none"},
 			&cli.StringFlag{Name: "for", Usage: "deal for as many residues as `SEQS` holds", TakesFile: true},
-			padFlag(),
+			padFlag("count as if"),
 			&cli.BoolFlag{Name: "top-up", Usage: "deal only what is missing for that many to be in stock"},
-			&cli.BoolFlag{Name: "dry-run", Usage: "only say how much disk it needs"},
+			&cli.BoolFlag{Name: "dry-run", Usage: "only say how much disk it needs, and fail if that is not free"},
 			seedFlag("deal from `TEXT`; the servers need testing = true"),
 		},
 		Action: deal,
@@ -83,8 +83,11 @@ func deal(c *cli.Context) error {
 		notef(c, "%d residues were dealt and are kept; the same command deals the rest.", last.Dealt)
 	case err != nil:
 	case options.DryRun:
-		if _, err = fmt.Fprintln(c.App.Writer, "Would deal "+diskNeeded(last)); err == nil && (last.Bytes[0] > last.Free[0] || last.Bytes[1] > last.Free[1]) {
-			warnf(c, "that is more disk than is free")
+		_, err = fmt.Fprintln(c.App.Writer, "Would deal "+diskNeeded(last))
+		for proxy, free := range last.Free {
+			if free >= 0 && last.Bytes[proxy] > free {
+				return fmt.Errorf("that is more disk than is free at proxy%d", proxy)
+			}
 		}
 	default:
 		notef(c, "Dealt %d residues; %s has %d in stock.", last.Dealt, name, last.Left)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/cecilia-mpc/cecilia/online"
 	"github.com/cecilia-mpc/cecilia/rkn/atomicfile"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
@@ -46,7 +47,14 @@ func outputFlags() []cli.Flag {
 		},
 		&cli.StringFlag{
 			Name: "output", Aliases: []string{"o"}, Usage: "write results to `FILE`, whole or not at all",
-			TakesFile: true, Action: checkOutputPath,
+			TakesFile: true,
+			Action: func(c *cli.Context, path string) error {
+				named := scores.Format(strings.TrimPrefix(filepath.Ext(path), "."))
+				if !c.IsSet("format") && (named == scores.CSV || named == scores.JSONL) {
+					warnf(c, "%s will be tab-separated, unless you add --format %s", path, named)
+				}
+				return checkOutputPath(c, path)
+			},
 		},
 	}
 }
@@ -68,7 +76,7 @@ func modelOutputFlag() cli.Flag {
 var inputFlags = []string{"model", "config", "labels", "positive", "negative"}
 
 // checkOutputPath is the Action of a flag that names a file to write. Before any
-// work is done, it refuses a path that cannot be written or is also an input.
+// work is done, it refuses a path that cannot be written, is a key or is also an input.
 func checkOutputPath(c *cli.Context, path string) error {
 	if isStandardOutput(path) {
 		return nil
@@ -80,6 +88,11 @@ func checkOutputPath(c *cli.Context, path string) error {
 	if old != nil && old.IsDir() {
 		return fmt.Errorf("cannot write %s: it is a folder", path)
 	}
+	if old != nil && old.Mode().IsRegular() {
+		if _, err := online.PublicKey(path); err == nil {
+			return usageErrorf("%s is a secret key, and would be overwritten", path)
+		}
+	}
 	inputs := c.Args().Slice()
 	for _, name := range inputFlags {
 		inputs = append(inputs, c.String(name))
@@ -90,6 +103,16 @@ func checkOutputPath(c *cli.Context, path string) error {
 		}
 	}
 	return nil
+}
+
+// samePath reports whether two paths, in folders that exist, lead to one file.
+func samePath(a, b string) bool {
+	same := func(a, b string) bool {
+		first, _ := os.Stat(a)
+		second, _ := os.Stat(b)
+		return os.SameFile(first, second)
+	}
+	return same(a, b) || filepath.Base(a) == filepath.Base(b) && same(filepath.Dir(a), filepath.Dir(b))
 }
 
 func isStandardOutput(path string) bool {

@@ -16,7 +16,7 @@ func predictCommand() *cli.Command {
 		Description: "Splits the sequences of SEQS (- for standard input) on this machine, and puts the\n" +
 			"scores together here. The proxies learn the lengths, unless they are padded.\n\n" +
 			example("cecilia predict --config trial/client/config.toml --model family proteins.fasta"),
-		Flags:  slices.Concat([]cli.Flag{configFlag("the client's"), modelNameFlag(), padFlag(), statsFlag()}, outputFlags()),
+		Flags:  slices.Concat([]cli.Flag{configFlag("the client's"), modelNameFlag(), padFlag("hide lengths by"), statsFlag()}, outputFlags()),
 		Action: predict,
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"io"
 	"iter"
+	"os"
 
 	"github.com/urfave/cli/v2"
 
@@ -63,9 +64,9 @@ func seedFlag(usage string) cli.Flag {
 	}
 }
 
-func padFlag() cli.Flag {
+func padFlag(purpose string) cli.Flag {
 	return &cli.IntFlag{
-		Name: "pad-to", Usage: "hide lengths by padding each sequence to a multiple of `N` residues", DefaultText: "none",
+		Name: "pad-to", Usage: purpose + " padding each sequence to a multiple of `N` residues", DefaultText: "none",
 		Action: func(_ *cli.Context, n int) error {
 			if n < 1 || n > rkn.MaxResidues {
 				return usageErrorf("--pad-to is %d, expected 1 to %d", n, rkn.MaxResidues)
@@ -76,7 +77,15 @@ func padFlag() cli.Flag {
 }
 
 func statsFlag() cli.Flag {
-	return &cli.StringFlag{Name: "stats", Usage: "write measured costs to `FILE` as JSON", TakesFile: true, Action: checkOutputPath}
+	return &cli.StringFlag{
+		Name: "stats", Usage: "write measured costs to `FILE` as JSON", TakesFile: true,
+		Action: func(c *cli.Context, path string) error {
+			if !toStandardOutput(c) && path != os.DevNull && samePath(path, c.String("output")) {
+				return usageErrorf("--stats and --output both name %s, and the scores would be lost", path)
+			}
+			return checkOutputPath(c, path)
+		},
+	}
 }
 
 // padded returns the residues that the sequences spend with --pad-to, and warns if

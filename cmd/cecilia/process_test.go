@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -18,7 +19,11 @@ var tinyModelPath = filepath.Join("..", "..", "testdata", "formats", "tiny-v1.sa
 var manySequences = strings.Repeat(">a\nACGT\n", 20_000)
 
 func TestSignalEndsAWaitForInput(t *testing.T) {
-	for _, signal := range []os.Signal{os.Interrupt, syscall.SIGTERM} {
+	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}
+	if !signal.Ignored(syscall.SIGHUP) { // which the command would inherit
+		signals = append(signals, syscall.SIGHUP)
+	}
+	for _, signal := range signals {
 		dir := t.TempDir()
 		var stderr strings.Builder
 		command := exec.Command("cecilia", "plain", "--model", tinyModelPath, "--output", filepath.Join(dir, "scores"), "-")

@@ -16,10 +16,11 @@ func runCommand() *cli.Command {
 		Usage:     "score sequences privately, with all three parties on this machine",
 		UsageText: "cecilia run --model FILE [OPTIONS] SEQS",
 		Description: "Starts the helper and both proxies on loopback, shares the model, deals into\n" +
-			"temporary stores, scores the FASTA file SEQS (- for standard input), and cleans up.\n\n" +
+			"temporary stores, scores the FASTA file SEQS (- for standard input), and cleans up.\n" +
+			"The stores are in $TMPDIR, and take up to 2 GiB.\n\n" +
 			example("cecilia run --model family.safetensors --stats cost.json proteins.fasta"),
 		Flags: slices.Concat(modelFlags(), protocolFlags(), outputFlags(), []cli.Flag{
-			padFlag(), statsFlag(), seedFlag("make every message follow from `TEXT`"),
+			padFlag("hide lengths by"), statsFlag(), seedFlag("make every message follow from `TEXT`"),
 			&cli.StringFlag{Name: "transcript", Usage: "record a seeded run, secrets and all, in the new folder `DIR`", TakesFile: true},
 		}),
 		Action: runLocally,

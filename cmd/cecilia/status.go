@@ -74,8 +74,12 @@ func writeModels(w io.Writer, models []online.ModelStatus) error {
 	out := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(out, "model\towner\tclients\tanchors\tkmer\tpooling\tprotocol\tresidues in stock")
 	for _, m := range models {
-		fmt.Fprintf(out, "%s\t%s\t%s\t%d\t%d\t%s\t%s\t%s\n", m.Name, m.Owner, cmp.Or(strings.Join(m.Clients, ","), "-"),
-			m.Anchors, m.Kmer, m.Pooling, m.Protocol, withProblem(fmt.Sprint(m.Residues), m.Problem))
+		stock := fmt.Sprint(m.Residues)
+		if m.Problem != "" {
+			stock = withProblem("unknown", m.Problem)
+		}
+		fmt.Fprintf(out, "%s\t%s\t%s\t%d\t%d\t%s\t%s\t%s\n", m.Name, m.Owner, cmp.Or(strings.Join(m.Clients, ","), "(hidden)"),
+			m.Anchors, m.Kmer, m.Pooling, m.Protocol, stock)
 	}
 	return out.Flush()
 }

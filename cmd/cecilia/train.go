@@ -23,8 +23,8 @@ func trainCommand() *cli.Command {
 			"SEQS, from a table given with --labels, or from --positive and --negative.\n\n" +
 			example("cecilia train --anchors 128 --kmer 14 --output family.safetensors train.fasta"),
 		Flags: []cli.Flag{
-			&cli.IntFlag{Name: "anchors", Usage: "learn `Q` motifs; scoring costs in proportion", DefaultText: "required"},
-			&cli.IntFlag{Name: "kmer", Usage: "give each motif `K` positions", DefaultText: "required"},
+			&cli.IntFlag{Name: "anchors", Usage: "learn `Q` motifs; scoring costs in proportion", DefaultText: "none"},
+			&cli.IntFlag{Name: "kmer", Usage: "give each motif `K` positions", DefaultText: "none"},
 			modelOutputFlag(),
 			&cli.StringFlag{Name: "labels", Usage: "read labels from the table `FILE`, of id and label", TakesFile: true},
 			&cli.StringFlag{Name: "positive", Usage: "take all of `SEQS` as class 1", TakesFile: true},
