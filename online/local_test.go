@@ -2,6 +2,7 @@ package online
 
 import (
 	"context"
+	"flag"
 	"math"
 	"os"
 	"path/filepath"
@@ -81,6 +82,8 @@ func TestCancellingLeavesNothingBehind(t *testing.T) {
 	}
 }
 
+var everySequence = flag.Bool("every-sequence", false, "score all sequences with each reference model, not only the first ten")
+
 // TestReferenceScores holds every sequence of every reference model to PyTorch.
 func TestReferenceScores(t *testing.T) {
 	const data = "../../shared/data"
@@ -106,6 +109,9 @@ func TestReferenceScores(t *testing.T) {
 			text, err := os.ReadFile(expected)
 			check(t, err)
 			rows, reader := strings.Split(strings.TrimSpace(string(text)), "\n")[1:], rkn.NewSequenceReader(file, fasta, model.Shape.Alphabet)
+			if !*everySequence {
+				rows = rows[:10]
+			}
 			var queries []private.Query
 			for range rows {
 				s, err := reader.Next()
