@@ -70,7 +70,10 @@ func TestMisuseIsAnError(t *testing.T) {
 			if _, err := mpc.PlanOf(t.Context(), program); !errors.Is(err, want) {
 				t.Errorf("planning program %d gave %v, want %v", i, err, want)
 			}
-			plenty, _ := mpc.PlanOf(t.Context(), func(p *mpc.Party) { p.Mul(zeros(p, 64, 20), zeros(p, 64, 20)) })
+			plenty, _ := mpc.PlanOf(t.Context(), func(p *mpc.Party) {
+				p.Mul(zeros(p, 64, 20), zeros(p, 64, 20))
+				p.Mul(zeros(p, 64, 31), zeros(p, 64, 20))
+			})
 			if _, err := trio.Run(trio.Setup{Plan: plenty}, program); !errors.Is(err, want) {
 				t.Errorf("running program %d gave %v, want %v", i, err, want)
 			}
