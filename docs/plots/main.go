@@ -10,6 +10,7 @@ import (
 	"os"
 	"os/exec"
 	"strconv"
+	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -109,12 +110,13 @@ func write() error {
 	for i, tile := range plot.Align([][]*plot.Plot{plots}, draw.Tiles{Rows: 1, Cols: len(plots), PadX: 2 * pad, PadTop: pad, PadRight: pad, PadLeft: pad, PadBottom: pad}, page)[0] {
 		plots[i].Draw(tile)
 	}
-	file, err := os.Create("scaling.svg")
-	if err != nil {
+	var svg strings.Builder
+	if _, err := image.WriteTo(&svg); err != nil {
 		return err
 	}
-	defer file.Close()
-	if _, err := image.WriteTo(file); err != nil {
+	// Few readers have the font that the text was laid out for; these have its widths.
+	text := strings.ReplaceAll(svg.String(), "Liberation Serif", "Liberation Serif,Times New Roman,Times,serif")
+	if err := os.WriteFile("scaling.svg", []byte(text), 0o644); err != nil {
 		return err
 	}
 	return os.WriteFile("scaling.tsv", table, 0o644)
