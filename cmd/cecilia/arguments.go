@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -95,8 +96,9 @@ func separate(command *cli.Command, words []string) (flags, operands []string, e
 		if value, err = checkValue(flag, name, value); err != nil {
 			return nil, nil, err
 		}
-		if earlier, twice := given[flag]; twice && earlier != value {
-			return nil, nil, usageErrorf("%s is given twice, as %s and as %s", name, earlier, value)
+		// A later setting overrides an earlier one, as scripts expect, but no file is dropped.
+		if file, ok := flag.(*cli.StringFlag); ok && file.TakesFile && cmp.Or(given[flag], value) != value {
+			return nil, nil, usageErrorf("%s is given twice, as %s and as %s", name, given[flag], value)
 		}
 		given[flag], flags = value, append(flags, name+"="+value)
 	}
