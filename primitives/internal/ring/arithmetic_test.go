@@ -37,7 +37,6 @@ func testElementwise[W Word](t *testing.T) {
 	expect(t, "Add", result(Add[W]), func(i int) W { return a[i] + b[i] })
 	expect(t, "Sub", result(Sub[W]), func(i int) W { return a[i] - b[i] })
 	expect(t, "MulAdd", result(MulAdd[W]), func(i int) W { return old[i] + a[i]*b[i] })
-	expect(t, "MulSub", result(MulSub[W]), func(i int) W { return old[i] - a[i]*b[i] })
 }
 
 func TestMatMulAdd(t *testing.T) { bothWidths(t, testMatMulAdd[uint32], testMatMulAdd[uint64]) }

@@ -30,7 +30,6 @@ func kernelsOf[W Word]() []kernel {
 		{name("Add"), 1024, elementwiseCall(Add[W])},
 		{name("Sub"), 1024, elementwiseCall(Sub[W])},
 		{name("MulAdd"), 1024, elementwiseCall(MulAdd[W])},
-		{name("MulSub"), 1024, elementwiseCall(MulSub[W])},
 		{name("TopBits"), 2048, topBitsCall[W]},
 		{name("Blind"), 256, blindCall[W]},
 		{name("AnyZero"), 256, anyZeroCall[W]},

@@ -73,19 +73,6 @@ func mulAddFast[W Word](dst, a, b []W) int {
 	return n
 }
 
-func mulSubFast[W Word](dst, a, b []W) int {
-	n := kernelShare(len(dst), Lanes)
-	if n == 0 {
-		return 0
-	}
-	if is32[W]() {
-		mulSub32(span(dst, n), span(a, n), span(b, n), n)
-	} else {
-		mulSub64(span(dst, n), span(a, n), span(b, n), n)
-	}
-	return n
-}
-
 func topBitsFast[W Word](dst []uint16, x []W, offset W) int {
 	n := kernelShare(len(x), Lanes)
 	if n == 0 {

@@ -10,8 +10,6 @@ func subFast[W Word](_, _, _ []W) int { return 0 }
 
 func mulAddFast[W Word](_, _, _ []W) int { return 0 }
 
-func mulSubFast[W Word](_, _, _ []W) int { return 0 }
-
 func topBitsFast[W Word]([]uint16, []W, W) int { return 0 }
 
 func highWordsFast(_, _ []uint32, _ uint32, _ Carry) int { return 0 }

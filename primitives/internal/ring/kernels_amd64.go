@@ -14,9 +14,6 @@ func sub32(dst *byte, a *byte, b *byte, n int)
 func mulAdd32(dst *byte, a *byte, b *byte, n int)
 
 //go:noescape
-func mulSub32(dst *byte, a *byte, b *byte, n int)
-
-//go:noescape
 func topBits32(dst *byte, x *byte, n int, offset uint64)
 
 //go:noescape
@@ -42,9 +39,6 @@ func sub64(dst *byte, a *byte, b *byte, n int)
 
 //go:noescape
 func mulAdd64(dst *byte, a *byte, b *byte, n int)
-
-//go:noescape
-func mulSub64(dst *byte, a *byte, b *byte, n int)
 
 //go:noescape
 func topBits64(dst *byte, x *byte, n int, offset uint64)

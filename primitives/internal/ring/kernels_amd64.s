@@ -169,65 +169,6 @@ done12:
 	VZEROUPPER
 	RET
 
-// func mulSub32(dst *byte, a *byte, b *byte, n int)
-// Requires: AVX, AVX2, AVX512F
-TEXT ·mulSub32(SB), $0-32
-	CMPB ·useAVX512+0(SB), $0x00
-	JNE  avx512
-	MOVQ dst+0(FP), AX
-	MOVQ a+8(FP), CX
-	MOVQ b+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x10, BX
-	JL   done14
-
-loop13:
-	VMOVDQU (CX), Y0
-	VPMULLD (DX), Y0, Y0
-	VMOVDQU (AX), Y1
-	VPSUBD  Y0, Y1, Y0
-	VMOVDQU Y0, (AX)
-	VMOVDQU 32(CX), Y0
-	VPMULLD 32(DX), Y0, Y0
-	VMOVDQU 32(AX), Y1
-	VPSUBD  Y0, Y1, Y0
-	VMOVDQU Y0, 32(AX)
-	ADDQ    $0x00000040, AX
-	ADDQ    $0x00000040, CX
-	ADDQ    $0x00000040, DX
-	SUBQ    $0x10, BX
-	JGE     loop13
-
-done14:
-	ADDQ $0x10, BX
-	VZEROUPPER
-	RET
-
-avx512:
-	MOVQ dst+0(FP), AX
-	MOVQ a+8(FP), CX
-	MOVQ b+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x10, BX
-	JL   done16
-
-loop15:
-	VMOVDQU64 (CX), Z0
-	VPMULLD   (DX), Z0, Z0
-	VMOVDQU64 (AX), Z1
-	VPSUBD    Z0, Z1, Z0
-	VMOVDQU64 Z0, (AX)
-	ADDQ      $0x00000040, AX
-	ADDQ      $0x00000040, CX
-	ADDQ      $0x00000040, DX
-	SUBQ      $0x10, BX
-	JGE       loop15
-
-done16:
-	ADDQ $0x10, BX
-	VZEROUPPER
-	RET
-
 // func topBits32(dst *byte, x *byte, n int, offset uint64)
 // Requires: AVX, AVX2, AVX512DQ, AVX512F
 TEXT ·topBits32(SB), $0-32
@@ -240,9 +181,9 @@ TEXT ·topBits32(SB), $0-32
 	VPBROADCASTD X0, Y0
 	MOVQ         n+16(FP), DX
 	SUBQ         $0x10, DX
-	JL           done18
+	JL           done14
 
-loop17:
+loop13:
 	VPADDD    (CX), Y0, Y1
 	VMOVMSKPS Y1, BX
 	VPADDD    32(CX), Y0, Y1
@@ -253,9 +194,9 @@ loop17:
 	ADDQ      $0x00000002, AX
 	ADDQ      $0x00000040, CX
 	SUBQ      $0x10, DX
-	JGE       loop17
+	JGE       loop13
 
-done18:
+done14:
 	ADDQ $0x10, DX
 	VZEROUPPER
 	RET
@@ -268,9 +209,9 @@ avx512:
 	VPBROADCASTD X0, Z0
 	MOVQ         n+16(FP), DX
 	SUBQ         $0x10, DX
-	JL           done20
+	JL           done16
 
-loop19:
+loop15:
 	VPADDD   (CX), Z0, Z1
 	VPMOVD2M Z1, K1
 	KMOVW    K1, BX
@@ -278,9 +219,9 @@ loop19:
 	ADDQ     $0x00000002, AX
 	ADDQ     $0x00000040, CX
 	SUBQ     $0x10, DX
-	JGE      loop19
+	JGE      loop15
 
-done20:
+done16:
 	ADDQ $0x10, DX
 	VZEROUPPER
 	RET
@@ -300,16 +241,16 @@ TEXT ·matMul32(SB), $0-72
 	MOVQ   a+8(FP), SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x04, DI
-	JL     done22
+	JL     done18
 
-loop21:
+loop17:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x10, R10
-	JL   done24
+	JL   done20
 
-loop23:
+loop19:
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	VPXOR Y2, Y2, Y2
@@ -323,9 +264,9 @@ loop23:
 	LEAQ  (R9), R13
 	MOVQ  inner+32(FP), R14
 	SUBQ  $0x01, R14
-	JL    done26
+	JL    done22
 
-loop25:
+loop21:
 	VMOVDQU      (R13), Y8
 	VMOVDQU      32(R13), Y9
 	VPBROADCASTD (R11), Y10
@@ -352,9 +293,9 @@ loop25:
 	ADDQ         $0x00000004, R12
 	ADDQ         DX, R13
 	SUBQ         $0x01, R14
-	JGE          loop25
+	JGE          loop21
 
-done26:
+done22:
 	ADDQ    $0x01, R14
 	LEAQ    (R8), R11
 	VPADDD  (R11), Y0, Y0
@@ -379,37 +320,37 @@ done26:
 	ADDQ    $0x00000040, R8
 	ADDQ    $0x00000040, R9
 	SUBQ    $0x10, R10
-	JGE     loop23
+	JGE     loop19
 
-done24:
+done20:
 	ADDQ $0x10, R10
 	LEAQ (BX)(AX*4), BX
 	LEAQ (SI)(CX*4), SI
 	SUBQ $0x04, DI
-	JGE  loop21
+	JGE  loop17
 
-done22:
+done18:
 	ADDQ $0x04, DI
 	SUBQ $0x01, DI
-	JL   done28
+	JL   done24
 
-loop27:
+loop23:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x10, R10
-	JL   done30
+	JL   done26
 
-loop29:
+loop25:
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	LEAQ  (SI), R11
 	LEAQ  (R9), R12
 	MOVQ  inner+32(FP), R13
 	SUBQ  $0x01, R13
-	JL    done32
+	JL    done28
 
-loop31:
+loop27:
 	VMOVDQU      (R12), Y2
 	VMOVDQU      32(R12), Y3
 	VPBROADCASTD (R11), Y4
@@ -420,9 +361,9 @@ loop31:
 	ADDQ         $0x00000004, R11
 	ADDQ         DX, R12
 	SUBQ         $0x01, R13
-	JGE          loop31
+	JGE          loop27
 
-done32:
+done28:
 	ADDQ    $0x01, R13
 	LEAQ    (R8), R11
 	VPADDD  (R11), Y0, Y0
@@ -432,16 +373,16 @@ done32:
 	ADDQ    $0x00000040, R8
 	ADDQ    $0x00000040, R9
 	SUBQ    $0x10, R10
-	JGE     loop29
+	JGE     loop25
 
-done30:
+done26:
 	ADDQ $0x10, R10
 	LEAQ (BX)(AX*1), BX
 	LEAQ (SI)(CX*1), SI
 	SUBQ $0x01, DI
-	JGE  loop27
+	JGE  loop23
 
-done28:
+done24:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -457,16 +398,16 @@ avx512:
 	MOVQ   a+8(FP), SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x04, DI
-	JL     done34
+	JL     done30
 
-loop33:
+loop29:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x20, R10
-	JL   done36
+	JL   done32
 
-loop35:
+loop31:
 	VPXORD Z0, Z0, Z0
 	VPXORD Z1, Z1, Z1
 	VPXORD Z2, Z2, Z2
@@ -480,9 +421,9 @@ loop35:
 	LEAQ   (R9), R13
 	MOVQ   inner+32(FP), R14
 	SUBQ   $0x01, R14
-	JL     done38
+	JL     done34
 
-loop37:
+loop33:
 	VMOVDQU64    (R13), Z8
 	VMOVDQU64    64(R13), Z9
 	VPBROADCASTD (R11), Z10
@@ -509,9 +450,9 @@ loop37:
 	ADDQ         $0x00000004, R12
 	ADDQ         DX, R13
 	SUBQ         $0x01, R14
-	JGE          loop37
+	JGE          loop33
 
-done38:
+done34:
 	ADDQ      $0x01, R14
 	LEAQ      (R8), R11
 	VPADDD    (R11), Z0, Z8
@@ -536,37 +477,37 @@ done38:
 	ADDQ      $0x00000080, R8
 	ADDQ      $0x00000080, R9
 	SUBQ      $0x20, R10
-	JGE       loop35
+	JGE       loop31
 
-done36:
+done32:
 	ADDQ $0x20, R10
 	LEAQ (BX)(AX*4), BX
 	LEAQ (SI)(CX*4), SI
 	SUBQ $0x04, DI
-	JGE  loop33
+	JGE  loop29
 
-done34:
+done30:
 	ADDQ $0x04, DI
 	SUBQ $0x01, DI
-	JL   done40
+	JL   done36
 
-loop39:
+loop35:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x20, R10
-	JL   done42
+	JL   done38
 
-loop41:
+loop37:
 	VPXORD Z12, Z12, Z12
 	VPXORD Z13, Z13, Z13
 	LEAQ   (SI), R11
 	LEAQ   (R9), R12
 	MOVQ   inner+32(FP), R13
 	SUBQ   $0x01, R13
-	JL     done44
+	JL     done40
 
-loop43:
+loop39:
 	VMOVDQU64    (R12), Z0
 	VMOVDQU64    64(R12), Z1
 	VPBROADCASTD (R11), Z2
@@ -577,9 +518,9 @@ loop43:
 	ADDQ         $0x00000004, R11
 	ADDQ         DX, R12
 	SUBQ         $0x01, R13
-	JGE          loop43
+	JGE          loop39
 
-done44:
+done40:
 	ADDQ      $0x01, R13
 	LEAQ      (R8), R11
 	VPADDD    (R11), Z12, Z0
@@ -589,16 +530,16 @@ done44:
 	ADDQ      $0x00000080, R8
 	ADDQ      $0x00000080, R9
 	SUBQ      $0x20, R10
-	JGE       loop41
+	JGE       loop37
 
-done42:
+done38:
 	ADDQ $0x20, R10
 	LEAQ (BX)(AX*1), BX
 	LEAQ (SI)(CX*1), SI
 	SUBQ $0x01, DI
-	JGE  loop39
+	JGE  loop35
 
-done40:
+done36:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -618,24 +559,24 @@ TEXT ·dots32(SB), $0-72
 	IMUL3Q $0x00000004, SI, SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x01, DI
-	JL     done46
+	JL     done42
 
-loop45:
+loop41:
 	LEAQ (AX), R8
 	MOVQ columns+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x01, R10
-	JL   done48
+	JL   done44
 
-loop47:
+loop43:
 	VPXOR Y0, Y0, Y0
 	LEAQ  (CX), R11
 	LEAQ  (R9), R12
 	MOVQ  inner+32(FP), R13
 	SUBQ  $0x10, R13
-	JL    done50
+	JL    done46
 
-loop49:
+loop45:
 	VMOVDQU (R11), Y1
 	VMOVDQU (R12), Y2
 	VPMULLD Y2, Y1, Y1
@@ -647,9 +588,9 @@ loop49:
 	ADDQ    $0x00000040, R11
 	ADDQ    $0x00000040, R12
 	SUBQ    $0x10, R13
-	JGE     loop49
+	JGE     loop45
 
-done50:
+done46:
 	ADDQ         $0x10, R13
 	VEXTRACTI128 $0x01, Y0, X1
 	VPADDD       X0, X1, X1
@@ -662,16 +603,16 @@ done50:
 	ADDQ         $0x00000004, R8
 	ADDQ         SI, R9
 	SUBQ         $0x01, R10
-	JGE          loop47
+	JGE          loop43
 
-done48:
+done44:
 	ADDQ $0x01, R10
 	ADDQ DX, AX
 	ADDQ BX, CX
 	SUBQ $0x01, DI
-	JGE  loop45
+	JGE  loop41
 
-done46:
+done42:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -687,24 +628,24 @@ avx512:
 	IMUL3Q $0x00000004, SI, SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x01, DI
-	JL     done52
+	JL     done48
 
-loop51:
+loop47:
 	LEAQ (AX), R8
 	MOVQ columns+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x01, R10
-	JL   done54
+	JL   done50
 
-loop53:
+loop49:
 	VPXORD Z0, Z0, Z0
 	LEAQ   (CX), R11
 	LEAQ   (R9), R12
 	MOVQ   inner+32(FP), R13
 	SUBQ   $0x10, R13
-	JL     done56
+	JL     done52
 
-loop55:
+loop51:
 	VMOVDQU64 (R11), Z1
 	VMOVDQU64 (R12), Z2
 	VPMULLD   Z2, Z1, Z1
@@ -712,9 +653,9 @@ loop55:
 	ADDQ      $0x00000040, R11
 	ADDQ      $0x00000040, R12
 	SUBQ      $0x10, R13
-	JGE       loop55
+	JGE       loop51
 
-done56:
+done52:
 	ADDQ          $0x10, R13
 	VEXTRACTI64X4 $0x01, Z0, Y1
 	VPADDD        Y0, Y1, Y1
@@ -729,16 +670,16 @@ done56:
 	ADDQ          $0x00000004, R8
 	ADDQ          SI, R9
 	SUBQ          $0x01, R10
-	JGE           loop53
+	JGE           loop49
 
-done54:
+done50:
 	ADDQ $0x01, R10
 	ADDQ DX, AX
 	ADDQ BX, CX
 	SUBQ $0x01, DI
-	JGE  loop51
+	JGE  loop47
 
-done52:
+done48:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -758,18 +699,18 @@ TEXT ·blind32(SB), $1152-57
 	LEAQ 63(SP), R9
 	ANDQ $-64, R9
 	CMPB first+56(FP), $0x00
-	JE   second57
+	JE   second53
 	SUBQ $0x20, BX
-	JL   done60
+	JL   done56
 
-loop59:
+loop55:
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000008, R12
 	SUBQ $0x01, R12
-	JL   done62
+	JL   done58
 
-loop61:
+loop57:
 	VPBROADCASTD   (R11), Y0
 	VPSHUFB        elementOfByte32<>+0(SB), Y0, Y1
 	VPSRAD         $0x1f, Y1, Y1
@@ -887,87 +828,87 @@ loop61:
 	ADDQ           $0x00000040, R10
 	ADDQ           $0x00000004, R11
 	SUBQ           $0x01, R12
-	JGE            loop61
+	JGE            loop57
 
-done62:
+done58:
 	ADDQ $0x01, R12
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done60
+
+loop59:
+	VPBROADCASTD (R11), Y0
+	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
+	VPADDB       placeInLane<>+0(SB), Y1, Y1
+	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y1, Y1
+	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y2
+	VPSHUFB      Y1, Y2, Y1
+	VMOVDQU      32(R10), Y2
+	VPSHUFB      Y0, Y2, Y0
+	VMOVDQU      (R8), Y2
+	VPADDB       all8x1<>+0(SB), Y2, Y2
+	VMOVDQU      32(R8), Y3
+	VPADDB       all8x1<>+0(SB), Y3, Y3
+	VMOVDQU      (DI), Y4
+	VPADDB       all8x1<>+0(SB), Y4, Y4
+	VMOVDQU      32(DI), Y5
+	VPADDB       all8x1<>+0(SB), Y5, Y5
+	VPUNPCKLBW   Y2, Y1, Y6
+	VPUNPCKLBW   Y3, Y0, Y7
+	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
+	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
+	VPMADDUBSW   Y8, Y6, Y6
+	VPMADDUBSW   Y9, Y7, Y7
+	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
+	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
+	VPMULHUW     all16x43<>+0(SB), Y6, Y6
+	VPMULHUW     all16x43<>+0(SB), Y7, Y7
+	VPUNPCKHBW   Y2, Y1, Y1
+	VPUNPCKHBW   Y3, Y0, Y0
+	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
+	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
+	VPMADDUBSW   Y2, Y1, Y1
+	VPMADDUBSW   Y3, Y0, Y0
+	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
+	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
+	VPMULHUW     all16x43<>+0(SB), Y1, Y1
+	VPMULHUW     all16x43<>+0(SB), Y0, Y0
+	VPACKUSWB    Y1, Y6, Y1
+	VPACKUSWB    Y0, Y7, Y0
+	VMOVDQU      Y1, (AX)
+	VMOVDQU      Y0, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000004, R11
+	SUBQ         $0x01, R12
+	JGE          loop59
+
+done60:
+	ADDQ $0x01, R12
+	ADDQ $0x00000020, SI
+	SUBQ $0x20, BX
+	JGE  loop55
+
+done56:
+	ADDQ $0x20, BX
+	SUBQ $0x04, BX
+	JL   done62
+
+loop61:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
 	JL   done64
 
 loop63:
-	VPBROADCASTD (R11), Y0
-	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y1
-	VMOVDQU      32(R10), Y2
-	VPSHUFB      Y0, Y2, Y0
-	VMOVDQU      (R8), Y2
-	VPADDB       all8x1<>+0(SB), Y2, Y2
-	VMOVDQU      32(R8), Y3
-	VPADDB       all8x1<>+0(SB), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000004, R11
-	SUBQ         $0x01, R12
-	JGE          loop63
-
-done64:
-	ADDQ $0x01, R12
-	ADDQ $0x00000020, SI
-	SUBQ $0x20, BX
-	JGE  loop59
-
-done60:
-	ADDQ $0x20, BX
-	SUBQ $0x04, BX
-	JL   done66
-
-loop65:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done68
-
-loop67:
 	VPBROADCASTD   (R11), Y0
 	VPSHUFB        elementOfByte32<>+0(SB), Y0, Y1
 	VPSRAD         $0x1f, Y1, Y1
@@ -1085,17 +1026,17 @@ loop67:
 	ADDQ           $0x00000040, R10
 	ADDQ           $0x00000004, R11
 	SUBQ           $0x01, R12
-	JGE            loop67
+	JGE            loop63
 
-done68:
+done64:
 	ADDQ $0x01, R12
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
-	JL   done70
+	JL   done66
 
-loop69:
+loop65:
 	VPBROADCASTD (R11), Y0
 	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
 	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
@@ -1145,30 +1086,30 @@ loop69:
 	ADDQ         $0x00000040, R10
 	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
-	JGE          loop69
+	JGE          loop65
 
-done70:
+done66:
 	ADDQ $0x01, R12
 	ADDQ $0x00000004, SI
 	SUBQ $0x04, BX
-	JGE  loop65
+	JGE  loop61
 
-done66:
+done62:
 	ADDQ $0x04, BX
-	JMP  done58
+	JMP  done54
 
-second57:
+second53:
 	SUBQ $0x20, BX
-	JL   done72
+	JL   done68
 
-loop71:
+loop67:
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000008, R12
 	SUBQ $0x01, R12
-	JL   done74
+	JL   done70
 
-loop73:
+loop69:
 	VPBROADCASTD   (R11), Y0
 	VPSHUFB        elementOfByte32<>+0(SB), Y0, Y1
 	VPSRAD         $0x1f, Y1, Y1
@@ -1286,87 +1227,87 @@ loop73:
 	ADDQ           $0x00000040, R10
 	ADDQ           $0x00000004, R11
 	SUBQ           $0x01, R12
-	JGE            loop73
+	JGE            loop69
 
-done74:
+done70:
 	ADDQ $0x01, R12
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done72
+
+loop71:
+	VPBROADCASTD (R11), Y0
+	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
+	VPADDB       placeInLane<>+0(SB), Y1, Y1
+	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y1, Y1
+	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y2
+	VPSHUFB      Y1, Y2, Y1
+	VMOVDQU      32(R10), Y2
+	VPSHUFB      Y0, Y2, Y0
+	VMOVDQU      all8x44<>+0(SB), Y2
+	VPSUBB       (R8), Y2, Y2
+	VMOVDQU      all8x44<>+0(SB), Y3
+	VPSUBB       32(R8), Y3, Y3
+	VMOVDQU      (DI), Y4
+	VPADDB       all8x1<>+0(SB), Y4, Y4
+	VMOVDQU      32(DI), Y5
+	VPADDB       all8x1<>+0(SB), Y5, Y5
+	VPUNPCKLBW   Y2, Y1, Y6
+	VPUNPCKLBW   Y3, Y0, Y7
+	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
+	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
+	VPMADDUBSW   Y8, Y6, Y6
+	VPMADDUBSW   Y9, Y7, Y7
+	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
+	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
+	VPMULHUW     all16x43<>+0(SB), Y6, Y6
+	VPMULHUW     all16x43<>+0(SB), Y7, Y7
+	VPUNPCKHBW   Y2, Y1, Y1
+	VPUNPCKHBW   Y3, Y0, Y0
+	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
+	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
+	VPMADDUBSW   Y2, Y1, Y1
+	VPMADDUBSW   Y3, Y0, Y0
+	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
+	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
+	VPMULHUW     all16x43<>+0(SB), Y1, Y1
+	VPMULHUW     all16x43<>+0(SB), Y0, Y0
+	VPACKUSWB    Y1, Y6, Y1
+	VPACKUSWB    Y0, Y7, Y0
+	VMOVDQU      Y1, (AX)
+	VMOVDQU      Y0, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000004, R11
+	SUBQ         $0x01, R12
+	JGE          loop71
+
+done72:
+	ADDQ $0x01, R12
+	ADDQ $0x00000020, SI
+	SUBQ $0x20, BX
+	JGE  loop67
+
+done68:
+	ADDQ $0x20, BX
+	SUBQ $0x04, BX
+	JL   done74
+
+loop73:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
 	JL   done76
 
 loop75:
-	VPBROADCASTD (R11), Y0
-	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y1
-	VMOVDQU      32(R10), Y2
-	VPSHUFB      Y0, Y2, Y0
-	VMOVDQU      all8x44<>+0(SB), Y2
-	VPSUBB       (R8), Y2, Y2
-	VMOVDQU      all8x44<>+0(SB), Y3
-	VPSUBB       32(R8), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000004, R11
-	SUBQ         $0x01, R12
-	JGE          loop75
-
-done76:
-	ADDQ $0x01, R12
-	ADDQ $0x00000020, SI
-	SUBQ $0x20, BX
-	JGE  loop71
-
-done72:
-	ADDQ $0x20, BX
-	SUBQ $0x04, BX
-	JL   done78
-
-loop77:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done80
-
-loop79:
 	VPBROADCASTD   (R11), Y0
 	VPSHUFB        elementOfByte32<>+0(SB), Y0, Y1
 	VPSRAD         $0x1f, Y1, Y1
@@ -1484,17 +1425,17 @@ loop79:
 	ADDQ           $0x00000040, R10
 	ADDQ           $0x00000004, R11
 	SUBQ           $0x01, R12
-	JGE            loop79
+	JGE            loop75
 
-done80:
+done76:
 	ADDQ $0x01, R12
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
-	JL   done82
+	JL   done78
 
-loop81:
+loop77:
 	VPBROADCASTD (R11), Y0
 	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
 	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
@@ -1544,18 +1485,18 @@ loop81:
 	ADDQ         $0x00000040, R10
 	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
-	JGE          loop81
+	JGE          loop77
 
-done82:
+done78:
 	ADDQ $0x01, R12
 	ADDQ $0x00000004, SI
 	SUBQ $0x04, BX
-	JGE  loop77
+	JGE  loop73
 
-done78:
+done74:
 	ADDQ $0x04, BX
 
-done58:
+done54:
 	VZEROUPPER
 	RET
 
@@ -1570,18 +1511,18 @@ avx512:
 	LEAQ 639(SP), R9
 	ANDQ $-64, R9
 	CMPB first+56(FP), $0x00
-	JE   second83
+	JE   second79
 	SUBQ $0x20, BX
-	JL   done86
+	JL   done82
 
-loop85:
+loop81:
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000008, R12
 	SUBQ $0x01, R12
-	JL   done88
+	JL   done84
 
-loop87:
+loop83:
 	VPBROADCASTD    (R11), Z0
 	VPSHUFB         elementOfByte32<>+0(SB), Z0, Z1
 	VPSRAD          $0x1f, Z1, Z1
@@ -1643,66 +1584,66 @@ loop87:
 	ADDQ            $0x00000040, R10
 	ADDQ            $0x00000004, R11
 	SUBQ            $0x01, R12
-	JGE             loop87
+	JGE             loop83
 
-done88:
+done84:
 	ADDQ $0x01, R12
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done86
+
+loop85:
+	VPBROADCASTD (R11), Z0
+	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
+	VPADDB       placeInLane<>+0(SB), Z0, Z0
+	VPANDD       all8x3f<>+0(SB), Z0, Z0
+	VMOVDQU64    (R10), Z1
+	VPSHUFB      Z0, Z1, Z0
+	VMOVDQU64    (R8), Z1
+	VPADDB       all8x1<>+0(SB), Z1, Z1
+	VMOVDQU64    (DI), Z16
+	VPADDB       all8x1<>+0(SB), Z16, Z16
+	VPUNPCKLBW   Z1, Z0, Z17
+	VPUNPCKLBW   all8x1<>+0(SB), Z16, Z18
+	VPMADDUBSW   Z18, Z17, Z17
+	VPMULLW      all16x3d2<>+0(SB), Z17, Z17
+	VPMULHUW     all16x43<>+0(SB), Z17, Z17
+	VPUNPCKHBW   Z1, Z0, Z0
+	VPUNPCKHBW   all8x1<>+0(SB), Z16, Z1
+	VPMADDUBSW   Z1, Z0, Z0
+	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
+	VPMULHUW     all16x43<>+0(SB), Z0, Z0
+	VPACKUSWB    Z0, Z17, Z0
+	VMOVDQU64    Z0, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000004, R11
+	SUBQ         $0x01, R12
+	JGE          loop85
+
+done86:
+	ADDQ $0x01, R12
+	ADDQ $0x00000020, SI
+	SUBQ $0x20, BX
+	JGE  loop81
+
+done82:
+	ADDQ $0x20, BX
+	SUBQ $0x04, BX
+	JL   done88
+
+loop87:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
 	JL   done90
 
 loop89:
-	VPBROADCASTD (R11), Z0
-	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
-	VPADDB       placeInLane<>+0(SB), Z0, Z0
-	VPANDD       all8x3f<>+0(SB), Z0, Z0
-	VMOVDQU64    (R10), Z1
-	VPSHUFB      Z0, Z1, Z0
-	VMOVDQU64    (R8), Z1
-	VPADDB       all8x1<>+0(SB), Z1, Z1
-	VMOVDQU64    (DI), Z16
-	VPADDB       all8x1<>+0(SB), Z16, Z16
-	VPUNPCKLBW   Z1, Z0, Z17
-	VPUNPCKLBW   all8x1<>+0(SB), Z16, Z18
-	VPMADDUBSW   Z18, Z17, Z17
-	VPMULLW      all16x3d2<>+0(SB), Z17, Z17
-	VPMULHUW     all16x43<>+0(SB), Z17, Z17
-	VPUNPCKHBW   Z1, Z0, Z0
-	VPUNPCKHBW   all8x1<>+0(SB), Z16, Z1
-	VPMADDUBSW   Z1, Z0, Z0
-	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
-	VPMULHUW     all16x43<>+0(SB), Z0, Z0
-	VPACKUSWB    Z0, Z17, Z0
-	VMOVDQU64    Z0, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000004, R11
-	SUBQ         $0x01, R12
-	JGE          loop89
-
-done90:
-	ADDQ $0x01, R12
-	ADDQ $0x00000020, SI
-	SUBQ $0x20, BX
-	JGE  loop85
-
-done86:
-	ADDQ $0x20, BX
-	SUBQ $0x04, BX
-	JL   done92
-
-loop91:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done94
-
-loop93:
 	VPBROADCASTD    (R11), Z0
 	VPSHUFB         elementOfByte32<>+0(SB), Z0, Z1
 	VPSRAD          $0x1f, Z1, Z1
@@ -1764,17 +1705,17 @@ loop93:
 	ADDQ            $0x00000040, R10
 	ADDQ            $0x00000004, R11
 	SUBQ            $0x01, R12
-	JGE             loop93
+	JGE             loop89
 
-done94:
+done90:
 	ADDQ $0x01, R12
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
-	JL   done96
+	JL   done92
 
-loop95:
+loop91:
 	VPBROADCASTD (R11), Z0
 	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
 	VPADDB       placeInLane<>+0(SB), Z0, Z0
@@ -1803,30 +1744,30 @@ loop95:
 	ADDQ         $0x00000040, R10
 	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
-	JGE          loop95
+	JGE          loop91
 
-done96:
+done92:
 	ADDQ $0x01, R12
 	ADDQ $0x00000004, SI
 	SUBQ $0x04, BX
-	JGE  loop91
+	JGE  loop87
 
-done92:
+done88:
 	ADDQ $0x04, BX
-	JMP  done84
+	JMP  done80
 
-second83:
+second79:
 	SUBQ $0x20, BX
-	JL   done98
+	JL   done94
 
-loop97:
+loop93:
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000008, R12
 	SUBQ $0x01, R12
-	JL   done100
+	JL   done96
 
-loop99:
+loop95:
 	VPBROADCASTD    (R11), Z0
 	VPSHUFB         elementOfByte32<>+0(SB), Z0, Z1
 	VPSRAD          $0x1f, Z1, Z1
@@ -1888,17 +1829,17 @@ loop99:
 	ADDQ            $0x00000040, R10
 	ADDQ            $0x00000004, R11
 	SUBQ            $0x01, R12
-	JGE             loop99
+	JGE             loop95
 
-done100:
+done96:
 	ADDQ $0x01, R12
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000008, R12
 	SUBQ $0x01, R12
-	JL   done102
+	JL   done98
 
-loop101:
+loop97:
 	VPBROADCASTD (R11), Z0
 	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
 	VPADDB       placeInLane<>+0(SB), Z0, Z0
@@ -1927,27 +1868,27 @@ loop101:
 	ADDQ         $0x00000040, R10
 	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
-	JGE          loop101
+	JGE          loop97
 
-done102:
+done98:
 	ADDQ $0x01, R12
 	ADDQ $0x00000020, SI
 	SUBQ $0x20, BX
-	JGE  loop97
+	JGE  loop93
 
-done98:
+done94:
 	ADDQ $0x20, BX
 	SUBQ $0x04, BX
-	JL   done104
+	JL   done100
 
-loop103:
+loop99:
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
-	JL   done106
+	JL   done102
 
-loop105:
+loop101:
 	VPBROADCASTD    (R11), Z0
 	VPSHUFB         elementOfByte32<>+0(SB), Z0, Z1
 	VPSRAD          $0x1f, Z1, Z1
@@ -2009,17 +1950,17 @@ loop105:
 	ADDQ            $0x00000040, R10
 	ADDQ            $0x00000004, R11
 	SUBQ            $0x01, R12
-	JGE             loop105
+	JGE             loop101
 
-done106:
+done102:
 	ADDQ $0x01, R12
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
-	JL   done108
+	JL   done104
 
-loop107:
+loop103:
 	VPBROADCASTD (R11), Z0
 	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
 	VPADDB       placeInLane<>+0(SB), Z0, Z0
@@ -2048,18 +1989,18 @@ loop107:
 	ADDQ         $0x00000040, R10
 	ADDQ         $0x00000004, R11
 	SUBQ         $0x01, R12
-	JGE          loop107
+	JGE          loop103
 
-done108:
+done104:
 	ADDQ $0x01, R12
 	ADDQ $0x00000004, SI
 	SUBQ $0x04, BX
-	JGE  loop103
+	JGE  loop99
 
-done104:
+done100:
 	ADDQ $0x04, BX
 
-done84:
+done80:
 	VZEROUPPER
 	RET
 
@@ -2073,9 +2014,9 @@ TEXT ·anyZero32(SB), $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x04, BX
-	JL   done110
+	JL   done106
 
-loop109:
+loop105:
 	VMOVDQU   (CX), Y0
 	VPADDB    (DX), Y0, Y0
 	VMOVDQU   32(CX), Y1
@@ -2111,9 +2052,9 @@ loop109:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x04, BX
-	JGE       loop109
+	JGE       loop105
 
-done110:
+done106:
 	ADDQ $0x04, BX
 	VZEROUPPER
 	RET
@@ -2124,9 +2065,9 @@ avx512:
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x04, BX
-	JL   done112
+	JL   done108
 
-loop111:
+loop107:
 	VMOVDQU64 (CX), Z0
 	VPADDB    (DX), Z0, Z0
 	VPSUBB    all8x86<>+0(SB), Z0, Z1
@@ -2151,9 +2092,9 @@ loop111:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x04, BX
-	JGE       loop111
+	JGE       loop107
 
-done112:
+done108:
 	ADDQ $0x04, BX
 	VZEROUPPER
 	RET
@@ -2168,9 +2109,9 @@ TEXT ·shareBits32(SB), $0-32
 	MOVQ r+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x04, BX
-	JL   done114
+	JL   done110
 
-loop113:
+loop109:
 	VBROADCASTI128 (DX), Y0
 	VPAND          all32x7fffffff<>+0(SB), Y0, Y0
 	VPSHUFB        byteOfTerm<>+0(SB), Y0, Y1
@@ -2241,9 +2182,9 @@ loop113:
 	ADDQ           $0x00000040, CX
 	ADDQ           $0x00000010, DX
 	SUBQ           $0x04, BX
-	JGE            loop113
+	JGE            loop109
 
-done114:
+done110:
 	ADDQ $0x04, BX
 	VZEROUPPER
 	RET
@@ -2254,9 +2195,9 @@ avx512:
 	MOVQ r+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x04, BX
-	JL   done116
+	JL   done112
 
-loop115:
+loop111:
 	VBROADCASTI32X4 (DX), Z0
 	VPANDD          all32x7fffffff<>+0(SB), Z0, Z0
 	VPSHUFB         byteOfTerm<>+0(SB), Z0, Z0
@@ -2295,9 +2236,9 @@ loop115:
 	ADDQ            $0x00000040, CX
 	ADDQ            $0x00000010, DX
 	SUBQ            $0x04, BX
-	JGE             loop115
+	JGE             loop111
 
-done116:
+done112:
 	ADDQ $0x04, BX
 	VZEROUPPER
 	RET
@@ -2312,9 +2253,9 @@ TEXT ·add64(SB), $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done118
+	JL   done114
 
-loop117:
+loop113:
 	VMOVDQU (CX), Y0
 	VPADDQ  (DX), Y0, Y0
 	VMOVDQU Y0, (AX)
@@ -2326,6 +2267,68 @@ loop117:
 	VMOVDQU Y0, 64(AX)
 	VMOVDQU 96(CX), Y0
 	VPADDQ  96(DX), Y0, Y0
+	VMOVDQU Y0, 96(AX)
+	ADDQ    $0x00000080, AX
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000080, DX
+	SUBQ    $0x10, BX
+	JGE     loop113
+
+done114:
+	ADDQ $0x10, BX
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ b+16(FP), DX
+	MOVQ n+24(FP), BX
+	SUBQ $0x10, BX
+	JL   done116
+
+loop115:
+	VMOVDQU64 (CX), Z0
+	VPADDQ    (DX), Z0, Z0
+	VMOVDQU64 Z0, (AX)
+	VMOVDQU64 64(CX), Z0
+	VPADDQ    64(DX), Z0, Z0
+	VMOVDQU64 Z0, 64(AX)
+	ADDQ      $0x00000080, AX
+	ADDQ      $0x00000080, CX
+	ADDQ      $0x00000080, DX
+	SUBQ      $0x10, BX
+	JGE       loop115
+
+done116:
+	ADDQ $0x10, BX
+	VZEROUPPER
+	RET
+
+// func sub64(dst *byte, a *byte, b *byte, n int)
+// Requires: AVX, AVX2, AVX512F
+TEXT ·sub64(SB), $0-32
+	CMPB ·useAVX512+0(SB), $0x00
+	JNE  avx512
+	MOVQ dst+0(FP), AX
+	MOVQ a+8(FP), CX
+	MOVQ b+16(FP), DX
+	MOVQ n+24(FP), BX
+	SUBQ $0x10, BX
+	JL   done118
+
+loop117:
+	VMOVDQU (CX), Y0
+	VPSUBQ  (DX), Y0, Y0
+	VMOVDQU Y0, (AX)
+	VMOVDQU 32(CX), Y0
+	VPSUBQ  32(DX), Y0, Y0
+	VMOVDQU Y0, 32(AX)
+	VMOVDQU 64(CX), Y0
+	VPSUBQ  64(DX), Y0, Y0
+	VMOVDQU Y0, 64(AX)
+	VMOVDQU 96(CX), Y0
+	VPSUBQ  96(DX), Y0, Y0
 	VMOVDQU Y0, 96(AX)
 	ADDQ    $0x00000080, AX
 	ADDQ    $0x00000080, CX
@@ -2348,68 +2351,6 @@ avx512:
 
 loop119:
 	VMOVDQU64 (CX), Z0
-	VPADDQ    (DX), Z0, Z0
-	VMOVDQU64 Z0, (AX)
-	VMOVDQU64 64(CX), Z0
-	VPADDQ    64(DX), Z0, Z0
-	VMOVDQU64 Z0, 64(AX)
-	ADDQ      $0x00000080, AX
-	ADDQ      $0x00000080, CX
-	ADDQ      $0x00000080, DX
-	SUBQ      $0x10, BX
-	JGE       loop119
-
-done120:
-	ADDQ $0x10, BX
-	VZEROUPPER
-	RET
-
-// func sub64(dst *byte, a *byte, b *byte, n int)
-// Requires: AVX, AVX2, AVX512F
-TEXT ·sub64(SB), $0-32
-	CMPB ·useAVX512+0(SB), $0x00
-	JNE  avx512
-	MOVQ dst+0(FP), AX
-	MOVQ a+8(FP), CX
-	MOVQ b+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x10, BX
-	JL   done122
-
-loop121:
-	VMOVDQU (CX), Y0
-	VPSUBQ  (DX), Y0, Y0
-	VMOVDQU Y0, (AX)
-	VMOVDQU 32(CX), Y0
-	VPSUBQ  32(DX), Y0, Y0
-	VMOVDQU Y0, 32(AX)
-	VMOVDQU 64(CX), Y0
-	VPSUBQ  64(DX), Y0, Y0
-	VMOVDQU Y0, 64(AX)
-	VMOVDQU 96(CX), Y0
-	VPSUBQ  96(DX), Y0, Y0
-	VMOVDQU Y0, 96(AX)
-	ADDQ    $0x00000080, AX
-	ADDQ    $0x00000080, CX
-	ADDQ    $0x00000080, DX
-	SUBQ    $0x10, BX
-	JGE     loop121
-
-done122:
-	ADDQ $0x10, BX
-	VZEROUPPER
-	RET
-
-avx512:
-	MOVQ dst+0(FP), AX
-	MOVQ a+8(FP), CX
-	MOVQ b+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x10, BX
-	JL   done124
-
-loop123:
-	VMOVDQU64 (CX), Z0
 	VPSUBQ    (DX), Z0, Z0
 	VMOVDQU64 Z0, (AX)
 	VMOVDQU64 64(CX), Z0
@@ -2419,9 +2360,9 @@ loop123:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x10, BX
-	JGE       loop123
+	JGE       loop119
 
-done124:
+done120:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -2436,9 +2377,9 @@ TEXT ·mulAdd64(SB), $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done126
+	JL   done122
 
-loop125:
+loop121:
 	VMOVDQU  (CX), Y0
 	VMOVDQU  (DX), Y1
 	VPMULUDQ Y1, Y0, Y2
@@ -2491,9 +2432,9 @@ loop125:
 	ADDQ     $0x00000080, CX
 	ADDQ     $0x00000080, DX
 	SUBQ     $0x10, BX
-	JGE      loop125
+	JGE      loop121
 
-done126:
+done122:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -2504,9 +2445,9 @@ avx512:
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done128
+	JL   done124
 
-loop127:
+loop123:
 	VPXORD    Z0, Z0, Z0
 	VMOVDQU64 (CX), Z0
 	VPMULLQ   (DX), Z0, Z0
@@ -2523,113 +2464,9 @@ loop127:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x10, BX
-	JGE       loop127
+	JGE       loop123
 
-done128:
-	ADDQ $0x10, BX
-	VZEROUPPER
-	RET
-
-// func mulSub64(dst *byte, a *byte, b *byte, n int)
-// Requires: AVX, AVX2, AVX512DQ, AVX512F
-TEXT ·mulSub64(SB), $0-32
-	CMPB ·useAVX512+0(SB), $0x00
-	JNE  avx512
-	MOVQ dst+0(FP), AX
-	MOVQ a+8(FP), CX
-	MOVQ b+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x10, BX
-	JL   done130
-
-loop129:
-	VMOVDQU  (CX), Y0
-	VMOVDQU  (DX), Y1
-	VPMULUDQ Y1, Y0, Y2
-	VPSHUFD  $0xb1, Y0, Y0
-	VPMULLD  Y1, Y0, Y0
-	VPSHUFD  $0xb1, Y0, Y1
-	VPADDD   Y1, Y0, Y0
-	VPSLLQ   $0x20, Y0, Y0
-	VPADDQ   Y0, Y2, Y0
-	VMOVDQU  (AX), Y1
-	VPSUBQ   Y0, Y1, Y0
-	VMOVDQU  Y0, (AX)
-	VMOVDQU  32(CX), Y0
-	VMOVDQU  32(DX), Y1
-	VPMULUDQ Y1, Y0, Y2
-	VPSHUFD  $0xb1, Y0, Y0
-	VPMULLD  Y1, Y0, Y0
-	VPSHUFD  $0xb1, Y0, Y1
-	VPADDD   Y1, Y0, Y0
-	VPSLLQ   $0x20, Y0, Y0
-	VPADDQ   Y0, Y2, Y0
-	VMOVDQU  32(AX), Y1
-	VPSUBQ   Y0, Y1, Y0
-	VMOVDQU  Y0, 32(AX)
-	VMOVDQU  64(CX), Y0
-	VMOVDQU  64(DX), Y1
-	VPMULUDQ Y1, Y0, Y2
-	VPSHUFD  $0xb1, Y0, Y0
-	VPMULLD  Y1, Y0, Y0
-	VPSHUFD  $0xb1, Y0, Y1
-	VPADDD   Y1, Y0, Y0
-	VPSLLQ   $0x20, Y0, Y0
-	VPADDQ   Y0, Y2, Y0
-	VMOVDQU  64(AX), Y1
-	VPSUBQ   Y0, Y1, Y0
-	VMOVDQU  Y0, 64(AX)
-	VMOVDQU  96(CX), Y0
-	VMOVDQU  96(DX), Y1
-	VPMULUDQ Y1, Y0, Y2
-	VPSHUFD  $0xb1, Y0, Y0
-	VPMULLD  Y1, Y0, Y0
-	VPSHUFD  $0xb1, Y0, Y1
-	VPADDD   Y1, Y0, Y0
-	VPSLLQ   $0x20, Y0, Y0
-	VPADDQ   Y0, Y2, Y0
-	VMOVDQU  96(AX), Y1
-	VPSUBQ   Y0, Y1, Y0
-	VMOVDQU  Y0, 96(AX)
-	ADDQ     $0x00000080, AX
-	ADDQ     $0x00000080, CX
-	ADDQ     $0x00000080, DX
-	SUBQ     $0x10, BX
-	JGE      loop129
-
-done130:
-	ADDQ $0x10, BX
-	VZEROUPPER
-	RET
-
-avx512:
-	MOVQ dst+0(FP), AX
-	MOVQ a+8(FP), CX
-	MOVQ b+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x10, BX
-	JL   done132
-
-loop131:
-	VPXORD    Z0, Z0, Z0
-	VMOVDQU64 (CX), Z0
-	VPMULLQ   (DX), Z0, Z0
-	VMOVDQU64 (AX), Z1
-	VPSUBQ    Z0, Z1, Z1
-	VMOVDQU64 Z1, (AX)
-	VPXORD    Z2, Z2, Z2
-	VMOVDQU64 64(CX), Z1
-	VPMULLQ   64(DX), Z1, Z2
-	VMOVDQU64 64(AX), Z1
-	VPSUBQ    Z2, Z1, Z1
-	VMOVDQU64 Z1, 64(AX)
-	ADDQ      $0x00000080, AX
-	ADDQ      $0x00000080, CX
-	ADDQ      $0x00000080, DX
-	SUBQ      $0x10, BX
-	JGE       loop131
-
-done132:
+done124:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -2646,9 +2483,9 @@ TEXT ·topBits64(SB), $0-32
 	VPBROADCASTQ X0, Y0
 	MOVQ         n+16(FP), DX
 	SUBQ         $0x10, DX
-	JL           done134
+	JL           done126
 
-loop133:
+loop125:
 	VPADDQ    (CX), Y0, Y1
 	VMOVMSKPD Y1, BX
 	VPADDQ    32(CX), Y0, Y1
@@ -2667,9 +2504,9 @@ loop133:
 	ADDQ      $0x00000002, AX
 	ADDQ      $0x00000080, CX
 	SUBQ      $0x10, DX
-	JGE       loop133
+	JGE       loop125
 
-done134:
+done126:
 	ADDQ $0x10, DX
 	VZEROUPPER
 	RET
@@ -2682,9 +2519,9 @@ avx512:
 	VPBROADCASTQ X0, Z0
 	MOVQ         n+16(FP), DX
 	SUBQ         $0x10, DX
-	JL           done136
+	JL           done128
 
-loop135:
+loop127:
 	VPADDQ   (CX), Z0, Z1
 	VPMOVQ2M Z1, K1
 	KMOVW    K1, BX
@@ -2697,9 +2534,9 @@ loop135:
 	ADDQ     $0x00000002, AX
 	ADDQ     $0x00000080, CX
 	SUBQ     $0x10, DX
-	JGE      loop135
+	JGE      loop127
 
-done136:
+done128:
 	ADDQ $0x10, DX
 	VZEROUPPER
 	RET
@@ -2719,16 +2556,16 @@ TEXT ·matMul64(SB), $0-72
 	MOVQ   a+8(FP), SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x02, DI
-	JL     done138
+	JL     done130
 
-loop137:
+loop129:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x08, R10
-	JL   done140
+	JL   done132
 
-loop139:
+loop131:
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	VPXOR Y2, Y2, Y2
@@ -2741,9 +2578,9 @@ loop139:
 	LEAQ  (R9), R12
 	MOVQ  inner+32(FP), R13
 	SUBQ  $0x01, R13
-	JL    done142
+	JL    done134
 
-loop141:
+loop133:
 	VMOVDQU      (R12), Y8
 	VMOVDQU      32(R12), Y9
 	VPBROADCASTQ (R11), Y10
@@ -2769,9 +2606,9 @@ loop141:
 	ADDQ         $0x00000008, R11
 	ADDQ         DX, R12
 	SUBQ         $0x01, R13
-	JGE          loop141
+	JGE          loop133
 
-done142:
+done134:
 	ADDQ    $0x01, R13
 	LEAQ    (R8), R11
 	VPSHUFD $0xb1, Y1, Y8
@@ -2802,28 +2639,28 @@ done142:
 	ADDQ    $0x00000040, R8
 	ADDQ    $0x00000040, R9
 	SUBQ    $0x08, R10
-	JGE     loop139
+	JGE     loop131
 
-done140:
+done132:
 	ADDQ $0x08, R10
 	LEAQ (BX)(AX*2), BX
 	LEAQ (SI)(CX*2), SI
 	SUBQ $0x02, DI
-	JGE  loop137
+	JGE  loop129
 
-done138:
+done130:
 	ADDQ $0x02, DI
 	SUBQ $0x01, DI
-	JL   done144
+	JL   done136
 
-loop143:
+loop135:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x08, R10
-	JL   done146
+	JL   done138
 
-loop145:
+loop137:
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	VPXOR Y2, Y2, Y2
@@ -2832,9 +2669,9 @@ loop145:
 	LEAQ  (R9), R12
 	MOVQ  inner+32(FP), R13
 	SUBQ  $0x01, R13
-	JL    done148
+	JL    done140
 
-loop147:
+loop139:
 	VMOVDQU      (R12), Y4
 	VMOVDQU      32(R12), Y5
 	VPBROADCASTQ (R11), Y6
@@ -2850,9 +2687,9 @@ loop147:
 	ADDQ         $0x00000008, R11
 	ADDQ         DX, R12
 	SUBQ         $0x01, R13
-	JGE          loop147
+	JGE          loop139
 
-done148:
+done140:
 	ADDQ    $0x01, R13
 	LEAQ    (R8), R11
 	VPSHUFD $0xb1, Y1, Y4
@@ -2870,16 +2707,16 @@ done148:
 	ADDQ    $0x00000040, R8
 	ADDQ    $0x00000040, R9
 	SUBQ    $0x08, R10
-	JGE     loop145
+	JGE     loop137
 
-done146:
+done138:
 	ADDQ $0x08, R10
 	LEAQ (BX)(AX*1), BX
 	LEAQ (SI)(CX*1), SI
 	SUBQ $0x01, DI
-	JGE  loop143
+	JGE  loop135
 
-done144:
+done136:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -2895,16 +2732,16 @@ avx512:
 	MOVQ   a+8(FP), SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x04, DI
-	JL     done150
+	JL     done142
 
-loop149:
+loop141:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x10, R10
-	JL   done152
+	JL   done144
 
-loop151:
+loop143:
 	VPXORD Z0, Z0, Z0
 	VPXORD Z1, Z1, Z1
 	VPXORD Z2, Z2, Z2
@@ -2918,9 +2755,9 @@ loop151:
 	LEAQ   (R9), R13
 	MOVQ   inner+32(FP), R14
 	SUBQ   $0x01, R14
-	JL     done154
+	JL     done146
 
-loop153:
+loop145:
 	VMOVDQU64    (R13), Z8
 	VMOVDQU64    64(R13), Z9
 	VPBROADCASTQ (R11), Z10
@@ -2955,9 +2792,9 @@ loop153:
 	ADDQ         $0x00000008, R12
 	ADDQ         DX, R13
 	SUBQ         $0x01, R14
-	JGE          loop153
+	JGE          loop145
 
-done154:
+done146:
 	ADDQ      $0x01, R14
 	LEAQ      (R8), R11
 	VPADDQ    (R11), Z0, Z8
@@ -2982,37 +2819,37 @@ done154:
 	ADDQ      $0x00000080, R8
 	ADDQ      $0x00000080, R9
 	SUBQ      $0x10, R10
-	JGE       loop151
+	JGE       loop143
 
-done152:
+done144:
 	ADDQ $0x10, R10
 	LEAQ (BX)(AX*4), BX
 	LEAQ (SI)(CX*4), SI
 	SUBQ $0x04, DI
-	JGE  loop149
+	JGE  loop141
 
-done150:
+done142:
 	ADDQ $0x04, DI
 	SUBQ $0x01, DI
-	JL   done156
+	JL   done148
 
-loop155:
+loop147:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x10, R10
-	JL   done158
+	JL   done150
 
-loop157:
+loop149:
 	VPXORD Z19, Z19, Z19
 	VPXORD Z20, Z20, Z20
 	LEAQ   (SI), R11
 	LEAQ   (R9), R12
 	MOVQ   inner+32(FP), R13
 	SUBQ   $0x01, R13
-	JL     done160
+	JL     done152
 
-loop159:
+loop151:
 	VMOVDQU64    (R12), Z0
 	VMOVDQU64    64(R12), Z1
 	VPBROADCASTQ (R11), Z2
@@ -3025,9 +2862,9 @@ loop159:
 	ADDQ         $0x00000008, R11
 	ADDQ         DX, R12
 	SUBQ         $0x01, R13
-	JGE          loop159
+	JGE          loop151
 
-done160:
+done152:
 	ADDQ      $0x01, R13
 	LEAQ      (R8), R11
 	VPADDQ    (R11), Z19, Z0
@@ -3037,16 +2874,16 @@ done160:
 	ADDQ      $0x00000080, R8
 	ADDQ      $0x00000080, R9
 	SUBQ      $0x10, R10
-	JGE       loop157
+	JGE       loop149
 
-done158:
+done150:
 	ADDQ $0x10, R10
 	LEAQ (BX)(AX*1), BX
 	LEAQ (SI)(CX*1), SI
 	SUBQ $0x01, DI
-	JGE  loop155
+	JGE  loop147
 
-done156:
+done148:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -3066,25 +2903,25 @@ TEXT ·dots64(SB), $0-72
 	IMUL3Q $0x00000008, SI, SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x01, DI
-	JL     done162
+	JL     done154
 
-loop161:
+loop153:
 	LEAQ (AX), R8
 	MOVQ columns+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x01, R10
-	JL   done164
+	JL   done156
 
-loop163:
+loop155:
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	LEAQ  (CX), R11
 	LEAQ  (R9), R12
 	MOVQ  inner+32(FP), R13
 	SUBQ  $0x10, R13
-	JL    done166
+	JL    done158
 
-loop165:
+loop157:
 	VMOVDQU  (R11), Y2
 	VMOVDQU  (R12), Y3
 	VPSHUFD  $0xb1, Y2, Y4
@@ -3116,9 +2953,9 @@ loop165:
 	ADDQ     $0x00000080, R11
 	ADDQ     $0x00000080, R12
 	SUBQ     $0x10, R13
-	JGE      loop165
+	JGE      loop157
 
-done166:
+done158:
 	ADDQ         $0x10, R13
 	VPSHUFD      $0xb1, Y1, Y2
 	VPADDD       Y2, Y1, Y1
@@ -3133,16 +2970,16 @@ done166:
 	ADDQ         $0x00000008, R8
 	ADDQ         SI, R9
 	SUBQ         $0x01, R10
-	JGE          loop163
+	JGE          loop155
 
-done164:
+done156:
 	ADDQ $0x01, R10
 	ADDQ DX, AX
 	ADDQ BX, CX
 	SUBQ $0x01, DI
-	JGE  loop161
+	JGE  loop153
 
-done162:
+done154:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -3158,24 +2995,24 @@ avx512:
 	IMUL3Q $0x00000008, SI, SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x01, DI
-	JL     done168
+	JL     done160
 
-loop167:
+loop159:
 	LEAQ (AX), R8
 	MOVQ columns+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x01, R10
-	JL   done170
+	JL   done162
 
-loop169:
+loop161:
 	VPXORD Z0, Z0, Z0
 	LEAQ   (CX), R11
 	LEAQ   (R9), R12
 	MOVQ   inner+32(FP), R13
 	SUBQ   $0x10, R13
-	JL     done172
+	JL     done164
 
-loop171:
+loop163:
 	VMOVDQU64 (R11), Z1
 	VMOVDQU64 (R12), Z2
 	VPXORD    Z3, Z3, Z3
@@ -3189,9 +3026,9 @@ loop171:
 	ADDQ      $0x00000080, R11
 	ADDQ      $0x00000080, R12
 	SUBQ      $0x10, R13
-	JGE       loop171
+	JGE       loop163
 
-done172:
+done164:
 	ADDQ          $0x10, R13
 	VEXTRACTI64X4 $0x01, Z0, Y1
 	VPADDQ        Y0, Y1, Y1
@@ -3204,16 +3041,16 @@ done172:
 	ADDQ          $0x00000008, R8
 	ADDQ          SI, R9
 	SUBQ          $0x01, R10
-	JGE           loop169
+	JGE           loop161
 
-done170:
+done162:
 	ADDQ $0x01, R10
 	ADDQ DX, AX
 	ADDQ BX, CX
 	SUBQ $0x01, DI
-	JGE  loop167
+	JGE  loop159
 
-done168:
+done160:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -3233,18 +3070,453 @@ TEXT ·blind64(SB), $1152-57
 	LEAQ 63(SP), R9
 	ANDQ $-64, R9
 	CMPB first+56(FP), $0x00
-	JE   second173
+	JE   second165
 	SUBQ $0x10, BX
-	JL   done176
+	JL   done168
 
-loop175:
+loop167:
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done170
+
+loop169:
+	VPBROADCASTW   (R11), Y0
+	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VBROADCASTI128 (DX), Y2
+	VPAND          all64x7fffffffffffffff<>+0(SB), Y2, Y2
+	VPSUBQ         Y1, Y2, Y1
+	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
+	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
+	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
+	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
+	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
+	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
+	VMOVDQU        64(CX), Y5
+	VPBLENDVB      Y3, 128(CX), Y5, Y5
+	VMOVDQU        all8x1<>+0(SB), Y6
+	VPBLENDVB      Y3, (CX), Y6, Y6
+	VPBLENDVB      Y2, Y5, Y6, Y5
+	VMOVDQU        128(CX), Y6
+	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        (CX), Y7
+	VPBLENDVB      Y3, 64(CX), Y7, Y3
+	VPBLENDVB      Y2, Y6, Y3, Y2
+	VMOVDQU        96(CX), Y3
+	VPBLENDVB      Y4, 160(CX), Y3, Y3
+	VMOVDQU        all8x1<>+0(SB), Y6
+	VPBLENDVB      Y4, 32(CX), Y6, Y6
+	VPBLENDVB      Y1, Y3, Y6, Y3
+	VMOVDQU        160(CX), Y6
+	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        32(CX), Y7
+	VPBLENDVB      Y4, 96(CX), Y7, Y4
+	VPBLENDVB      Y1, Y6, Y4, Y1
+	VMOVDQU        all8x44<>+0(SB), Y4
+	VPSUBB         Y5, Y4, Y4
+	VMOVDQU        all8x44<>+0(SB), Y6
+	VPSUBB         Y3, Y6, Y6
+	VPADDB         Y2, Y4, Y4
+	VPADDB         Y1, Y6, Y6
+	VPSUBB         all8x86<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSUBB         all8x43<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSHUFB        elementOfTerm64<>+0(SB), Y0, Y7
+	VPSHUFB        elementOfTerm64<>+32(SB), Y0, Y0
+	VPAND          all8x80<>+0(SB), Y7, Y7
+	VPAND          all8x80<>+0(SB), Y0, Y0
+	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
+	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
+	VMOVDQU        all8x44<>+0(SB), Y8
+	VPSUBB         Y2, Y8, Y2
+	VMOVDQU        all8x44<>+0(SB), Y8
+	VPSUBB         Y1, Y8, Y1
+	VPBLENDVB      Y7, Y5, Y2, Y2
+	VPBLENDVB      Y0, Y3, Y1, Y0
+	VMOVDQU        all8x43<>+0(SB), Y1
+	VPSUBB         Y4, Y1, Y1
+	VMOVDQU        all8x43<>+0(SB), Y3
+	VPSUBB         Y6, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y3, Y0, Y0
+	VPSRLDQ        $0x01, Y4, Y2
+	VPSRLDQ        $0x01, Y6, Y3
+	VPADDB         Y2, Y4, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y3, Y6, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x02, Y2, Y4
+	VPSRLDQ        $0x02, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x04, Y2, Y4
+	VPSRLDQ        $0x04, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x08, Y2, Y4
+	VPSRLDQ        $0x08, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSHUFB        all8x0<>+0(SB), Y2, Y4
+	VPSHUFB        all8x0<>+0(SB), Y3, Y5
+	VPERM2I128     $0xb1, Y5, Y4, Y6
+	VPERM2I128     $0xb3, Y5, Y4, Y4
+	VPADDB         Y6, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y5
+	VPMINUB        Y5, Y2, Y2
+	VPADDB         Y4, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y0, Y3, Y0
+	VPSUBB         all8x86<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x86<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VPSUBB         all8x43<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x43<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VMOVDQU        Y1, (R10)
+	VMOVDQU        Y0, 32(R10)
+	ADDQ           $0x000000c0, CX
+	ADDQ           $0x00000010, DX
+	ADDQ           $0x00000040, R10
+	ADDQ           $0x00000002, R11
+	SUBQ           $0x01, R12
+	JGE            loop169
+
+done170:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done172
+
+loop171:
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
+	VPADDB       placeInLane<>+0(SB), Y1, Y1
+	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y1, Y1
+	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y2
+	VPSHUFB      Y1, Y2, Y2
+	VMOVDQU      32(R10), Y3
+	VPSHUFB      Y0, Y3, Y3
+	VPAND        all8x10<>+0(SB), Y1, Y1
+	VPAND        all8x10<>+0(SB), Y0, Y0
+	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
+	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
+	VPERM2I128   $0x01, Y3, Y2, Y4
+	VPERM2I128   $0x23, Y3, Y2, Y5
+	VPBLENDVB    Y1, Y4, Y2, Y1
+	VPBLENDVB    Y0, Y5, Y3, Y0
+	VMOVDQU      (R8), Y2
+	VPADDB       all8x1<>+0(SB), Y2, Y2
+	VMOVDQU      32(R8), Y3
+	VPADDB       all8x1<>+0(SB), Y3, Y3
+	VMOVDQU      (DI), Y4
+	VPADDB       all8x1<>+0(SB), Y4, Y4
+	VMOVDQU      32(DI), Y5
+	VPADDB       all8x1<>+0(SB), Y5, Y5
+	VPUNPCKLBW   Y2, Y1, Y6
+	VPUNPCKLBW   Y3, Y0, Y7
+	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
+	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
+	VPMADDUBSW   Y8, Y6, Y6
+	VPMADDUBSW   Y9, Y7, Y7
+	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
+	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
+	VPMULHUW     all16x43<>+0(SB), Y6, Y6
+	VPMULHUW     all16x43<>+0(SB), Y7, Y7
+	VPUNPCKHBW   Y2, Y1, Y1
+	VPUNPCKHBW   Y3, Y0, Y0
+	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
+	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
+	VPMADDUBSW   Y2, Y1, Y1
+	VPMADDUBSW   Y3, Y0, Y0
+	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
+	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
+	VPMULHUW     all16x43<>+0(SB), Y1, Y1
+	VPMULHUW     all16x43<>+0(SB), Y0, Y0
+	VPACKUSWB    Y1, Y6, Y1
+	VPACKUSWB    Y0, Y7, Y0
+	VMOVDQU      Y1, (AX)
+	VMOVDQU      Y0, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop171
+
+done172:
+	ADDQ $0x01, R12
+	ADDQ $0x00000010, SI
+	SUBQ $0x10, BX
+	JGE  loop167
+
+done168:
+	ADDQ $0x10, BX
+	SUBQ $0x02, BX
+	JL   done174
+
+loop173:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done176
+
+loop175:
+	VPBROADCASTW   (R11), Y0
+	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
+	VPSRAD         $0x1f, Y1, Y1
+	VBROADCASTI128 (DX), Y2
+	VPAND          all64x7fffffffffffffff<>+0(SB), Y2, Y2
+	VPSUBQ         Y1, Y2, Y1
+	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
+	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
+	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
+	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
+	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
+	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
+	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
+	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
+	VMOVDQU        64(CX), Y5
+	VPBLENDVB      Y3, 128(CX), Y5, Y5
+	VMOVDQU        all8x1<>+0(SB), Y6
+	VPBLENDVB      Y3, (CX), Y6, Y6
+	VPBLENDVB      Y2, Y5, Y6, Y5
+	VMOVDQU        128(CX), Y6
+	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        (CX), Y7
+	VPBLENDVB      Y3, 64(CX), Y7, Y3
+	VPBLENDVB      Y2, Y6, Y3, Y2
+	VMOVDQU        96(CX), Y3
+	VPBLENDVB      Y4, 160(CX), Y3, Y3
+	VMOVDQU        all8x1<>+0(SB), Y6
+	VPBLENDVB      Y4, 32(CX), Y6, Y6
+	VPBLENDVB      Y1, Y3, Y6, Y3
+	VMOVDQU        160(CX), Y6
+	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
+	VMOVDQU        32(CX), Y7
+	VPBLENDVB      Y4, 96(CX), Y7, Y4
+	VPBLENDVB      Y1, Y6, Y4, Y1
+	VMOVDQU        all8x44<>+0(SB), Y4
+	VPSUBB         Y5, Y4, Y4
+	VMOVDQU        all8x44<>+0(SB), Y6
+	VPSUBB         Y3, Y6, Y6
+	VPADDB         Y2, Y4, Y4
+	VPADDB         Y1, Y6, Y6
+	VPSUBB         all8x86<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x86<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSUBB         all8x43<>+0(SB), Y4, Y7
+	VPMINUB        Y7, Y4, Y4
+	VPSUBB         all8x43<>+0(SB), Y6, Y7
+	VPMINUB        Y7, Y6, Y6
+	VPSHUFB        elementOfTerm64<>+0(SB), Y0, Y7
+	VPSHUFB        elementOfTerm64<>+32(SB), Y0, Y0
+	VPAND          all8x80<>+0(SB), Y7, Y7
+	VPAND          all8x80<>+0(SB), Y0, Y0
+	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
+	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
+	VMOVDQU        all8x44<>+0(SB), Y8
+	VPSUBB         Y2, Y8, Y2
+	VMOVDQU        all8x44<>+0(SB), Y8
+	VPSUBB         Y1, Y8, Y1
+	VPBLENDVB      Y7, Y5, Y2, Y2
+	VPBLENDVB      Y0, Y3, Y1, Y0
+	VMOVDQU        all8x43<>+0(SB), Y1
+	VPSUBB         Y4, Y1, Y1
+	VMOVDQU        all8x43<>+0(SB), Y3
+	VPSUBB         Y6, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y3, Y0, Y0
+	VPSRLDQ        $0x01, Y4, Y2
+	VPSRLDQ        $0x01, Y6, Y3
+	VPADDB         Y2, Y4, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y3, Y6, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x02, Y2, Y4
+	VPSRLDQ        $0x02, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x04, Y2, Y4
+	VPSRLDQ        $0x04, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSRLDQ        $0x08, Y2, Y4
+	VPSRLDQ        $0x08, Y3, Y5
+	VPADDB         Y4, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y4
+	VPMINUB        Y4, Y2, Y2
+	VPADDB         Y5, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPSHUFB        all8x0<>+0(SB), Y2, Y4
+	VPSHUFB        all8x0<>+0(SB), Y3, Y5
+	VPERM2I128     $0xb1, Y5, Y4, Y6
+	VPERM2I128     $0xb3, Y5, Y4, Y4
+	VPADDB         Y6, Y2, Y2
+	VPSUBB         all8x43<>+0(SB), Y2, Y5
+	VPMINUB        Y5, Y2, Y2
+	VPADDB         Y4, Y3, Y3
+	VPSUBB         all8x43<>+0(SB), Y3, Y4
+	VPMINUB        Y4, Y3, Y3
+	VPADDB         Y1, Y2, Y1
+	VPADDB         Y0, Y3, Y0
+	VPSUBB         all8x86<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x86<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VPSUBB         all8x43<>+0(SB), Y1, Y2
+	VPMINUB        Y2, Y1, Y1
+	VPSUBB         all8x43<>+0(SB), Y0, Y2
+	VPMINUB        Y2, Y0, Y0
+	VMOVDQU        Y1, (R10)
+	VMOVDQU        Y0, 32(R10)
+	ADDQ           $0x000000c0, CX
+	ADDQ           $0x00000010, DX
+	ADDQ           $0x00000040, R10
+	ADDQ           $0x00000002, R11
+	SUBQ           $0x01, R12
+	JGE            loop175
+
+done176:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
 	JL   done178
 
 loop177:
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
+	VPADDB       placeInLane<>+0(SB), Y1, Y1
+	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y1, Y1
+	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y2
+	VPSHUFB      Y1, Y2, Y2
+	VMOVDQU      32(R10), Y3
+	VPSHUFB      Y0, Y3, Y3
+	VPAND        all8x10<>+0(SB), Y1, Y1
+	VPAND        all8x10<>+0(SB), Y0, Y0
+	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
+	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
+	VPERM2I128   $0x01, Y3, Y2, Y4
+	VPERM2I128   $0x23, Y3, Y2, Y5
+	VPBLENDVB    Y1, Y4, Y2, Y1
+	VPBLENDVB    Y0, Y5, Y3, Y0
+	VMOVDQU      (R8), Y2
+	VPADDB       all8x1<>+0(SB), Y2, Y2
+	VMOVDQU      32(R8), Y3
+	VPADDB       all8x1<>+0(SB), Y3, Y3
+	VMOVDQU      (DI), Y4
+	VPADDB       all8x1<>+0(SB), Y4, Y4
+	VMOVDQU      32(DI), Y5
+	VPADDB       all8x1<>+0(SB), Y5, Y5
+	VPUNPCKLBW   Y2, Y1, Y6
+	VPUNPCKLBW   Y3, Y0, Y7
+	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
+	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
+	VPMADDUBSW   Y8, Y6, Y6
+	VPMADDUBSW   Y9, Y7, Y7
+	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
+	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
+	VPMULHUW     all16x43<>+0(SB), Y6, Y6
+	VPMULHUW     all16x43<>+0(SB), Y7, Y7
+	VPUNPCKHBW   Y2, Y1, Y1
+	VPUNPCKHBW   Y3, Y0, Y0
+	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
+	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
+	VPMADDUBSW   Y2, Y1, Y1
+	VPMADDUBSW   Y3, Y0, Y0
+	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
+	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
+	VPMULHUW     all16x43<>+0(SB), Y1, Y1
+	VPMULHUW     all16x43<>+0(SB), Y0, Y0
+	VPACKUSWB    Y1, Y6, Y1
+	VPACKUSWB    Y0, Y7, Y0
+	VMOVDQU      Y1, (AX)
+	VMOVDQU      Y0, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop177
+
+done178:
+	ADDQ $0x01, R12
+	ADDQ $0x00000002, SI
+	SUBQ $0x02, BX
+	JGE  loop173
+
+done174:
+	ADDQ $0x02, BX
+	JMP  done166
+
+second165:
+	SUBQ $0x10, BX
+	JL   done180
+
+loop179:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done182
+
+loop181:
 	VPBROADCASTW   (R11), Y0
 	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
 	VPSRAD         $0x1f, Y1, Y1
@@ -3263,7 +3535,7 @@ loop177:
 	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
 	VMOVDQU        64(CX), Y5
 	VPBLENDVB      Y3, 128(CX), Y5, Y5
-	VMOVDQU        all8x1<>+0(SB), Y6
+	VMOVDQU        all8x0<>+0(SB), Y6
 	VPBLENDVB      Y3, (CX), Y6, Y6
 	VPBLENDVB      Y2, Y5, Y6, Y5
 	VMOVDQU        128(CX), Y6
@@ -3273,7 +3545,7 @@ loop177:
 	VPBLENDVB      Y2, Y6, Y3, Y2
 	VMOVDQU        96(CX), Y3
 	VPBLENDVB      Y4, 160(CX), Y3, Y3
-	VMOVDQU        all8x1<>+0(SB), Y6
+	VMOVDQU        all8x0<>+0(SB), Y6
 	VPBLENDVB      Y4, 32(CX), Y6, Y6
 	VPBLENDVB      Y1, Y3, Y6, Y3
 	VMOVDQU        160(CX), Y6
@@ -3281,9 +3553,9 @@ loop177:
 	VMOVDQU        32(CX), Y7
 	VPBLENDVB      Y4, 96(CX), Y7, Y4
 	VPBLENDVB      Y1, Y6, Y4, Y1
-	VMOVDQU        all8x44<>+0(SB), Y4
+	VMOVDQU        all8x43<>+0(SB), Y4
 	VPSUBB         Y5, Y4, Y4
-	VMOVDQU        all8x44<>+0(SB), Y6
+	VMOVDQU        all8x43<>+0(SB), Y6
 	VPSUBB         Y3, Y6, Y6
 	VPADDB         Y2, Y4, Y4
 	VPADDB         Y1, Y6, Y6
@@ -3301,9 +3573,9 @@ loop177:
 	VPAND          all8x80<>+0(SB), Y0, Y0
 	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
 	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
-	VMOVDQU        all8x44<>+0(SB), Y8
+	VMOVDQU        all8x43<>+0(SB), Y8
 	VPSUBB         Y2, Y8, Y2
-	VMOVDQU        all8x44<>+0(SB), Y8
+	VMOVDQU        all8x43<>+0(SB), Y8
 	VPSUBB         Y1, Y8, Y1
 	VPBLENDVB      Y7, Y5, Y2, Y2
 	VPBLENDVB      Y0, Y3, Y1, Y0
@@ -3372,95 +3644,95 @@ loop177:
 	ADDQ           $0x00000040, R10
 	ADDQ           $0x00000002, R11
 	SUBQ           $0x01, R12
-	JGE            loop177
+	JGE            loop181
 
-done178:
+done182:
 	ADDQ $0x01, R12
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done180
-
-loop179:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y2
-	VMOVDQU      32(R10), Y3
-	VPSHUFB      Y0, Y3, Y3
-	VPAND        all8x10<>+0(SB), Y1, Y1
-	VPAND        all8x10<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
-	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
-	VPERM2I128   $0x01, Y3, Y2, Y4
-	VPERM2I128   $0x23, Y3, Y2, Y5
-	VPBLENDVB    Y1, Y4, Y2, Y1
-	VPBLENDVB    Y0, Y5, Y3, Y0
-	VMOVDQU      (R8), Y2
-	VPADDB       all8x1<>+0(SB), Y2, Y2
-	VMOVDQU      32(R8), Y3
-	VPADDB       all8x1<>+0(SB), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop179
-
-done180:
-	ADDQ $0x01, R12
-	ADDQ $0x00000010, SI
-	SUBQ $0x10, BX
-	JGE  loop175
-
-done176:
-	ADDQ $0x10, BX
-	SUBQ $0x02, BX
-	JL   done182
-
-loop181:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
 	JL   done184
 
 loop183:
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
+	VPADDB       placeInLane<>+0(SB), Y1, Y1
+	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y1, Y1
+	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y2
+	VPSHUFB      Y1, Y2, Y2
+	VMOVDQU      32(R10), Y3
+	VPSHUFB      Y0, Y3, Y3
+	VPAND        all8x10<>+0(SB), Y1, Y1
+	VPAND        all8x10<>+0(SB), Y0, Y0
+	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
+	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
+	VPERM2I128   $0x01, Y3, Y2, Y4
+	VPERM2I128   $0x23, Y3, Y2, Y5
+	VPBLENDVB    Y1, Y4, Y2, Y1
+	VPBLENDVB    Y0, Y5, Y3, Y0
+	VMOVDQU      all8x44<>+0(SB), Y2
+	VPSUBB       (R8), Y2, Y2
+	VMOVDQU      all8x44<>+0(SB), Y3
+	VPSUBB       32(R8), Y3, Y3
+	VMOVDQU      (DI), Y4
+	VPADDB       all8x1<>+0(SB), Y4, Y4
+	VMOVDQU      32(DI), Y5
+	VPADDB       all8x1<>+0(SB), Y5, Y5
+	VPUNPCKLBW   Y2, Y1, Y6
+	VPUNPCKLBW   Y3, Y0, Y7
+	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
+	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
+	VPMADDUBSW   Y8, Y6, Y6
+	VPMADDUBSW   Y9, Y7, Y7
+	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
+	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
+	VPMULHUW     all16x43<>+0(SB), Y6, Y6
+	VPMULHUW     all16x43<>+0(SB), Y7, Y7
+	VPUNPCKHBW   Y2, Y1, Y1
+	VPUNPCKHBW   Y3, Y0, Y0
+	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
+	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
+	VPMADDUBSW   Y2, Y1, Y1
+	VPMADDUBSW   Y3, Y0, Y0
+	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
+	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
+	VPMULHUW     all16x43<>+0(SB), Y1, Y1
+	VPMULHUW     all16x43<>+0(SB), Y0, Y0
+	VPACKUSWB    Y1, Y6, Y1
+	VPACKUSWB    Y0, Y7, Y0
+	VMOVDQU      Y1, (AX)
+	VMOVDQU      Y0, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop183
+
+done184:
+	ADDQ $0x01, R12
+	ADDQ $0x00000010, SI
+	SUBQ $0x10, BX
+	JGE  loop179
+
+done180:
+	ADDQ $0x10, BX
+	SUBQ $0x02, BX
+	JL   done186
+
+loop185:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done188
+
+loop187:
 	VPBROADCASTW   (R11), Y0
 	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
 	VPSRAD         $0x1f, Y1, Y1
@@ -3479,7 +3751,7 @@ loop183:
 	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
 	VMOVDQU        64(CX), Y5
 	VPBLENDVB      Y3, 128(CX), Y5, Y5
-	VMOVDQU        all8x1<>+0(SB), Y6
+	VMOVDQU        all8x0<>+0(SB), Y6
 	VPBLENDVB      Y3, (CX), Y6, Y6
 	VPBLENDVB      Y2, Y5, Y6, Y5
 	VMOVDQU        128(CX), Y6
@@ -3489,7 +3761,7 @@ loop183:
 	VPBLENDVB      Y2, Y6, Y3, Y2
 	VMOVDQU        96(CX), Y3
 	VPBLENDVB      Y4, 160(CX), Y3, Y3
-	VMOVDQU        all8x1<>+0(SB), Y6
+	VMOVDQU        all8x0<>+0(SB), Y6
 	VPBLENDVB      Y4, 32(CX), Y6, Y6
 	VPBLENDVB      Y1, Y3, Y6, Y3
 	VMOVDQU        160(CX), Y6
@@ -3497,9 +3769,9 @@ loop183:
 	VMOVDQU        32(CX), Y7
 	VPBLENDVB      Y4, 96(CX), Y7, Y4
 	VPBLENDVB      Y1, Y6, Y4, Y1
-	VMOVDQU        all8x44<>+0(SB), Y4
+	VMOVDQU        all8x43<>+0(SB), Y4
 	VPSUBB         Y5, Y4, Y4
-	VMOVDQU        all8x44<>+0(SB), Y6
+	VMOVDQU        all8x43<>+0(SB), Y6
 	VPSUBB         Y3, Y6, Y6
 	VPADDB         Y2, Y4, Y4
 	VPADDB         Y1, Y6, Y6
@@ -3517,9 +3789,9 @@ loop183:
 	VPAND          all8x80<>+0(SB), Y0, Y0
 	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
 	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
-	VMOVDQU        all8x44<>+0(SB), Y8
+	VMOVDQU        all8x43<>+0(SB), Y8
 	VPSUBB         Y2, Y8, Y2
-	VMOVDQU        all8x44<>+0(SB), Y8
+	VMOVDQU        all8x43<>+0(SB), Y8
 	VPSUBB         Y1, Y8, Y1
 	VPBLENDVB      Y7, Y5, Y2, Y2
 	VPBLENDVB      Y0, Y3, Y1, Y0
@@ -3588,521 +3860,86 @@ loop183:
 	ADDQ           $0x00000040, R10
 	ADDQ           $0x00000002, R11
 	SUBQ           $0x01, R12
-	JGE            loop183
+	JGE            loop187
 
-done184:
+done188:
 	ADDQ $0x01, R12
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done186
-
-loop185:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y2
-	VMOVDQU      32(R10), Y3
-	VPSHUFB      Y0, Y3, Y3
-	VPAND        all8x10<>+0(SB), Y1, Y1
-	VPAND        all8x10<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
-	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
-	VPERM2I128   $0x01, Y3, Y2, Y4
-	VPERM2I128   $0x23, Y3, Y2, Y5
-	VPBLENDVB    Y1, Y4, Y2, Y1
-	VPBLENDVB    Y0, Y5, Y3, Y0
-	VMOVDQU      (R8), Y2
-	VPADDB       all8x1<>+0(SB), Y2, Y2
-	VMOVDQU      32(R8), Y3
-	VPADDB       all8x1<>+0(SB), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop185
-
-done186:
-	ADDQ $0x01, R12
-	ADDQ $0x00000002, SI
-	SUBQ $0x02, BX
-	JGE  loop181
-
-done182:
-	ADDQ $0x02, BX
-	JMP  done174
-
-second173:
-	SUBQ $0x10, BX
-	JL   done188
-
-loop187:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
 	SUBQ $0x01, R12
 	JL   done190
 
 loop189:
-	VPBROADCASTW   (R11), Y0
-	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VBROADCASTI128 (DX), Y2
-	VPAND          all64x7fffffffffffffff<>+0(SB), Y2, Y2
-	VPSUBQ         Y1, Y2, Y1
-	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
-	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
-	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
-	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
-	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
-	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
-	VMOVDQU        64(CX), Y5
-	VPBLENDVB      Y3, 128(CX), Y5, Y5
-	VMOVDQU        all8x0<>+0(SB), Y6
-	VPBLENDVB      Y3, (CX), Y6, Y6
-	VPBLENDVB      Y2, Y5, Y6, Y5
-	VMOVDQU        128(CX), Y6
-	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        (CX), Y7
-	VPBLENDVB      Y3, 64(CX), Y7, Y3
-	VPBLENDVB      Y2, Y6, Y3, Y2
-	VMOVDQU        96(CX), Y3
-	VPBLENDVB      Y4, 160(CX), Y3, Y3
-	VMOVDQU        all8x0<>+0(SB), Y6
-	VPBLENDVB      Y4, 32(CX), Y6, Y6
-	VPBLENDVB      Y1, Y3, Y6, Y3
-	VMOVDQU        160(CX), Y6
-	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        32(CX), Y7
-	VPBLENDVB      Y4, 96(CX), Y7, Y4
-	VPBLENDVB      Y1, Y6, Y4, Y1
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPSUBB         Y5, Y4, Y4
-	VMOVDQU        all8x43<>+0(SB), Y6
-	VPSUBB         Y3, Y6, Y6
-	VPADDB         Y2, Y4, Y4
-	VPADDB         Y1, Y6, Y6
-	VPSUBB         all8x86<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSUBB         all8x43<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSHUFB        elementOfTerm64<>+0(SB), Y0, Y7
-	VPSHUFB        elementOfTerm64<>+32(SB), Y0, Y0
-	VPAND          all8x80<>+0(SB), Y7, Y7
-	VPAND          all8x80<>+0(SB), Y0, Y0
-	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
-	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
-	VMOVDQU        all8x43<>+0(SB), Y8
-	VPSUBB         Y2, Y8, Y2
-	VMOVDQU        all8x43<>+0(SB), Y8
-	VPSUBB         Y1, Y8, Y1
-	VPBLENDVB      Y7, Y5, Y2, Y2
-	VPBLENDVB      Y0, Y3, Y1, Y0
-	VMOVDQU        all8x43<>+0(SB), Y1
-	VPSUBB         Y4, Y1, Y1
-	VMOVDQU        all8x43<>+0(SB), Y3
-	VPSUBB         Y6, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y3, Y0, Y0
-	VPSRLDQ        $0x01, Y4, Y2
-	VPSRLDQ        $0x01, Y6, Y3
-	VPADDB         Y2, Y4, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y3, Y6, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x02, Y2, Y4
-	VPSRLDQ        $0x02, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x04, Y2, Y4
-	VPSRLDQ        $0x04, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x08, Y2, Y4
-	VPSRLDQ        $0x08, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSHUFB        all8x0<>+0(SB), Y2, Y4
-	VPSHUFB        all8x0<>+0(SB), Y3, Y5
-	VPERM2I128     $0xb1, Y5, Y4, Y6
-	VPERM2I128     $0xb3, Y5, Y4, Y4
-	VPADDB         Y6, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y5
-	VPMINUB        Y5, Y2, Y2
-	VPADDB         Y4, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y0, Y3, Y0
-	VPSUBB         all8x86<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x86<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VPSUBB         all8x43<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x43<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VMOVDQU        Y1, (R10)
-	VMOVDQU        Y0, 32(R10)
-	ADDQ           $0x000000c0, CX
-	ADDQ           $0x00000010, DX
-	ADDQ           $0x00000040, R10
-	ADDQ           $0x00000002, R11
-	SUBQ           $0x01, R12
-	JGE            loop189
+	VPBROADCASTW (R11), Y0
+	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
+	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
+	VPADDB       placeInLane<>+0(SB), Y1, Y1
+	VPADDB       placeInLane<>+0(SB), Y0, Y0
+	VPAND        all8x3f<>+0(SB), Y1, Y1
+	VPAND        all8x3f<>+0(SB), Y0, Y0
+	VMOVDQU      (R10), Y2
+	VPSHUFB      Y1, Y2, Y2
+	VMOVDQU      32(R10), Y3
+	VPSHUFB      Y0, Y3, Y3
+	VPAND        all8x10<>+0(SB), Y1, Y1
+	VPAND        all8x10<>+0(SB), Y0, Y0
+	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
+	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
+	VPERM2I128   $0x01, Y3, Y2, Y4
+	VPERM2I128   $0x23, Y3, Y2, Y5
+	VPBLENDVB    Y1, Y4, Y2, Y1
+	VPBLENDVB    Y0, Y5, Y3, Y0
+	VMOVDQU      all8x44<>+0(SB), Y2
+	VPSUBB       (R8), Y2, Y2
+	VMOVDQU      all8x44<>+0(SB), Y3
+	VPSUBB       32(R8), Y3, Y3
+	VMOVDQU      (DI), Y4
+	VPADDB       all8x1<>+0(SB), Y4, Y4
+	VMOVDQU      32(DI), Y5
+	VPADDB       all8x1<>+0(SB), Y5, Y5
+	VPUNPCKLBW   Y2, Y1, Y6
+	VPUNPCKLBW   Y3, Y0, Y7
+	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
+	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
+	VPMADDUBSW   Y8, Y6, Y6
+	VPMADDUBSW   Y9, Y7, Y7
+	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
+	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
+	VPMULHUW     all16x43<>+0(SB), Y6, Y6
+	VPMULHUW     all16x43<>+0(SB), Y7, Y7
+	VPUNPCKHBW   Y2, Y1, Y1
+	VPUNPCKHBW   Y3, Y0, Y0
+	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
+	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
+	VPMADDUBSW   Y2, Y1, Y1
+	VPMADDUBSW   Y3, Y0, Y0
+	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
+	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
+	VPMULHUW     all16x43<>+0(SB), Y1, Y1
+	VPMULHUW     all16x43<>+0(SB), Y0, Y0
+	VPACKUSWB    Y1, Y6, Y1
+	VPACKUSWB    Y0, Y7, Y0
+	VMOVDQU      Y1, (AX)
+	VMOVDQU      Y0, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop189
 
 done190:
 	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done192
-
-loop191:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y2
-	VMOVDQU      32(R10), Y3
-	VPSHUFB      Y0, Y3, Y3
-	VPAND        all8x10<>+0(SB), Y1, Y1
-	VPAND        all8x10<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
-	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
-	VPERM2I128   $0x01, Y3, Y2, Y4
-	VPERM2I128   $0x23, Y3, Y2, Y5
-	VPBLENDVB    Y1, Y4, Y2, Y1
-	VPBLENDVB    Y0, Y5, Y3, Y0
-	VMOVDQU      all8x44<>+0(SB), Y2
-	VPSUBB       (R8), Y2, Y2
-	VMOVDQU      all8x44<>+0(SB), Y3
-	VPSUBB       32(R8), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop191
-
-done192:
-	ADDQ $0x01, R12
-	ADDQ $0x00000010, SI
-	SUBQ $0x10, BX
-	JGE  loop187
-
-done188:
-	ADDQ $0x10, BX
-	SUBQ $0x02, BX
-	JL   done194
-
-loop193:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done196
-
-loop195:
-	VPBROADCASTW   (R11), Y0
-	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VBROADCASTI128 (DX), Y2
-	VPAND          all64x7fffffffffffffff<>+0(SB), Y2, Y2
-	VPSUBQ         Y1, Y2, Y1
-	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
-	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
-	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
-	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
-	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
-	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
-	VMOVDQU        64(CX), Y5
-	VPBLENDVB      Y3, 128(CX), Y5, Y5
-	VMOVDQU        all8x0<>+0(SB), Y6
-	VPBLENDVB      Y3, (CX), Y6, Y6
-	VPBLENDVB      Y2, Y5, Y6, Y5
-	VMOVDQU        128(CX), Y6
-	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        (CX), Y7
-	VPBLENDVB      Y3, 64(CX), Y7, Y3
-	VPBLENDVB      Y2, Y6, Y3, Y2
-	VMOVDQU        96(CX), Y3
-	VPBLENDVB      Y4, 160(CX), Y3, Y3
-	VMOVDQU        all8x0<>+0(SB), Y6
-	VPBLENDVB      Y4, 32(CX), Y6, Y6
-	VPBLENDVB      Y1, Y3, Y6, Y3
-	VMOVDQU        160(CX), Y6
-	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        32(CX), Y7
-	VPBLENDVB      Y4, 96(CX), Y7, Y4
-	VPBLENDVB      Y1, Y6, Y4, Y1
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPSUBB         Y5, Y4, Y4
-	VMOVDQU        all8x43<>+0(SB), Y6
-	VPSUBB         Y3, Y6, Y6
-	VPADDB         Y2, Y4, Y4
-	VPADDB         Y1, Y6, Y6
-	VPSUBB         all8x86<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSUBB         all8x43<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSHUFB        elementOfTerm64<>+0(SB), Y0, Y7
-	VPSHUFB        elementOfTerm64<>+32(SB), Y0, Y0
-	VPAND          all8x80<>+0(SB), Y7, Y7
-	VPAND          all8x80<>+0(SB), Y0, Y0
-	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
-	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
-	VMOVDQU        all8x43<>+0(SB), Y8
-	VPSUBB         Y2, Y8, Y2
-	VMOVDQU        all8x43<>+0(SB), Y8
-	VPSUBB         Y1, Y8, Y1
-	VPBLENDVB      Y7, Y5, Y2, Y2
-	VPBLENDVB      Y0, Y3, Y1, Y0
-	VMOVDQU        all8x43<>+0(SB), Y1
-	VPSUBB         Y4, Y1, Y1
-	VMOVDQU        all8x43<>+0(SB), Y3
-	VPSUBB         Y6, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y3, Y0, Y0
-	VPSRLDQ        $0x01, Y4, Y2
-	VPSRLDQ        $0x01, Y6, Y3
-	VPADDB         Y2, Y4, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y3, Y6, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x02, Y2, Y4
-	VPSRLDQ        $0x02, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x04, Y2, Y4
-	VPSRLDQ        $0x04, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x08, Y2, Y4
-	VPSRLDQ        $0x08, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSHUFB        all8x0<>+0(SB), Y2, Y4
-	VPSHUFB        all8x0<>+0(SB), Y3, Y5
-	VPERM2I128     $0xb1, Y5, Y4, Y6
-	VPERM2I128     $0xb3, Y5, Y4, Y4
-	VPADDB         Y6, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y5
-	VPMINUB        Y5, Y2, Y2
-	VPADDB         Y4, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y0, Y3, Y0
-	VPSUBB         all8x86<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x86<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VPSUBB         all8x43<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x43<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VMOVDQU        Y1, (R10)
-	VMOVDQU        Y0, 32(R10)
-	ADDQ           $0x000000c0, CX
-	ADDQ           $0x00000010, DX
-	ADDQ           $0x00000040, R10
-	ADDQ           $0x00000002, R11
-	SUBQ           $0x01, R12
-	JGE            loop195
-
-done196:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done198
-
-loop197:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y2
-	VMOVDQU      32(R10), Y3
-	VPSHUFB      Y0, Y3, Y3
-	VPAND        all8x10<>+0(SB), Y1, Y1
-	VPAND        all8x10<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
-	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
-	VPERM2I128   $0x01, Y3, Y2, Y4
-	VPERM2I128   $0x23, Y3, Y2, Y5
-	VPBLENDVB    Y1, Y4, Y2, Y1
-	VPBLENDVB    Y0, Y5, Y3, Y0
-	VMOVDQU      all8x44<>+0(SB), Y2
-	VPSUBB       (R8), Y2, Y2
-	VMOVDQU      all8x44<>+0(SB), Y3
-	VPSUBB       32(R8), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop197
-
-done198:
-	ADDQ $0x01, R12
 	ADDQ $0x00000002, SI
 	SUBQ $0x02, BX
-	JGE  loop193
+	JGE  loop185
 
-done194:
+done186:
 	ADDQ $0x02, BX
 
-done174:
+done166:
 	VZEROUPPER
 	RET
 
@@ -4117,18 +3954,281 @@ avx512:
 	LEAQ 639(SP), R9
 	ANDQ $-64, R9
 	CMPB first+56(FP), $0x00
-	JE   second199
+	JE   second191
 	SUBQ $0x10, BX
-	JL   done202
+	JL   done194
 
-loop201:
+loop193:
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done196
+
+loop195:
+	VPBROADCASTW    (R11), Z0
+	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VBROADCASTI32X4 (DX), Z18
+	VPANDD          all64x7fffffffffffffff<>+0(SB), Z18, Z18
+	VPSUBQ          Z1, Z18, Z1
+	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
+	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
+	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
+	VMOVDQU64       64(CX), Z1
+	VPBLENDMB       128(CX), Z1, K1, Z2
+	VMOVDQU64       all8x1<>+0(SB), Z1
+	VPBLENDMB       (CX), Z1, K1, Z3
+	VPBLENDMB       Z2, Z3, K2, Z4
+	VMOVDQU64       128(CX), Z1
+	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z5
+	VMOVDQU64       (CX), Z1
+	VPBLENDMB       64(CX), Z1, K1, Z6
+	VPBLENDMB       Z5, Z6, K2, Z7
+	VMOVDQU64       all8x44<>+0(SB), Z1
+	VPSUBB          Z4, Z1, Z1
+	VPADDB          Z7, Z1, Z1
+	VPSUBB          all8x86<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
+	VPTESTMB        all8x80<>+0(SB), Z0, K1
+	VMOVDQU64       all8x44<>+0(SB), Z0
+	VPSUBB          Z7, Z0, Z0
+	VPBLENDMB       Z4, Z0, K1, Z8
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z1, Z0, Z0
+	VPADDB          Z0, Z8, Z0
+	VPSRLDQ         $0x01, Z1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSRLDQ         $0x02, Z1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSRLDQ         $0x04, Z1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSRLDQ         $0x08, Z1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPSHUFB         all8x0<>+0(SB), Z1, Z18
+	KMOVB           all8x33<>+0(SB), K1
+	VSHUFI64X2.Z    $0x31, Z18, Z18, K1, Z18
+	VPADDB          Z18, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z18
+	VPMINUB         Z18, Z1, Z1
+	VPADDB          Z0, Z1, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VMOVDQU64       Z0, (R10)
+	ADDQ            $0x000000c0, CX
+	ADDQ            $0x00000010, DX
+	ADDQ            $0x00000040, R10
+	ADDQ            $0x00000002, R11
+	SUBQ            $0x01, R12
+	JGE             loop195
+
+done196:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done198
+
+loop197:
+	VPBROADCASTW (R11), Z0
+	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
+	VPADDB       placeInLane<>+0(SB), Z0, Z0
+	VPANDD       all8x3f<>+0(SB), Z0, Z0
+	VMOVDQU64    (R10), Z1
+	VPSHUFB      Z0, Z1, Z1
+	VPTESTMB     all8x10<>+0(SB), Z0, K1
+	VSHUFI64X2   $0xb1, Z1, Z1, Z0
+	VPBLENDMB    Z0, Z1, K1, Z9
+	VMOVDQU64    (R8), Z0
+	VPADDB       all8x1<>+0(SB), Z0, Z0
+	VMOVDQU64    (DI), Z1
+	VPADDB       all8x1<>+0(SB), Z1, Z1
+	VPUNPCKLBW   Z0, Z9, Z18
+	VPUNPCKLBW   all8x1<>+0(SB), Z1, Z19
+	VPMADDUBSW   Z19, Z18, Z18
+	VPMULLW      all16x3d2<>+0(SB), Z18, Z18
+	VPMULHUW     all16x43<>+0(SB), Z18, Z18
+	VPUNPCKHBW   Z0, Z9, Z0
+	VPUNPCKHBW   all8x1<>+0(SB), Z1, Z1
+	VPMADDUBSW   Z1, Z0, Z0
+	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
+	VPMULHUW     all16x43<>+0(SB), Z0, Z0
+	VPACKUSWB    Z0, Z18, Z0
+	VMOVDQU64    Z0, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop197
+
+done198:
+	ADDQ $0x01, R12
+	ADDQ $0x00000010, SI
+	SUBQ $0x10, BX
+	JGE  loop193
+
+done194:
+	ADDQ $0x10, BX
+	SUBQ $0x02, BX
+	JL   done200
+
+loop199:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
+	SUBQ $0x01, R12
+	JL   done202
+
+loop201:
+	VPBROADCASTW    (R11), Z0
+	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
+	VPSRAD          $0x1f, Z1, Z1
+	VBROADCASTI32X4 (DX), Z2
+	VPANDD          all64x7fffffffffffffff<>+0(SB), Z2, Z2
+	VPSUBQ          Z1, Z2, Z1
+	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
+	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
+	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
+	VMOVDQU64       64(CX), Z1
+	VPBLENDMB       128(CX), Z1, K1, Z10
+	VMOVDQU64       all8x1<>+0(SB), Z1
+	VPBLENDMB       (CX), Z1, K1, Z11
+	VPBLENDMB       Z10, Z11, K2, Z12
+	VMOVDQU64       128(CX), Z1
+	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z13
+	VMOVDQU64       (CX), Z1
+	VPBLENDMB       64(CX), Z1, K1, Z14
+	VPBLENDMB       Z13, Z14, K2, Z15
+	VMOVDQU64       all8x44<>+0(SB), Z1
+	VPSUBB          Z12, Z1, Z1
+	VPADDB          Z15, Z1, Z1
+	VPSUBB          all8x86<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
+	VPTESTMB        all8x80<>+0(SB), Z0, K1
+	VMOVDQU64       all8x44<>+0(SB), Z0
+	VPSUBB          Z15, Z0, Z0
+	VPBLENDMB       Z12, Z0, K1, Z16
+	VMOVDQU64       all8x43<>+0(SB), Z0
+	VPSUBB          Z1, Z0, Z0
+	VPADDB          Z0, Z16, Z0
+	VPSRLDQ         $0x01, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x02, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x04, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSRLDQ         $0x08, Z1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPSHUFB         all8x0<>+0(SB), Z1, Z2
+	KMOVB           all8x33<>+0(SB), K1
+	VSHUFI64X2.Z    $0x31, Z2, Z2, K1, Z2
+	VPADDB          Z2, Z1, Z1
+	VPSUBB          all8x43<>+0(SB), Z1, Z2
+	VPMINUB         Z2, Z1, Z1
+	VPADDB          Z0, Z1, Z0
+	VPSUBB          all8x86<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VPSUBB          all8x43<>+0(SB), Z0, Z1
+	VPMINUB         Z1, Z0, Z0
+	VMOVDQU64       Z0, (R10)
+	ADDQ            $0x000000c0, CX
+	ADDQ            $0x00000010, DX
+	ADDQ            $0x00000040, R10
+	ADDQ            $0x00000002, R11
+	SUBQ            $0x01, R12
+	JGE             loop201
+
+done202:
+	ADDQ $0x01, R12
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
 	JL   done204
 
 loop203:
+	VPBROADCASTW (R11), Z0
+	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
+	VPADDB       placeInLane<>+0(SB), Z0, Z0
+	VPANDD       all8x3f<>+0(SB), Z0, Z0
+	VMOVDQU64    (R10), Z1
+	VPSHUFB      Z0, Z1, Z1
+	VPTESTMB     all8x10<>+0(SB), Z0, K1
+	VSHUFI64X2   $0xb1, Z1, Z1, Z0
+	VPBLENDMB    Z0, Z1, K1, Z17
+	VMOVDQU64    (R8), Z0
+	VPADDB       all8x1<>+0(SB), Z0, Z0
+	VMOVDQU64    (DI), Z1
+	VPADDB       all8x1<>+0(SB), Z1, Z1
+	VPUNPCKLBW   Z0, Z17, Z2
+	VPUNPCKLBW   all8x1<>+0(SB), Z1, Z3
+	VPMADDUBSW   Z3, Z2, Z2
+	VPMULLW      all16x3d2<>+0(SB), Z2, Z2
+	VPMULHUW     all16x43<>+0(SB), Z2, Z2
+	VPUNPCKHBW   Z0, Z17, Z0
+	VPUNPCKHBW   all8x1<>+0(SB), Z1, Z1
+	VPMADDUBSW   Z1, Z0, Z0
+	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
+	VPMULHUW     all16x43<>+0(SB), Z0, Z0
+	VPACKUSWB    Z0, Z2, Z0
+	VMOVDQU64    Z0, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, DI
+	ADDQ         $0x00000040, R8
+	ADDQ         $0x00000040, R10
+	ADDQ         $0x00000002, R11
+	SUBQ         $0x01, R12
+	JGE          loop203
+
+done204:
+	ADDQ $0x01, R12
+	ADDQ $0x00000002, SI
+	SUBQ $0x02, BX
+	JGE  loop199
+
+done200:
+	ADDQ $0x02, BX
+	JMP  done192
+
+second191:
+	SUBQ $0x10, BX
+	JL   done206
+
+loop205:
+	LEAQ (R9), R10
+	LEAQ (SI), R11
+	MOVQ $0x00000008, R12
+	SUBQ $0x01, R12
+	JL   done208
+
+loop207:
 	VPBROADCASTW    (R11), Z0
 	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
 	VPSRAD          $0x1f, Z1, Z1
@@ -4140,7 +4240,7 @@ loop203:
 	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
 	VMOVDQU64       64(CX), Z1
 	VPBLENDMB       128(CX), Z1, K1, Z2
-	VMOVDQU64       all8x1<>+0(SB), Z1
+	VMOVDQU64       all8x0<>+0(SB), Z1
 	VPBLENDMB       (CX), Z1, K1, Z3
 	VPBLENDMB       Z2, Z3, K2, Z4
 	VMOVDQU64       128(CX), Z1
@@ -4148,7 +4248,7 @@ loop203:
 	VMOVDQU64       (CX), Z1
 	VPBLENDMB       64(CX), Z1, K1, Z6
 	VPBLENDMB       Z5, Z6, K2, Z7
-	VMOVDQU64       all8x44<>+0(SB), Z1
+	VMOVDQU64       all8x43<>+0(SB), Z1
 	VPSUBB          Z4, Z1, Z1
 	VPADDB          Z7, Z1, Z1
 	VPSUBB          all8x86<>+0(SB), Z1, Z18
@@ -4157,7 +4257,7 @@ loop203:
 	VPMINUB         Z18, Z1, Z1
 	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
 	VPTESTMB        all8x80<>+0(SB), Z0, K1
-	VMOVDQU64       all8x44<>+0(SB), Z0
+	VMOVDQU64       all8x43<>+0(SB), Z0
 	VPSUBB          Z7, Z0, Z0
 	VPBLENDMB       Z4, Z0, K1, Z8
 	VMOVDQU64       all8x43<>+0(SB), Z0
@@ -4196,280 +4296,17 @@ loop203:
 	ADDQ            $0x00000040, R10
 	ADDQ            $0x00000002, R11
 	SUBQ            $0x01, R12
-	JGE             loop203
+	JGE             loop207
 
-done204:
+done208:
 	ADDQ $0x01, R12
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done206
-
-loop205:
-	VPBROADCASTW (R11), Z0
-	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
-	VPADDB       placeInLane<>+0(SB), Z0, Z0
-	VPANDD       all8x3f<>+0(SB), Z0, Z0
-	VMOVDQU64    (R10), Z1
-	VPSHUFB      Z0, Z1, Z1
-	VPTESTMB     all8x10<>+0(SB), Z0, K1
-	VSHUFI64X2   $0xb1, Z1, Z1, Z0
-	VPBLENDMB    Z0, Z1, K1, Z9
-	VMOVDQU64    (R8), Z0
-	VPADDB       all8x1<>+0(SB), Z0, Z0
-	VMOVDQU64    (DI), Z1
-	VPADDB       all8x1<>+0(SB), Z1, Z1
-	VPUNPCKLBW   Z0, Z9, Z18
-	VPUNPCKLBW   all8x1<>+0(SB), Z1, Z19
-	VPMADDUBSW   Z19, Z18, Z18
-	VPMULLW      all16x3d2<>+0(SB), Z18, Z18
-	VPMULHUW     all16x43<>+0(SB), Z18, Z18
-	VPUNPCKHBW   Z0, Z9, Z0
-	VPUNPCKHBW   all8x1<>+0(SB), Z1, Z1
-	VPMADDUBSW   Z1, Z0, Z0
-	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
-	VPMULHUW     all16x43<>+0(SB), Z0, Z0
-	VPACKUSWB    Z0, Z18, Z0
-	VMOVDQU64    Z0, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop205
-
-done206:
-	ADDQ $0x01, R12
-	ADDQ $0x00000010, SI
-	SUBQ $0x10, BX
-	JGE  loop201
-
-done202:
-	ADDQ $0x10, BX
-	SUBQ $0x02, BX
-	JL   done208
-
-loop207:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
 	JL   done210
 
 loop209:
-	VPBROADCASTW    (R11), Z0
-	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VBROADCASTI32X4 (DX), Z2
-	VPANDD          all64x7fffffffffffffff<>+0(SB), Z2, Z2
-	VPSUBQ          Z1, Z2, Z1
-	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
-	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
-	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
-	VMOVDQU64       64(CX), Z1
-	VPBLENDMB       128(CX), Z1, K1, Z10
-	VMOVDQU64       all8x1<>+0(SB), Z1
-	VPBLENDMB       (CX), Z1, K1, Z11
-	VPBLENDMB       Z10, Z11, K2, Z12
-	VMOVDQU64       128(CX), Z1
-	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z13
-	VMOVDQU64       (CX), Z1
-	VPBLENDMB       64(CX), Z1, K1, Z14
-	VPBLENDMB       Z13, Z14, K2, Z15
-	VMOVDQU64       all8x44<>+0(SB), Z1
-	VPSUBB          Z12, Z1, Z1
-	VPADDB          Z15, Z1, Z1
-	VPSUBB          all8x86<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
-	VPTESTMB        all8x80<>+0(SB), Z0, K1
-	VMOVDQU64       all8x44<>+0(SB), Z0
-	VPSUBB          Z15, Z0, Z0
-	VPBLENDMB       Z12, Z0, K1, Z16
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z1, Z0, Z0
-	VPADDB          Z0, Z16, Z0
-	VPSRLDQ         $0x01, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x02, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x04, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x08, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSHUFB         all8x0<>+0(SB), Z1, Z2
-	KMOVB           all8x33<>+0(SB), K1
-	VSHUFI64X2.Z    $0x31, Z2, Z2, K1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPADDB          Z0, Z1, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VMOVDQU64       Z0, (R10)
-	ADDQ            $0x000000c0, CX
-	ADDQ            $0x00000010, DX
-	ADDQ            $0x00000040, R10
-	ADDQ            $0x00000002, R11
-	SUBQ            $0x01, R12
-	JGE             loop209
-
-done210:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done212
-
-loop211:
-	VPBROADCASTW (R11), Z0
-	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
-	VPADDB       placeInLane<>+0(SB), Z0, Z0
-	VPANDD       all8x3f<>+0(SB), Z0, Z0
-	VMOVDQU64    (R10), Z1
-	VPSHUFB      Z0, Z1, Z1
-	VPTESTMB     all8x10<>+0(SB), Z0, K1
-	VSHUFI64X2   $0xb1, Z1, Z1, Z0
-	VPBLENDMB    Z0, Z1, K1, Z17
-	VMOVDQU64    (R8), Z0
-	VPADDB       all8x1<>+0(SB), Z0, Z0
-	VMOVDQU64    (DI), Z1
-	VPADDB       all8x1<>+0(SB), Z1, Z1
-	VPUNPCKLBW   Z0, Z17, Z2
-	VPUNPCKLBW   all8x1<>+0(SB), Z1, Z3
-	VPMADDUBSW   Z3, Z2, Z2
-	VPMULLW      all16x3d2<>+0(SB), Z2, Z2
-	VPMULHUW     all16x43<>+0(SB), Z2, Z2
-	VPUNPCKHBW   Z0, Z17, Z0
-	VPUNPCKHBW   all8x1<>+0(SB), Z1, Z1
-	VPMADDUBSW   Z1, Z0, Z0
-	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
-	VPMULHUW     all16x43<>+0(SB), Z0, Z0
-	VPACKUSWB    Z0, Z2, Z0
-	VMOVDQU64    Z0, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop211
-
-done212:
-	ADDQ $0x01, R12
-	ADDQ $0x00000002, SI
-	SUBQ $0x02, BX
-	JGE  loop207
-
-done208:
-	ADDQ $0x02, BX
-	JMP  done200
-
-second199:
-	SUBQ $0x10, BX
-	JL   done214
-
-loop213:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done216
-
-loop215:
-	VPBROADCASTW    (R11), Z0
-	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VBROADCASTI32X4 (DX), Z18
-	VPANDD          all64x7fffffffffffffff<>+0(SB), Z18, Z18
-	VPSUBQ          Z1, Z18, Z1
-	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
-	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
-	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
-	VMOVDQU64       64(CX), Z1
-	VPBLENDMB       128(CX), Z1, K1, Z2
-	VMOVDQU64       all8x0<>+0(SB), Z1
-	VPBLENDMB       (CX), Z1, K1, Z3
-	VPBLENDMB       Z2, Z3, K2, Z4
-	VMOVDQU64       128(CX), Z1
-	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z5
-	VMOVDQU64       (CX), Z1
-	VPBLENDMB       64(CX), Z1, K1, Z6
-	VPBLENDMB       Z5, Z6, K2, Z7
-	VMOVDQU64       all8x43<>+0(SB), Z1
-	VPSUBB          Z4, Z1, Z1
-	VPADDB          Z7, Z1, Z1
-	VPSUBB          all8x86<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
-	VPTESTMB        all8x80<>+0(SB), Z0, K1
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z7, Z0, Z0
-	VPBLENDMB       Z4, Z0, K1, Z8
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z1, Z0, Z0
-	VPADDB          Z0, Z8, Z0
-	VPSRLDQ         $0x01, Z1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSRLDQ         $0x02, Z1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSRLDQ         $0x04, Z1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSRLDQ         $0x08, Z1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSHUFB         all8x0<>+0(SB), Z1, Z18
-	KMOVB           all8x33<>+0(SB), K1
-	VSHUFI64X2.Z    $0x31, Z18, Z18, K1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPADDB          Z0, Z1, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VMOVDQU64       Z0, (R10)
-	ADDQ            $0x000000c0, CX
-	ADDQ            $0x00000010, DX
-	ADDQ            $0x00000040, R10
-	ADDQ            $0x00000002, R11
-	SUBQ            $0x01, R12
-	JGE             loop215
-
-done216:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done218
-
-loop217:
 	VPBROADCASTW (R11), Z0
 	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
 	VPADDB       placeInLane<>+0(SB), Z0, Z0
@@ -4501,27 +4338,27 @@ loop217:
 	ADDQ         $0x00000040, R10
 	ADDQ         $0x00000002, R11
 	SUBQ         $0x01, R12
-	JGE          loop217
+	JGE          loop209
 
-done218:
+done210:
 	ADDQ $0x01, R12
 	ADDQ $0x00000010, SI
 	SUBQ $0x10, BX
-	JGE  loop213
+	JGE  loop205
 
-done214:
+done206:
 	ADDQ $0x10, BX
 	SUBQ $0x02, BX
-	JL   done220
+	JL   done212
 
-loop219:
+loop211:
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
-	JL   done222
+	JL   done214
 
-loop221:
+loop213:
 	VPBROADCASTW    (R11), Z0
 	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
 	VPSRAD          $0x1f, Z1, Z1
@@ -4589,17 +4426,17 @@ loop221:
 	ADDQ            $0x00000040, R10
 	ADDQ            $0x00000002, R11
 	SUBQ            $0x01, R12
-	JGE             loop221
+	JGE             loop213
 
-done222:
+done214:
 	ADDQ $0x01, R12
 	LEAQ (R9), R10
 	LEAQ (SI), R11
 	MOVQ $0x00000001, R12
 	SUBQ $0x01, R12
-	JL   done224
+	JL   done216
 
-loop223:
+loop215:
 	VPBROADCASTW (R11), Z0
 	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
 	VPADDB       placeInLane<>+0(SB), Z0, Z0
@@ -4631,18 +4468,18 @@ loop223:
 	ADDQ         $0x00000040, R10
 	ADDQ         $0x00000002, R11
 	SUBQ         $0x01, R12
-	JGE          loop223
+	JGE          loop215
 
-done224:
+done216:
 	ADDQ $0x01, R12
 	ADDQ $0x00000002, SI
 	SUBQ $0x02, BX
-	JGE  loop219
+	JGE  loop211
 
-done220:
+done212:
 	ADDQ $0x02, BX
 
-done200:
+done192:
 	VZEROUPPER
 	RET
 
@@ -4656,9 +4493,9 @@ TEXT ·anyZero64(SB), $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x02, BX
-	JL   done226
+	JL   done218
 
-loop225:
+loop217:
 	VMOVDQU   (CX), Y0
 	VPADDB    (DX), Y0, Y0
 	VMOVDQU   32(CX), Y1
@@ -4688,9 +4525,9 @@ loop225:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x02, BX
-	JGE       loop225
+	JGE       loop217
 
-done226:
+done218:
 	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
@@ -4701,9 +4538,9 @@ avx512:
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x02, BX
-	JL   done228
+	JL   done220
 
-loop227:
+loop219:
 	VMOVDQU64 (CX), Z0
 	VPADDB    (DX), Z0, Z0
 	VPSUBB    all8x86<>+0(SB), Z0, Z1
@@ -4722,9 +4559,9 @@ loop227:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x02, BX
-	JGE       loop227
+	JGE       loop219
 
-done228:
+done220:
 	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
@@ -4739,9 +4576,9 @@ TEXT ·shareBits64(SB), $0-32
 	MOVQ r+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x02, BX
-	JL   done230
+	JL   done222
 
-loop229:
+loop221:
 	VBROADCASTI128 (DX), Y0
 	VPAND          all64x7fffffffffffffff<>+0(SB), Y0, Y0
 	VPSHUFB        byteOfTerm<>+0(SB), Y0, Y1
@@ -4812,9 +4649,9 @@ loop229:
 	ADDQ           $0x00000040, CX
 	ADDQ           $0x00000010, DX
 	SUBQ           $0x02, BX
-	JGE            loop229
+	JGE            loop221
 
-done230:
+done222:
 	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
@@ -4825,9 +4662,9 @@ avx512:
 	MOVQ r+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x02, BX
-	JL   done232
+	JL   done224
 
-loop231:
+loop223:
 	VBROADCASTI32X4 (DX), Z0
 	VPANDD          all64x7fffffffffffffff<>+0(SB), Z0, Z0
 	VPSHUFB         byteOfTerm<>+0(SB), Z0, Z0
@@ -4866,9 +4703,9 @@ loop231:
 	ADDQ            $0x00000040, CX
 	ADDQ            $0x00000010, DX
 	SUBQ            $0x02, BX
-	JGE             loop231
+	JGE             loop223
 
-done232:
+done224:
 	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
@@ -4886,11 +4723,11 @@ TEXT ·narrowProduct(SB), $0-57
 	MOVQ openedY+24(FP), DI
 	MOVQ maskY+32(FP), R8
 	CMPB first+56(FP), $0x00
-	JE   second233
+	JE   second225
 	SUBQ $0x10, DX
-	JL   done236
+	JL   done228
 
-loop235:
+loop227:
 	VMOVDQU   (BX), Y0
 	VMOVDQU   (DI), Y1
 	VPMULUDQ  Y1, Y0, Y2
@@ -4970,17 +4807,17 @@ loop235:
 	ADDQ      $0x00000040, R8
 	ADDQ      $0x000001c0, CX
 	SUBQ      $0x10, DX
-	JGE       loop235
+	JGE       loop227
 
-done236:
+done228:
 	ADDQ $0x10, DX
-	JMP  done234
+	JMP  done226
 
-second233:
+second225:
 	SUBQ $0x10, DX
-	JL   done238
+	JL   done230
 
-loop237:
+loop229:
 	VMOVDQU   (BX), Y0
 	VMOVDQU   (DI), Y1
 	VPXOR     Y2, Y2, Y2
@@ -5060,12 +4897,12 @@ loop237:
 	ADDQ      $0x00000040, R8
 	ADDQ      $0x000001c0, CX
 	SUBQ      $0x10, DX
-	JGE       loop237
+	JGE       loop229
 
-done238:
+done230:
 	ADDQ $0x10, DX
 
-done234:
+done226:
 	VZEROUPPER
 	RET
 
@@ -5078,11 +4915,11 @@ avx512:
 	MOVQ openedY+24(FP), DI
 	MOVQ maskY+32(FP), R8
 	CMPB first+56(FP), $0x00
-	JE   second239
+	JE   second231
 	SUBQ $0x10, DX
-	JL   done242
+	JL   done234
 
-loop241:
+loop233:
 	VMOVDQU64 (BX), Z0
 	VMOVDQU64 (DI), Z1
 	VPMULUDQ  Z1, Z0, Z2
@@ -5127,17 +4964,17 @@ loop241:
 	ADDQ      $0x00000040, R8
 	ADDQ      $0x000001c0, CX
 	SUBQ      $0x10, DX
-	JGE       loop241
+	JGE       loop233
 
-done242:
+done234:
 	ADDQ $0x10, DX
-	JMP  done240
+	JMP  done232
 
-second239:
+second231:
 	SUBQ $0x10, DX
-	JL   done244
+	JL   done236
 
-loop243:
+loop235:
 	VMOVDQU64 (BX), Z0
 	VMOVDQU64 (DI), Z1
 	VPXORD    Z2, Z2, Z2
@@ -5182,12 +5019,12 @@ loop243:
 	ADDQ      $0x00000040, R8
 	ADDQ      $0x000001c0, CX
 	SUBQ      $0x10, DX
-	JGE       loop243
+	JGE       loop235
 
-done244:
+done236:
 	ADDQ $0x10, DX
 
-done240:
+done232:
 	VZEROUPPER
 	RET
 
@@ -5203,9 +5040,9 @@ TEXT ·filter(SB), $0-64
 	MOVQ   stride+40(FP), SI
 	IMUL3Q $0x00000004, SI, SI
 	SUBQ   $0x20, BX
-	JL     done246
+	JL     done238
 
-loop245:
+loop237:
 	LEAQ         (CX), DI
 	LEAQ         (DX), R8
 	VPBROADCASTQ round+56(FP), Y0
@@ -5223,9 +5060,9 @@ loop245:
 	MOVQ         taps+24(FP), R9
 	MOVQ         tapCount+48(FP), R10
 	SUBQ         $0x01, R10
-	JL           done248
+	JL           done240
 
-loop247:
+loop239:
 	VPBROADCASTD (R9), Y12
 	VPMULUDQ     (DI), Y12, Y13
 	VPADDQ       Y13, Y0, Y0
@@ -5259,9 +5096,9 @@ loop247:
 	ADDQ         SI, DI
 	ADDQ         SI, R8
 	SUBQ         $0x01, R10
-	JGE          loop247
+	JGE          loop239
 
-done248:
+done240:
 	ADDQ      $0x01, R10
 	VMOVSHDUP Y0, Y0
 	VPBLENDD  $0xaa, Y1, Y0, Y0
@@ -5283,14 +5120,14 @@ done248:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x20, BX
-	JGE       loop245
+	JGE       loop237
 
-done246:
+done238:
 	ADDQ $0x20, BX
 	SUBQ $0x10, BX
-	JL   done250
+	JL   done242
 
-loop249:
+loop241:
 	LEAQ         (CX), DI
 	LEAQ         (DX), R8
 	VPBROADCASTQ round+56(FP), Y0
@@ -5302,9 +5139,9 @@ loop249:
 	MOVQ         taps+24(FP), R9
 	MOVQ         tapCount+48(FP), R10
 	SUBQ         $0x01, R10
-	JL           done252
+	JL           done244
 
-loop251:
+loop243:
 	VPBROADCASTD (R9), Y6
 	VPMULUDQ     (DI), Y6, Y7
 	VPADDQ       Y7, Y0, Y0
@@ -5324,9 +5161,9 @@ loop251:
 	ADDQ         SI, DI
 	ADDQ         SI, R8
 	SUBQ         $0x01, R10
-	JGE          loop251
+	JGE          loop243
 
-done252:
+done244:
 	ADDQ      $0x01, R10
 	VMOVSHDUP Y0, Y0
 	VPBLENDD  $0xaa, Y1, Y0, Y0
@@ -5340,9 +5177,9 @@ done252:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x10, BX
-	JGE       loop249
+	JGE       loop241
 
-done250:
+done242:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -5355,9 +5192,9 @@ avx512:
 	MOVQ   stride+40(FP), SI
 	IMUL3Q $0x00000004, SI, SI
 	SUBQ   $0x20, BX
-	JL     done254
+	JL     done246
 
-loop253:
+loop245:
 	LEAQ         (CX), DI
 	LEAQ         (DX), R8
 	VPBROADCASTQ round+56(FP), Z0
@@ -5369,9 +5206,9 @@ loop253:
 	MOVQ         taps+24(FP), R9
 	MOVQ         tapCount+48(FP), R10
 	SUBQ         $0x01, R10
-	JL           done256
+	JL           done248
 
-loop255:
+loop247:
 	VPBROADCASTD (R9), Z6
 	VPMULUDQ     (DI), Z6, Z7
 	VPADDQ       Z7, Z0, Z0
@@ -5391,9 +5228,9 @@ loop255:
 	ADDQ         SI, DI
 	ADDQ         SI, R8
 	SUBQ         $0x01, R10
-	JGE          loop255
+	JGE          loop247
 
-done256:
+done248:
 	ADDQ      $0x01, R10
 	VMOVSHDUP Z0, Z0
 	KMOVW     oddWordMask<>+0(SB), K1
@@ -5409,14 +5246,14 @@ done256:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x20, BX
-	JGE       loop253
+	JGE       loop245
 
-done254:
+done246:
 	ADDQ $0x20, BX
 	SUBQ $0x10, BX
-	JL   done258
+	JL   done250
 
-loop257:
+loop249:
 	LEAQ         (CX), DI
 	LEAQ         (DX), R8
 	VPBROADCASTQ round+56(FP), Z0
@@ -5425,9 +5262,9 @@ loop257:
 	MOVQ         taps+24(FP), R9
 	MOVQ         tapCount+48(FP), R10
 	SUBQ         $0x01, R10
-	JL           done260
+	JL           done252
 
-loop259:
+loop251:
 	VPBROADCASTD (R9), Z2
 	VPMULUDQ     (DI), Z2, Z3
 	VPADDQ       Z3, Z0, Z0
@@ -5440,9 +5277,9 @@ loop259:
 	ADDQ         SI, DI
 	ADDQ         SI, R8
 	SUBQ         $0x01, R10
-	JGE          loop259
+	JGE          loop251
 
-done260:
+done252:
 	ADDQ      $0x01, R10
 	VMOVSHDUP Z0, Z0
 	KMOVW     oddWordMask<>+0(SB), K1
@@ -5453,9 +5290,9 @@ done260:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x10, BX
-	JGE       loop257
+	JGE       loop249
 
-done258:
+done250:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -5476,9 +5313,9 @@ TEXT ·highWords(SB), $0-56
 	VPBROADCASTD X0, Y0
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done262
+	JL           done254
 
-loop261:
+loop253:
 	VPADDD       (CX), Y0, Y1
 	VPCMPGTD     Y1, Y0, Y1
 	VPBROADCASTW (BX), Y2
@@ -5511,9 +5348,9 @@ loop261:
 	ADDQ         $0x00000002, BX
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x10, DI
-	JGE          loop261
+	JGE          loop253
 
-done262:
+done254:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -5530,9 +5367,9 @@ avx512:
 	VPBROADCASTD X0, Z0
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done264
+	JL           done256
 
-loop263:
+loop255:
 	VPADDD       (CX), Z0, Z1
 	VPCMPGTD     Z1, Z0, K1
 	VPMOVM2D     K1, Z1
@@ -5553,9 +5390,9 @@ loop263:
 	ADDQ         $0x00000002, BX
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x10, DI
-	JGE          loop263
+	JGE          loop255
 
-done264:
+done256:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -5584,9 +5421,9 @@ TEXT ·truncate(SB), $0-72
 	VPSUBQ       Y1, Y4, Y4
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done266
+	JL           done258
 
-loop265:
+loop257:
 	VPBROADCASTW (BX), Y5
 	VPSLLVD      laneToTop<>+0(SB), Y5, Y5
 	VPSRAD       $0x1f, Y5, Y5
@@ -5657,9 +5494,9 @@ loop265:
 	ADDQ         $0x00000002, BX
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x10, DI
-	JGE          loop265
+	JGE          loop257
 
-done266:
+done258:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -5684,9 +5521,9 @@ avx512:
 	VPSUBQ       Z1, Z4, Z4
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done268
+	JL           done260
 
-loop267:
+loop259:
 	VPBROADCASTW  (BX), Z5
 	VPSLLVD       laneToTop<>+0(SB), Z5, Z5
 	VPSRAD        $0x1f, Z5, Z5
@@ -5725,9 +5562,9 @@ loop267:
 	ADDQ          $0x00000002, BX
 	ADDQ          $0x00000040, SI
 	SUBQ          $0x10, DI
-	JGE           loop267
+	JGE           loop259
 
-done268:
+done260:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -5744,9 +5581,9 @@ TEXT ·digits(SB), $0-40
 	VMOVDQU      twoOnes<>+0(SB), Y2
 	MOVQ         n+8(FP), DX
 	SUBQ         $0x40, DX
-	JL           done270
+	JL           done262
 
-loop269:
+loop261:
 	VMOVDQU    (AX), Y3
 	VMOVDQU    32(AX), Y4
 	VPMULHUW   Y0, Y3, Y5
@@ -5800,9 +5637,9 @@ loop269:
 	CMOVQEQ    SI, CX
 	ADDQ       $0x00000040, AX
 	SUBQ       $0x40, DX
-	JGE        loop269
+	JGE        loop261
 
-done270:
+done262:
 	ADDQ $0x40, DX
 	SUBQ buf+0(FP), CX
 	MOVQ CX, ret+32(FP)

@@ -20,10 +20,3 @@ func MulAdd[W Word](dst, a, b []W) {
 		dst[i] += a[i] * b[i]
 	}
 }
-
-// MulSub subtracts a ⊙ b from dst.
-func MulSub[W Word](dst, a, b []W) {
-	for i := mulSubFast(dst, a, b); i < len(dst); i++ {
-		dst[i] -= a[i] * b[i]
-	}
-}

@@ -21,7 +21,6 @@ func elementwise(size int) {
 	each("add", func(v isa, _, a, b Mem) Op { return v.op(w.add, a, b) })
 	each("sub", func(v isa, _, a, b Mem) Op { return v.op(w.sub, a, b) })
 	each("mulAdd", func(v isa, dst, a, b Mem) Op { return v.op(w.add, dst, v.product(size, a, b)) })
-	each("mulSub", func(v isa, dst, a, b Mem) Op { return v.op(w.sub, dst, v.product(size, a, b)) })
 }
 
 // splits says whether products must be put together from 32-bit halves.
