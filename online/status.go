@@ -134,8 +134,10 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 			}
 		}
 	}
-	for i := 0; first == int(helper) && i < len(status.Models); i++ {
-		status.Models[i].Problem = cmp.Or(status.Models[i].Problem, "neither proxy answers")
+	if first == int(helper) {
+		for i, m := range status.Models {
+			status.Models[i].Problem = cmp.Or(m.Problem, "neither proxy answers")
+		}
 	}
 	if first < 0 {
 		return status, errors.Join(errs[:]...)

@@ -105,11 +105,18 @@ func separate(command *cli.Command, words []string) (flags, operands []string, e
 	return flags, operands, nil
 }
 
-func unknownFlag(command *cli.Command, name string) error {
-	names := []string{"--help"}
-	for _, flag := range command.Flags {
-		names = append(names, "--"+flag.Names()[0])
+// flagNames lists a command's flags as they are typed.
+func flagNames(command *cli.Command) (names []string) {
+	for _, flag := range command.VisibleFlags() {
+		if flag != cli.HelpFlag {
+			names = append(names, "--"+flag.Names()[0])
+		}
 	}
+	return append(names, "--help")
+}
+
+func unknownFlag(command *cli.Command, name string) error {
+	names := flagNames(command)
 	slices.Sort(names)
 	return usageErrorf("unknown flag %s; the flags are %s", name, strings.Join(names, ", "))
 }

@@ -93,12 +93,7 @@ func candidates(commands []*cli.Command, typed []string, current string) []strin
 	case depth < len(typed) && takesValue(command, typed[len(typed)-1]):
 		return flagChoices[typed[len(typed)-1]]
 	case strings.HasPrefix(current, "-"):
-		for _, flag := range command.VisibleFlags() {
-			if flag != cli.HelpFlag {
-				found = append(found, "--"+flag.Names()[0])
-			}
-		}
-		return append(found, "--help")
+		return flagNames(command)
 	case depth == len(typed):
 		for _, next := range command.VisibleCommands() {
 			found = append(found, next.Name)

@@ -88,17 +88,18 @@ func checkOutputPath(c *cli.Context, path string) error {
 	if old != nil && old.IsDir() {
 		return fmt.Errorf("cannot write %s: it is a folder", path)
 	}
-	if old != nil && old.Mode().IsRegular() {
-		if _, err := online.PublicKey(path); err == nil {
-			return usageErrorf("%s is a secret key, and would be overwritten", path)
-		}
+	if old == nil || !old.Mode().IsRegular() {
+		return nil // nothing is replaced
+	}
+	if _, err := online.PublicKey(path); err == nil {
+		return usageErrorf("%s is a secret key, and would be overwritten", path)
 	}
 	inputs := c.Args().Slice()
 	for _, name := range inputFlags {
 		inputs = append(inputs, c.String(name))
 	}
 	for _, input := range inputs {
-		if info, err := os.Stat(input); err == nil && info.Mode().IsRegular() && os.SameFile(old, info) {
+		if samePath(path, input) {
 			return usageErrorf("%s is also an input, and would be overwritten", path)
 		}
 	}
