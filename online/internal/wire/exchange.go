@@ -62,7 +62,8 @@ func (e *Exchange) Add(member primitives.Role, s *Stream) {
 // Unwatch keeps a member's failure from failing the exchange.
 func (e *Exchange) Unwatch(member primitives.Role) { e.streams[member].watch(func(error) {}) }
 
-// Open starts a stream to a member with a control message.
+// Open starts a stream to a member with a control message. It does so even if the
+// exchange has failed, since the member may be waiting for it and must hear why.
 func (e *Exchange) Open(member primitives.Role, conn *Conn, id uint64, message any) error {
 	payload, err := json.Marshal(message)
 	if err != nil {
@@ -103,7 +104,7 @@ func (e *Exchange) Bytes(party primitives.Role) (sent, received int) {
 func (e *Exchange) Ended(member primitives.Role) bool { return e.streams[member].reason() != nil }
 
 func (e *Exchange) write(to primitives.Role, kind Kind, payload []byte) error {
-	if e.ctx.Err() != nil {
+	if e.ctx.Err() != nil && kind != Open {
 		return context.Cause(e.ctx)
 	}
 	f := Frame{Kind: kind, Stream: e.streams[to].id, Payload: payload}

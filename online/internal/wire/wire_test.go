@@ -91,6 +91,22 @@ func TestBothEndsMustKnowTheKey(t *testing.T) {
 	}
 }
 
+// One party can refuse an order before it has gone to the other, who is waiting for it.
+func TestAFailedExchangeStillOpensAndSaysWhy(t *testing.T) {
+	conns, _ := joined(t)
+	opener, follower := NewExchange(t.Context()), NewExchange(t.Context())
+	opener.Fail(errors.New("refused elsewhere"))
+	check(t, opener.Open(0, conns[0], 8, "order"))
+	_ = opener.Finish(opener.Send(0, []byte{1}))
+	follower.Add(0, <-conns[1].Opened())
+	if order, err := Hear[string](follower, 0, MaxPayload); order != "order" {
+		t.Fatalf("heard %q and %v", order, err)
+	}
+	if err := follower.Receive(0, make([]byte, 1)); err == nil || err.Error() != "left: refused elsewhere" {
+		t.Errorf("the exchange ended with %v", err)
+	}
+}
+
 func TestLargeSimultaneousSendsDoNotDeadlock(t *testing.T) {
 	const size = 40<<20 + 3
 	_, exchanges := joined(t)
