@@ -177,9 +177,9 @@ func (c *catalog) adoptFiles() error {
 }
 
 // compact drops dead entries once enough have gathered and there is room to do
-// it. Commits go on meanwhile.
-func (c *catalog) compact() {
-	var flushes int
+// it, counting the flushes that are about to come. Commits go on meanwhile.
+func (c *catalog) compact(coming int) {
+	flushes := coming
 	var size int64
 	tables := c.db.Tables()
 	for _, t := range tables {

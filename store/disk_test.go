@@ -102,16 +102,21 @@ func TestCatalogDoesNotGrow(t *testing.T) {
 		must(t, s.Put("value", make([]byte, maxSmallValue)))
 		must(t, s.Advance("a", mark+1))
 	}
-	s = reopen(t, s)
-	if size := apparentSize(s.dir); size > (flushesPerCompaction+3)*catalogMemTable || s.Mark("a") != rounds {
-		t.Errorf("the store takes %d bytes, with mark %d", size, s.Mark("a"))
+	// The files are looked at while the store is closed, when no compaction is under way.
+	must(t, s.Close())
+	if size := apparentSize(s.dir); size > (flushesPerCompaction+3)*catalogMemTable {
+		t.Errorf("the store takes %d bytes", size)
 	}
-	for range 3 * flushesPerCompaction {
-		must(t, s.Advance("a", s.Mark("a")+1))
-		s = reopen(t, s)
-	}
-	if tables := glob(t, s.catalog.dir, "*"+tableExt); len(tables) > flushesPerCompaction {
-		t.Errorf("short sessions left %v", tables)
+	for session := range uint64(3 * flushesPerCompaction) {
+		s = mustOpen(t, s.dir)
+		if mark := s.Mark("a"); mark != rounds+session {
+			t.Fatalf("the mark is %d, want %d", mark, rounds+session)
+		}
+		must(t, s.Advance("a", rounds+session+1))
+		must(t, s.Close())
+		if tables := glob(t, s.catalog.dir, "*"+tableExt); len(tables) > flushesPerCompaction {
+			t.Fatalf("%d short sessions left %v", session+1, tables)
+		}
 	}
 }
 

@@ -95,7 +95,7 @@ func (s *Store) startJanitor() {
 		for s.doChore() {
 		}
 	})
-	j.repeat(s.catalog.crowded, s.catalog.compact)
+	j.repeat(s.catalog.crowded, func() { s.catalog.compact(0) })
 }
 
 // repeat runs work on a goroutine of its own, once for each signal.
@@ -132,7 +132,8 @@ func (s *Store) stopJanitor() error {
 	for _, l := range doomed {
 		s.eraseLot(l)
 	}
-	s.catalog.compact() // a store that is only ever open briefly needs it too
+	// A store that is only ever open briefly needs it too. Closing flushes once more.
+	s.catalog.compact(1)
 	return j.failure
 }
 
