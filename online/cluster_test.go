@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -16,6 +15,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
+	"github.com/cecilia-mpc/cecilia/testdata/ports"
 )
 
 func check(t testing.TB, err error) {
@@ -62,10 +62,7 @@ type cluster struct {
 func newCluster(t *testing.T) *cluster {
 	c := &cluster{T: t, dir: t.TempDir(), edit: func(*Config) {}}
 	for party := range c.addresses {
-		listener, err := net.Listen("tcp", "127.0.0.1:0")
-		check(t, err)
-		defer listener.Close()
-		c.addresses[party] = listener.Addr().String()
+		c.addresses[party] = ports.Online.Free(t)
 	}
 	check(t, InitCluster(c.dir, Addresses{Proxy0: c.addresses[proxy0], Proxy1: c.addresses[proxy1], Helper: c.addresses[helper]}))
 	t.Cleanup(func() { c.stop(parties[:]...) })

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"log/slog"
-	"net"
 	"net/http"
 	"os"
 	"slices"
@@ -14,6 +13,7 @@ import (
 	"time"
 
 	"github.com/cecilia-mpc/cecilia/rkn/private"
+	"github.com/cecilia-mpc/cecilia/testdata/ports"
 )
 
 func TestModelsAreKeptReplacedAndRemoved(t *testing.T) {
@@ -146,16 +146,14 @@ func (b *lockedBuffer) Write(p []byte) (int, error) {
 
 func TestHealthAndMetrics(t *testing.T) {
 	c, model := newCluster(t), smallModel(t, 1)
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	check(t, listener.Close())
+	address := ports.Online.Free(t)
 	c.edit = func(config *Config) {
 		if config.file.Role == "proxy0" {
-			config.file.Metrics = listener.Addr().String()
+			config.file.Metrics = address
 		}
 	}
 	get := func(path string) (int, string) {
-		response, err := http.Get("http://" + listener.Addr().String() + path)
+		response, err := http.Get("http://" + address + path)
 		check(t, err)
 		defer response.Body.Close()
 		body, err := io.ReadAll(response.Body)

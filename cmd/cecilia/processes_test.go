@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -20,6 +19,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/online"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
+	"github.com/cecilia-mpc/cecilia/testdata/ports"
 )
 
 var partyNames = []string{"proxy0", "proxy1", "helper"}
@@ -46,21 +46,9 @@ type deployment struct {
 	prefix func(member string) []string
 }
 
-// freeAddresses returns loopback addresses whose ports are below the range that the
-// system hands out, so that no connection takes one while its server is down.
-func freeAddresses(t testing.TB, n int) (addresses []string) {
-	for port := 10_000 + os.Getpid()%20_000; len(addresses) < n; port++ {
-		if listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port)); err == nil {
-			addresses = append(addresses, listener.Addr().String())
-			check(t, listener.Close())
-		}
-	}
-	return addresses
-}
-
 func addressFlags(t testing.TB) (flags []string) {
-	for i, address := range freeAddresses(t, len(partyNames)) {
-		flags = append(flags, "--"+partyNames[i], address)
+	for _, name := range partyNames {
+		flags = append(flags, "--"+name, ports.Command.Free(t))
 	}
 	return flags
 }
