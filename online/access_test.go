@@ -69,6 +69,9 @@ func TestLimitsOnConnectionsAndDailyUse(t *testing.T) {
 	c.deal(100)
 	check(t, c.predict(model, 30))
 	refused(t, c.predict(model, 21), ErrLimit, "20 left", "50 a day")
+	c.stop(proxy0)
+	c.start(proxy0)
+	refused(t, c.predict(model, 21), ErrLimit, "20 left")
 	check(t, c.predict(model, 20))
 
 	for range 2 {

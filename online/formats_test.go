@@ -37,16 +37,18 @@ func fixtureModel(t *testing.T, pooling rkn.Pooling) (*rkn.Model, []private.Quer
 	return model, []private.Query{{Residues: []byte{1, 3, 0, 4}}}
 }
 
-// TestVersion1ClusterStillServes opens keys, configurations, model shares and stock.
+// TestVersion1ClusterStillServes opens keys, configurations, model shares, stock and the clients' use.
 func TestVersion1ClusterStillServes(t *testing.T) {
 	const fixture = "../testdata/cluster-v1"
 	if missing(fixture) {
 		c := newCluster(t)
 		c.start(parties[:]...)
 		for name, way := range fixtureWays {
-			model, _ := fixtureModel(t, way.Pooling)
+			model, queries := fixtureModel(t, way.Pooling)
 			check(t, c.as(roleOwner).Push(t.Context(), name, model, PushOptions{Options: way.Options}))
-			_, err := c.as("helper").Deal(t.Context(), name, DealOptions{Residues: 4})
+			_, err := c.as("helper").Deal(t.Context(), name, DealOptions{Residues: 8})
+			check(t, err)
+			_, err = c.as(roleClient).Predict(t.Context(), name, queries)
 			check(t, err)
 		}
 		for _, err := range c.each(func(s *Server) error { return s.Deal(t.Context(), larger(2), 1) }) {
@@ -60,6 +62,9 @@ func TestVersion1ClusterStillServes(t *testing.T) {
 	check(t, os.CopyFS(c.dir, os.DirFS(fixture)))
 	check(t, filepath.WalkDir(c.dir, func(path string, _ fs.DirEntry, _ error) error { return os.Chmod(path, 0o700) }))
 	c.start(parties[:]...)
+	if spent := c.servers[proxy0].usage.count.Residues[roleClient]; spent != 12 {
+		t.Errorf("the client had spent %d residues, want 12", spent)
+	}
 	for name, way := range fixtureWays {
 		model, queries := fixtureModel(t, way.Pooling)
 		scores, err := c.as(roleClient).Predict(t.Context(), name, queries)

@@ -13,12 +13,10 @@ const (
 	leastProgress   = 1024
 )
 
-// ledger is Proxy0's account of the stock that admitted requests are still to use,
-// and of each client's use today. The leader's lock guards it.
+// ledger is Proxy0's account of the stock that admitted requests are still to use.
+// The leader's lock guards it.
 type ledger struct {
-	reserved map[string]int64 // by shelf
-	day      time.Time
-	used     map[string]int64 // by client
+	byShelf, byClient map[string]int64
 }
 
 // ticket is an admitted request.
@@ -59,22 +57,23 @@ func (t *ticket) cover(residues int64) error {
 		return nil
 	}
 	l := &s.leader.ledger
-	if l.reserved == nil {
-		l.reserved = map[string]int64{}
+	if left := int64(s.store.Left(shelf)); left-l.byShelf[shelf] < residues {
+		return shortStock(t.model.Name, t.left, left, min(left, l.byShelf[shelf]))
 	}
-	if today := time.Now().UTC().Truncate(24 * time.Hour); !today.Equal(l.day) {
-		l.day, l.used = today, map[string]int64{}
+	name, limit := t.client.Name, t.client.DailyResidues
+	if allowed := limit - s.usage.spent(name, time.Now()) - l.byClient[name]; allowed < residues {
+		return failure(codeLimit, "%s needs %d residues and has %d left of its limit of %d a day", name, t.left, max(0, allowed), limit)
 	}
-	if left := int64(s.store.Left(shelf)); left-l.reserved[shelf] < residues {
-		return shortStock(t.model.Name, t.left, left, min(left, l.reserved[shelf]))
-	}
-	if allowed := t.client.DailyResidues - l.used[t.client.Name]; allowed < residues {
-		return failure(codeLimit, "%s needs %d residues and has %d left of its limit of %d a day", t.client.Name, t.left, allowed, t.client.DailyResidues)
-	}
-	t.held += residues
-	l.reserved[shelf] += residues
-	l.used[t.client.Name] += residues
+	t.hold(residues)
 	return nil
+}
+
+// hold changes what is set aside, under the leader's lock.
+func (t *ticket) hold(change int64) {
+	l := &t.server.leader.ledger
+	t.held += change
+	l.byShelf[t.model.shelf()] += change
+	l.byClient[t.client.Name] += change
 }
 
 func shortStock(model string, needed, left, reserved int64) error {
@@ -88,9 +87,9 @@ func shortStock(model string, needed, left, reserved int64) error {
 
 // spend is called under the leader's lock, when residues leave the shelf.
 func (t *ticket) spend(residues int64) {
-	held := min(residues, t.held)
-	t.left, t.held = t.left-residues, t.held-held
-	t.server.leader.ledger.reserved[t.model.shelf()] -= held
+	t.left -= residues
+	t.hold(-min(residues, t.held))
+	t.server.usage.add(t.client.Name, residues, time.Now())
 	if t.recent += residues; t.recent >= leastProgress {
 		t.recent = 0
 		t.idle.Reset(reservationLife)
@@ -101,11 +100,7 @@ func (t *ticket) spend(residues int64) {
 func (t *ticket) lapse() {
 	t.server.leader.Lock()
 	defer t.server.leader.Unlock()
-	if l := &t.server.leader.ledger; t.held > 0 {
-		l.reserved[t.model.shelf()] -= t.held
-		l.used[t.client.Name] = max(0, l.used[t.client.Name]-t.held)
-		t.held = 0
-	}
+	t.hold(-t.held)
 }
 
 func (t *ticket) end() {

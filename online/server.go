@@ -50,6 +50,7 @@ type Server struct {
 	draining   atomic.Bool
 
 	leader           leader
+	usage            usage
 	claimed, running *semaphore.Weighted
 	uploads          registry[uint64, *stagedModel]
 	sessions         registry[sessionName, *session]
@@ -103,6 +104,10 @@ func newServer(config *Config, storeKey prg.Key, n network, options ServerOption
 		claimed: semaphore.NewWeighted(2 * batchMemory), running: semaphore.NewWeighted(batchMemory),
 		dealCalls: make(chan *call), runCalls: make(chan *call),
 	}
+	s.leader.ledger = ledger{map[string]int64{}, map[string]int64{}}
+	if err := s.loadUsage(); err != nil {
+		return nil, errors.Join(err, st.Close())
+	}
 	s.metrics = newMetrics(s)
 	s.ctx, s.stop = context.WithCancelCause(context.Background())
 	return s, nil
@@ -114,6 +119,9 @@ func (s *Server) workPatience() time.Duration { return 3 * s.config.file.Limits.
 
 func (s *Server) connect() {
 	s.workers.Go(s.accept)
+	if s.role == proxy0 {
+		s.workers.Go(s.keepUsage)
+	}
 	for _, party := range s.others() {
 		if dials(s.role, party) {
 			s.workers.Go(func() { s.keepDialling(party) })
@@ -158,6 +166,7 @@ func (s *Server) Close() error {
 			_ = s.network.listener.Close()
 		}
 		s.workers.Wait()
+		s.saveUsage()
 		s.closed = s.store.Close()
 		s.log.Info("stopped")
 	})
