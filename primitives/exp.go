@@ -29,7 +29,7 @@ func expCost(n int) Cost {
 // its size. The helper takes part.
 func (p *Party) Exp(base float64, x Vector, result Format) Vector {
 	if !p.usable(x) || !p.require(base > 0 && base <= math.MaxFloat64, ErrArgument, "Exp needs a positive, finite base, not %g", base) ||
-		!p.fits(result) || !p.require(result.bits() <= maxExpBits && result.Max >= result.unit(), ErrPrecision,
+		!p.fits("Exp", result) || !p.require(result.bits() <= maxExpBits && result.Max >= result.unit(), ErrPrecision,
 		"Exp gives 1 to 2^%d units, not values up to %g with %d fractional bits", maxExpBits, result.Max, result.Frac) {
 		return Vector{}
 	}

@@ -36,7 +36,7 @@ func (p *Party) Apply(x Vector, m *Matrix) Vector {
 		return Vector{}
 	}
 	format, rows := x.format.times(m.Format, 1), x.n/m.Rows
-	if !p.isMatrix(x, rows, m.Rows) || !p.sized(rows, m.Cols) || !p.fits(format) {
+	if !p.isMatrix(x, rows, m.Rows) || !p.sized(rows, m.Cols) || !p.fits("Apply", format) {
 		return Vector{}
 	}
 	z := p.zeros(rows * m.Cols)

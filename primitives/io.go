@@ -15,7 +15,7 @@ func (p *Party) isRole(r Role) bool {
 // Input shares the n values that owner holds under a name. A value beyond
 // format.Max fails the run.
 func (p *Party) Input(name string, owner Role, n int, format Format) Vector {
-	if !p.isRole(owner) || !p.sized(n) || !p.fits(format) {
+	if !p.isRole(owner) || !p.sized(n) || !p.fits(fmt.Sprintf("input %q", name), format) {
 		return Vector{}
 	}
 	p.note("input "+name, int(owner), n, format.Frac)
@@ -102,7 +102,7 @@ func (p *Party) Constant(values []float64, frac int) Vector {
 	for _, x := range values {
 		format.Max = max(format.Max, math.Abs(x))
 	}
-	if !p.fits(format) {
+	if !p.fits("Constant", format) {
 		return Vector{}
 	}
 	return Vector{format.rounded(), p.public(len(values), func(i int) uint64 { return encode(values[i], frac) })}
@@ -111,7 +111,7 @@ func (p *Party) Constant(values []float64, frac int) Vector {
 // FromShare returns the n values of which each proxy got a share from outside,
 // as by [Split]. The helper passes nil.
 func (p *Party) FromShare(share []uint64, n int, format Format) Vector {
-	if !p.sized(n) || !p.fits(format) || !p.given(len(share), n) {
+	if !p.sized(n) || !p.fits("FromShare", format) || !p.given(len(share), n) {
 		return Vector{}
 	}
 	return Vector{format.rounded(), p.each(n, func(i int) uint64 { return share[i] })}

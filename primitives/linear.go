@@ -15,11 +15,11 @@ func (p *Party) Add(x, y Vector) Vector { return p.linear("Add", x, y, p.add) }
 // Sub returns x − y, exactly and with no messages.
 func (p *Party) Sub(x, y Vector) Vector { return p.linear("Sub", x, y, p.sub) }
 
-func (p *Party) linear(name string, x, y Vector, combine func(x, y shares) shares) Vector {
-	p.alike(name, x, y)
-	format, parts := p.align(x, y)
+func (p *Party) linear(operation string, x, y Vector, combine func(x, y shares) shares) Vector {
+	p.alike(operation, x, y)
+	format, parts := p.align(operation, x, y)
 	format.Max = x.format.Max + y.format.Max
-	if !p.fits(format) {
+	if !p.fits(operation, format) {
 		return Vector{}
 	}
 	return Vector{format, combine(parts[0], parts[1])}
@@ -28,7 +28,7 @@ func (p *Party) linear(name string, x, y Vector, combine func(x, y shares) share
 // Ldexp returns x·2^exponent, exactly and for nothing: only the format changes.
 func (p *Party) Ldexp(x Vector, exponent int) Vector {
 	format := Format{x.format.Frac - exponent, math.Ldexp(x.format.Max, exponent)}
-	if !p.usable(x) || !p.fits(format) {
+	if !p.usable(x) || !p.fits("Ldexp", format) {
 		return Vector{}
 	}
 	return Vector{format, x.shares}
@@ -71,7 +71,7 @@ func (p *Party) Combine(public []float64, x Vector, rows, inner, cols int) Vecto
 		gain += math.Ldexp(float64(inner), -frac-1)
 	}
 	format := x.format.times(Format{frac, gain}, 1)
-	if !p.fits(format) {
+	if !p.fits("Combine", format) {
 		return Vector{}
 	}
 	z := p.zeros(rows * cols)

@@ -81,6 +81,23 @@ func TestMisuseIsAnError(t *testing.T) {
 	}
 }
 
+func TestOverflowNamesItsOperation(t *testing.T) {
+	for want, overflow := range map[string]func(p *mpc.Party, x mpc.Vector){
+		"Add":       func(p *mpc.Party, x mpc.Vector) { p.Add(p.Rescale(x, 61), x) },
+		"Mul":       func(p *mpc.Party, x mpc.Vector) { p.Mul(x, x) },
+		"Dot":       func(p *mpc.Party, x mpc.Vector) { p.Dot(x, x, 2) },
+		"MatMul":    func(p *mpc.Party, x mpc.Vector) { p.MatMul(x, x, 2, 2, 2) },
+		"Cmp":       func(p *mpc.Party, x mpc.Vector) { p.Cmp(x, p.Ldexp(x, 40)) },
+		"Rescale":   func(p *mpc.Party, x mpc.Vector) { p.Rescale(x, 62) },
+		`input "y"`: func(p *mpc.Party, _ mpc.Vector) { p.Input("y", mpc.Proxy0, 1, mpc.Format{Frac: 62, Max: 1}) },
+	} {
+		_, err := mpc.PlanOf(t.Context(), func(p *mpc.Party) { overflow(p, p.Input("x", mpc.Proxy0, 4, mpc.Format{Frac: 31, Max: 1})) })
+		if !errors.Is(err, mpc.ErrPrecision) || !strings.HasPrefix(err.Error(), want+": ") {
+			t.Errorf("got %v, want an unsafe precision in %s", err, want)
+		}
+	}
+}
+
 func TestBadInputIsRefusedWithoutItsValue(t *testing.T) {
 	for _, values := range [][]float64{{1, 12345}, {1, math.NaN()}, {1}} {
 		_, err := trio.Run(trio.Setup{Inputs: [3]mpc.Values{{"x": values}}}, func(p *mpc.Party) {

@@ -19,7 +19,7 @@ func (p *Party) MSB(x Vector) Vector {
 // takes part.
 func (p *Party) Cmp(x, y Vector) Vector {
 	p.alike("Cmp", x, y)
-	format, parts := p.align(x, y)
+	format, parts := p.align("Cmp", x, y)
 	if p.err != nil {
 		return Vector{}
 	}

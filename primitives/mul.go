@@ -22,9 +22,9 @@ func (p *Party) Mul(x, y Vector) Vector {
 		return Vector{}
 	}
 	if max(x.format.bits(), y.format.bits()) <= shortBits {
-		return p.truncated(1, x, y, p.mulShort)
+		return p.truncated("Mul", 1, x, y, p.mulShort)
 	}
-	return p.truncated(1, x, y, p.mul)
+	return p.truncated("Mul", 1, x, y, p.mul)
 }
 
 // Dot cuts x and y into pieces of one length and returns the dot product of each
@@ -34,7 +34,7 @@ func (p *Party) Dot(x, y Vector, length int) Vector {
 		!p.require(length > 0 && x.n%length == 0, ErrShape, "%d entries are not pieces of %d", x.n, length) {
 		return Vector{}
 	}
-	return p.multiply(dotProduct{length}, x.n/length, length, x, y)
+	return p.multiply("Dot", dotProduct{length}, x.n/length, length, x, y)
 }
 
 // MatMul returns the product of a rows×inner and an inner×cols matrix, at the
@@ -43,18 +43,18 @@ func (p *Party) MatMul(x, y Vector, rows, inner, cols int) Vector {
 	if !p.isMatrix(x, rows, inner) || !p.isMatrix(y, inner, cols) || !p.sized(rows, cols) {
 		return Vector{}
 	}
-	return p.multiply(matrixProduct{rows, inner, cols}, 1, inner, x, y)
+	return p.multiply("MatMul", matrixProduct{rows, inner, cols}, 1, inner, x, y)
 }
 
 // multiply evaluates a product whose entries are sums of terms products.
-func (p *Party) multiply(f bilinear, items, terms int, x, y Vector) Vector {
-	return p.truncated(terms, x, y, func(x, y shares) shares { return p.beaver(f, items, x, y) })
+func (p *Party) multiply(operation string, f bilinear, items, terms int, x, y Vector) Vector {
+	return p.truncated(operation, terms, x, y, func(x, y shares) shares { return p.beaver(f, items, x, y) })
 }
 
 // truncated takes an exact product to the finer of its factors' precisions.
-func (p *Party) truncated(terms int, x, y Vector, product func(x, y shares) shares) Vector {
+func (p *Party) truncated(operation string, terms int, x, y Vector, product func(x, y shares) shares) Vector {
 	format := x.format.times(y.format, terms)
-	if !p.fits(format) {
+	if !p.fits(operation, format) {
 		return Vector{}
 	}
 	z := product(x.shares, y.shares)

@@ -20,7 +20,7 @@ func (p *Party) Mux(x, y, bit Vector) Vector {
 	p.alike("Mux", x, y, bit)
 	p.require(bit.format.Frac == 0 && bit.format.Max <= 1, ErrArgument,
 		"Mux selects by bits, such as MSB and Cmp give, not by values up to %g with %d fractional bits", bit.format.Max, bit.format.Frac)
-	format, parts := p.align(x, y)
+	format, parts := p.align("Mux", x, y)
 	if p.err != nil {
 		return Vector{}
 	}

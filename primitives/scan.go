@@ -86,7 +86,7 @@ func remember[W ring.Word](s *Scan, w []W) {
 // Recall returns the n values given to Remember in the piece before, or zeros at
 // the start of a sequence.
 func (s *Scan) Recall(n int, format Format) Vector {
-	if !s.p.sized(n) || !s.p.fits(format) {
+	if !s.p.sized(n) || !s.p.fits("Recall", format) {
 		return Vector{}
 	}
 	z := s.p.zeros(n)
@@ -148,6 +148,6 @@ func (s *Scan) Sum(x Narrow) Vector {
 		})
 	}
 	format := Format{ring.NarrowFrac, narrowMax * float64(s.batch.Before+slices.Max(s.batch.Lengths))}
-	p.fits(format)
+	p.fits("Sum", format)
 	return Vector{format, sums}
 }

@@ -23,7 +23,7 @@ func (p *Party) Rescale(x Vector, frac int) Vector {
 	if frac < x.format.Frac {
 		format.Max += format.unit()
 	}
-	if !p.usable(x) || !p.fits(format) {
+	if !p.usable(x) || !p.fits("Rescale", format) {
 		return Vector{}
 	}
 	return Vector{format, p.shift(x.shares, x.format.Frac-frac)}

@@ -1,6 +1,7 @@
 package primitives
 
 import (
+	"fmt"
 	"math"
 )
 
@@ -58,9 +59,11 @@ func (p *Party) isMatrix(v Vector, rows, cols int) bool {
 		p.require(v.n == rows*cols, ErrShape, "%d entries are not a %d×%d matrix", v.n, rows, cols)
 }
 
-// fits reports whether the run goes on with values of this format.
-func (p *Party) fits(f Format) bool {
-	p.fail(f.check())
+// fits reports whether the run goes on with an operation's values in this format.
+func (p *Party) fits(operation string, f Format) bool {
+	if err := f.check(); err != nil {
+		p.fail(fmt.Errorf("%s: %w", operation, err))
+	}
 	return p.err == nil
 }
 
@@ -94,7 +97,7 @@ func (p *Party) Gather(x Vector, n int, index func(i int) int) Vector {
 
 // Concat joins vectors end to end, at the finest precision among them.
 func (p *Party) Concat(vectors ...Vector) Vector {
-	format, parts := p.align(vectors...)
+	format, parts := p.align("Concat", vectors...)
 	if p.err != nil {
 		return Vector{}
 	}
@@ -102,7 +105,7 @@ func (p *Party) Concat(vectors ...Vector) Vector {
 }
 
 // align brings vectors to one format that holds them all exactly.
-func (p *Party) align(vectors ...Vector) (Format, []shares) {
+func (p *Party) align(operation string, vectors ...Vector) (Format, []shares) {
 	var format Format
 	for i, v := range vectors {
 		if i == 0 || v.format.Frac > format.Frac {
@@ -110,7 +113,7 @@ func (p *Party) align(vectors ...Vector) (Format, []shares) {
 		}
 		format.Max = max(format.Max, v.format.Max)
 	}
-	if !p.usable(vectors...) || !p.fits(format) {
+	if !p.usable(vectors...) || !p.fits(operation, format) {
 		return Format{}, nil
 	}
 	parts := make([]shares, len(vectors))

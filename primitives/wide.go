@@ -37,7 +37,7 @@ func (p *Party) MatMulWide(x, y Vector, rows, inner, cols int) Vector {
 	format := x.format.times(y.format, inner)
 	format.Frac -= dropX + dropY + wideBits
 	format.Max += float64(float64(4*inner) * format.unit())
-	if !p.fits(format) {
+	if !p.fits("MatMulWide", format) {
 		return Vector{}
 	}
 	a, b := p.split(p.shift(x.shares, dropX), rows, inner), p.split(p.shift(y.shares, dropY), inner, cols)
