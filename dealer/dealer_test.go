@@ -78,12 +78,7 @@ func TestDrawsOfAnySizeAreFreshTriples(t *testing.T) {
 			planes := [3][]byte{make([]byte, 8*n), make([]byte, 8*n), make([]byte, 8*n)}
 			d.Masks(0, planes[0])
 			d.Masks(1, planes[1])
-
-			for _, half := range [][2]int{{0, n / 9}, {n / 9, n}} {
-				check(t, d.Shares(half[0], half[1], func(first int, shares []byte) {
-					copy(planes[2][8*first:], shares)
-				}))
-			}
+			check(t, d.Shares(func(first int, shares []byte) { copy(planes[2][8*first:], shares) }))
 			for i, plane := range planes {
 				sums[i] = append(sums[i], make([]uint64, n-len(sums[i]))...)
 				for j := range n {

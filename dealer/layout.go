@@ -116,9 +116,7 @@ func (r record) bytes() int { return r.count() * r.shareBytes }
 func (r record) holder() primitives.Role { return primitives.Role((int(r.number) + r.index) % 2) }
 
 // sample expands the shares of the proxy that does not hold the record.
-func (r record) sample(dst []byte, key prg.Key) {
-	r.correlation.Sample(dst, key.Stream(firstShareStream+uint64(r.index)))
-}
+func (r record) sample(dst []byte, key prg.Key) { key.Fill(dst, firstShareStream+uint64(r.index), 0) }
 
 // records yields the lot's records in the order in which they are sent.
 func (o Order) records() iter.Seq[record] {

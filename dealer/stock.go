@@ -153,12 +153,12 @@ func (d *draw) Masks(plane int, dst []byte) {
 // buffers keeps the proxies' records apart, even in one process.
 var buffers [2]sync.Pool
 
-func (d *draw) Shares(from, to int, visit func(first int, shares []byte)) error {
+func (d *draw) Shares(visit func(first int, shares []byte)) error {
 	before := 0
 	for _, s := range d.stretches {
 		offset := before - s.from // from the pool's numbering to the draw's
 		before += s.to - s.from
-		if s.from, s.to = max(s.from, from-offset), min(s.to, to-offset); s.from >= s.to {
+		if s.from == s.to {
 			continue
 		}
 		if err := d.read(s, func(first int, shares []byte) { visit(first+offset, shares) }); err != nil {

@@ -110,7 +110,7 @@ func TestBadInputIsRefusedWithoutItsValue(t *testing.T) {
 }
 
 func TestStockOneItemShortIsAnError(t *testing.T) {
-	program := func(p *mpc.Party) { p.Mul(zeros(p, 5, 0), zeros(p, 5, 0)) }
+	program := func(p *mpc.Party) { p.Mul(zeros(p, 5, 31), zeros(p, 5, 0)) }
 	plan, _ := mpc.PlanOf(t.Context(), program)
 	plan[0].Items--
 	if _, err := trio.Run(trio.Setup{Plan: plan}, program); err == nil || !strings.Contains(err.Error(), "short") {

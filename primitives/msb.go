@@ -35,9 +35,7 @@ func (p *Party) msb(x shares, bits int) shares {
 	}
 	defer p.giveBack(len(p.borrowed))
 	low := p.borrowNarrow(x.n, 1)
-	for i := range low.w {
-		low.w[i] = uint32(x.w[i])
-	}
+	ring.LowWords(low.w, x.w)
 	topBits(p, z.w, low.w, x.n)
 	return z
 }

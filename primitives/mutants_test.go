@@ -16,14 +16,15 @@ var mutants = []struct {
 	caughtBy                  []string
 }{
 	{"dealt masks", "stock.go", "d.Masks(plane, ring.Bytes(w))", "clear(w)", []string{
-		"Views/Truncation/proxy0", "Views/MUL/proxy1", "Views/Short_MUL/proxy0", "Views/DP/proxy0", "Views/MatMul/proxy0", "Views/MSB/proxy1", "Views/CMP/proxy1",
+		"Views/Truncation/proxy0", "Views/MUL/proxy1", "Views/Short_MUL/proxy0", "Views/DP/proxy0", "Views/MatMul/proxy0", "Views/MSB/proxy1", "Views/Short_MSB/proxy0", "Views/CMP/proxy1",
 		"Views/MOC/proxy0", "Views/EXP/proxy1", "Views/INVSQRT/proxy0", "Views/RKN_fast_mean/proxy0", "Views/RKN_fast_max/proxy1", "Views/RKN_paper/proxy0",
 	}},
 	{"standing masks", "fixed.go", "r.standingMask(share, *p.config.Standing)", "clear(share)", []string{"Views/RKN_fast_mean/proxy1"}},
-	{"re-randomising", "compare.go", "fillDigits(pad, ring.Prime, random)", "clear(pad)", []string{"ShareRatios"}},
-	{"multipliers", "compare.go", "fillDigits(scale, ring.Prime-1, random)", "clear(scale)", []string{"Views/CMP/helper", "Views/RKN_fast_max/helper"}},
-	{"turning", "compare.go", "random.Fill(coins)", "for i := range n { coins[i] &= 127 }", []string{"Views/MSB/helper", "Views/MOC/helper", "Views/EXP/helper"}},
-	{"rotating", "compare.go", "random.Fill(coins)", "for i := range n { coins[i] &= 128 }", []string{"Views/CMP/helper"}},
+	{"the masks of merging", "compare.go", "masksOf[uint32](p, d, 1, ring.Groups(n)*ring.Lanes)[:n]", "clear(masks)", []string{"Views/CMP/proxy0"}},
+	{"re-randomising", "compare.go", "fillDigits(pads, ring.Prime, random)", "clear(pads)", []string{"ShareRatios"}},
+	{"multipliers", "compare.go", "fillDigits(scales, ring.Prime-1, random)", "clear(scales[:len(terms)])", []string{"Views/CMP/helper", "Views/RKN_fast_max/helper"}},
+	{"turning", "compare.go", "random.Fill(coins)", "for i := range n { coins[i] &^= 1 }", []string{"Views/MSB/helper", "Views/Short_MSB/helper", "Views/MOC/helper", "Views/EXP/helper"}},
+	{"rotating", "compare.go", "rotations := scales[len(terms):]", "clear(rotations)", []string{"Views/CMP/helper"}},
 	{"MUX's masks", "mux.go", "stream+uint64(from/muxBlock), 0)", "clear(random)", []string{"Views/MUX/helper"}},
 	{"the helper's sharing", "randomness.go", "expand(dst, p.config.Assist, p.assistStreams)", "clear(dst)", []string{"Views/MSB/proxy1"}},
 	{"the sharing of zero", "randomness.go", "expand(w, p.config.Common, p.commonStream())", "clear(w)", []string{"Views/Output/helper"}},

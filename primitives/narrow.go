@@ -167,9 +167,7 @@ func (p *Party) MulNarrow(x, y Narrow) {
 	ring.Add(opened[:n], x.w, maskX[:n])
 	ring.Add(opened[n:], y.w, maskY[:n])
 	openMasked(p, opened)
-	sharesOf(p, d, func(first int, dealt []uint32) {
-		from := first * ring.Lanes
-		to := min(n, from+len(dealt)/ring.NarrowGroupWords*ring.Lanes)
+	groupsOf(p, d, n, ring.NarrowGroupWords, func(from, to int, dealt []uint32) {
 		ring.NarrowProduct(x.w[from:to],
 			ring.NarrowOperand{Opened: opened[from:to], Mask: maskX[from:to]},
 			ring.NarrowOperand{Opened: opened[n+from : n+to], Mask: maskY[from:to]},

@@ -70,7 +70,8 @@ var scenes = map[string]func(scene) []uint64{
 	"MatMul": func(s scene) []uint64 {
 		return mpc.RawShare(s.MatMul(s.pick(entries, medium, 0, -999.9), s.pick(entries, oneBit, 1, 0), 64, 64, 64))
 	},
-	"MSB": func(s scene) []uint64 { return mpc.RawShare(s.MSB(s.pick(entries, wide, 0, -1))) },
+	"MSB":       func(s scene) []uint64 { return mpc.RawShare(s.MSB(s.pick(entries, wide, 0, -1))) },
+	"Short MSB": func(s scene) []uint64 { return mpc.RawShare(s.MSB(s.pick(entries, medium, 0, -999.9))) },
 	"CMP": func(s scene) []uint64 {
 		return mpc.RawShare(s.Cmp(s.pick(entries, wide, 1, 1<<50), s.pick(entries, wide, 0, 0)))
 	},
@@ -147,49 +148,56 @@ func TestViewsAreAlikeForTwoSecrets(t *testing.T) {
 }
 
 // TestShareRatiosTellTheHelperNothing attacks private compare. The helper knows both
-// shares of r's bits, so for a guess of x it can work out both shares of each term.
+// shares of r's ladder, so for a guess of x it can work out both shares of each term.
 // If only a common multiplier hid them, their ratios would confirm the guess.
 func TestShareRatiosTellTheHelperNothing(t *testing.T) {
-	const n, secret, width, group = 304, 123456789, 32, 16
-	o := observe(t, "ratios", 0, func(s scene) []uint64 { return mpc.RawShare(s.MSB(s.pick(n, wide, secret))) })
+	const n, secret, group = 304, 123456789, 16
+	o := observe(t, "ratios", 0, func(s scene) []uint64 { return mpc.RawShare(s.MSB(s.pick(n, mpc.Format{Max: 1 << 30}, secret))) })
 	var masks [2]mpc.Masks
-	var bits [2][]byte
+	var ladders [2][]byte
 	for proxy := range masks {
-		masks[proxy], bits[proxy] = o.stock(t, mpc.Role(proxy), o.plan[0])
+		masks[proxy], ladders[proxy] = o.stock(t, mpc.Role(proxy), o.plan[0])
 	}
-	confirms := func(i int, guess uint64, turned, rotation int) bool {
-		y := (guess+binary.LittleEndian.Uint64(masks[0][0][8*i:])+binary.LittleEndian.Uint64(masks[1][0][8*i:]))%(1<<63) + uint64(turned)
-		var terms [2][width]int
+	le := binary.LittleEndian
+	digits := [places]struct{ from, bits, plane, firstRung int }{{0, 5, 0, 0}, {5, 5, 0, 32}, {10, 5, 1, 0}, {15, 5, 1, 32}, {20, 6, 2, 0}, {26, 6, 3, 0}}
+	confirms := func(i int, guess uint32, turned, rotation int) bool {
+		y := (guess + le.Uint32(masks[0][0][4*i:]) + le.Uint32(masks[1][0][4*i:])) % (1 << 31)
+		var terms [2][places]int
 		for proxy := range terms {
 			public, above := 1-proxy, 0
-			for j := width - 1; j >= 0; j-- {
-				term, place := i%group*width+j, y>>(2*j)&3
-				r := bits[proxy][i/group*group*(3*width+1)+term/64*192+term%64:]
-				reaches := [5]int{public, int(r[0]), int(r[64]), int(r[128]), 0}
-				terms[proxy][j] = above + [2]int{public - reaches[place+1], reaches[place]}[turned]
-				above += public - reaches[place] + reaches[place+1]
+			for j, d := range slices.Backward(digits[:]) {
+				rungs := le.Uint64(ladders[proxy][8*((i/group*4+d.plane)*group+i%group):]) >> d.firstRung
+				reaches := func(value uint32) int { return int(rungs>>value&1) &^ int(value>>d.bits) }
+				atLeast, larger := reaches(y>>d.from%(1<<d.bits)), reaches(y>>d.from%(1<<d.bits)+1)
+				undecided := [2]int{larger ^ public, atLeast}[turned]
+				if j == 0 && turned == 1 {
+					undecided = larger
+				}
+				terms[proxy][j] = 2*above + undecided
+				above = 2*above + (atLeast ^ larger ^ public)
 			}
 		}
-		for j := range width {
-			got0, got1 := int(o.Received[mpc.Helper][0][0][i*width+j]), int(o.Received[mpc.Helper][1][0][i*width+j])
-			if at := (j + rotation) % width; (got0*terms[1][at]-got1*terms[0][at])%67 != 0 {
+		for j := range places {
+			got0, got1 := int(o.Received[mpc.Helper][0][0][i*termBytes+j]), int(o.Received[mpc.Helper][1][0][i*termBytes+j])
+			if at := (j + rotation) % places; (got0*terms[1][at]-got1*terms[0][at])%prime != 0 || got0+got1 > 0 && terms[0][at]+terms[1][at] == 0 {
 				return false
 			}
 		}
 		return true
 	}
-	confirmed := map[uint64]int{}
+	const wrong = ^uint32(secret)
+	confirmed := map[uint32]int{}
 	for i := range n {
-		for _, guess := range []uint64{secret, secret << 20} {
-			for turn := range 2 * width {
-				if confirms(i, guess, turn/width, turn%width) {
+		for _, guess := range []uint32{secret, wrong} {
+			for turn := range 2 * places {
+				if confirms(i, guess, turn/places, turn%places) {
 					confirmed[guess]++
 				}
 			}
 		}
 	}
-	if confirmed[secret] != confirmed[secret<<20] {
-		t.Errorf("the ratios confirm the true value %d times in %d, and a wrong one %d times", confirmed[secret], n, confirmed[secret<<20])
+	if confirmed[secret] != confirmed[wrong] {
+		t.Errorf("the ratios confirm the true value %d times in %d, and a wrong one %d times", confirmed[secret], n, confirmed[wrong])
 	}
 }
 

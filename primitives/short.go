@@ -10,7 +10,7 @@ import (
 const shortBits = 30
 
 func shortProductCost(n int) Cost {
-	return Cost{Rounds: 1, Bytes: 2 * 2 * 4 * n, Stock: 2 * 8 * n}
+	return Cost{Rounds: 1, Bytes: 2 * 2 * 4 * n, Stock: 8 * ring.ShortGroupWords * ring.Groups(n)}
 }
 
 // mulShort returns x ⊙ y with no truncation, for factors of up to 2^shortBits.
@@ -20,32 +20,23 @@ func shortProductCost(n int) Cost {
 // dealt terms give the last modulo 2^64.
 func (p *Party) mulShort(x, y shares) shares {
 	n := x.n
-	d, z := p.draw(shortRecipe{}, n), p.zeros(n)
+	d, z := p.draw(shortRecipe{}, ring.Groups(n)), p.zeros(n)
 	if d == nil {
 		return z
 	}
 	defer p.giveBack(len(p.borrowed))
 	opened := borrow[uint32](p, 2*n)
 	for plane, factor := range [2][]uint64{x.w, y.w} {
-		masked := masksOf[uint32](p, d, plane, n)
-		for i, w := range factor {
-			opened[plane*n+i] = masked[i] + uint32(w)
-		}
+		masked := opened[plane*n:][:n]
+		ring.LowWords(masked, factor)
+		ring.Add(masked, masked, masksOf[uint32](p, d, plane, ring.Groups(n)*ring.Lanes))
 	}
 	openMasked(p, opened)
-	var public uint64
-	if p.first() {
-		public = 1
-	}
-	sharesOf(p, d, func(first int, dealt []uint64) {
-		out := z.w[first:][:len(dealt)/2]
-		x, y := x.w[first:][:len(out)], y.w[first:][:len(out)]
-		openedX, openedY := opened[first:][:len(out)], opened[n+first:][:len(out)]
-		for i := range out {
-			mx, my, wrapTerms := openedX[i], openedY[i], dealt[2*i+1]
-			wrapped := uint32(wrapTerms)&(mx>>31-1) + uint32(wrapTerms>>32)&(my>>31-1)
-			out[i] = uint64(mx)*(y[i]-public*uint64(my)) + uint64(my)*x[i] + dealt[2*i] - uint64(wrapped)<<32
-		}
+	groupsOf(p, d, n, ring.ShortGroupWords, func(from, to int, dealt []uint64) {
+		ring.ShortProduct(z.w[from:to],
+			ring.ShortOperand{Opened: opened[from:to], Share: x.w[from:to]},
+			ring.ShortOperand{Opened: opened[n+from : n+to], Share: y.w[from:to]},
+			dealt, p.first())
 	})
 	return z
 }
@@ -58,13 +49,15 @@ func liftMask(a, b, offset uint32) (rho uint64, top uint32) {
 	return uint64(plain) + uint64(offset), plain >> 31
 }
 
-// shortRecipe gives the proxies ρx and ρy modulo 2^32, ρx·ρy modulo 2^64, and, as
-// the halves of a second word, topX·ρy and topY·ρx modulo 2^32.
+// shortRecipe gives the proxies, for a group, ρx and ρy modulo 2^32, ρx·ρy modulo 2^64,
+// and, as the halves of a second word, topX·ρy and topY·ρx modulo 2^32.
 type shortRecipe struct{}
 
 func (shortRecipe) name() string { return "short" }
 
-func (shortRecipe) size() ([2]int, int) { return [2]int{4, 4}, 2 * 8 }
+func (shortRecipe) size() ([2]int, int) {
+	return [2]int{4 * ring.Lanes, 4 * ring.Lanes}, 8 * ring.ShortGroupWords
+}
 
 func (shortRecipe) dealer([2]prg.Key) dealFunc {
 	return func(shares, other []byte, masks [2]Masks) {
@@ -75,9 +68,10 @@ func (shortRecipe) dealer([2]prg.Key) dealFunc {
 		for i := range len(out) / 2 {
 			x, topX := mask(0, i)
 			y, topY := mask(1, i)
-			halves := theirs[2*i+1]
-			out[2*i] = x*y - theirs[2*i]
-			out[2*i+1] = uint64(topX*uint32(y)-uint32(halves)) | uint64(topY*uint32(x)-uint32(halves>>32))<<32
+			at := i/ring.Lanes*ring.ShortGroupWords + i%ring.Lanes
+			halves := theirs[at+ring.Lanes]
+			out[at] = x*y - theirs[at]
+			out[at+ring.Lanes] = uint64(topX*uint32(y)-uint32(halves)) | uint64(topY*uint32(x)-uint32(halves>>32))<<32
 		}
 	}
 }

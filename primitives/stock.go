@@ -22,9 +22,9 @@ type Stock interface {
 type Draw interface {
 	// Masks fills dst with one plane of masks, for all the items.
 	Masks(plane int, dst []byte)
-	// Shares passes the shares of items from up to to, in runs that start at item
-	// first. Calls of visit may be concurrent, and must not keep or change the bytes.
-	Shares(from, to int, visit func(first int, shares []byte)) error
+	// Shares passes the items' shares, in runs that start at item first. Calls of
+	// visit may be concurrent, and must not keep or change the bytes.
+	Shares(visit func(first int, shares []byte)) error
 }
 
 // Masks holds a proxy's two planes of masks for some items.
@@ -45,27 +45,13 @@ type recipe interface {
 
 type dealFunc = func(shares, other []byte, masks [2]Masks)
 
-// sampler is a recipe whose uniform shares are not uniform bytes.
-type sampler interface {
-	sample(shares []byte, from *prg.Stream)
-}
-
 func (c Correlation) String() string { return c.recipe.name() }
 
 // Size returns the bytes of one item: its two planes of masks, and its shares.
 func (c Correlation) Size() (masks [2]int, shares int) { return c.recipe.size() }
 
-// Sample fills shares with uniform ones, for a whole number of items.
-func (c Correlation) Sample(shares []byte, from *prg.Stream) {
-	if s, ok := c.recipe.(sampler); ok {
-		s.sample(shares, from)
-	} else {
-		from.Fill(shares)
-	}
-}
-
 // Dealer returns a function that fills in one proxy's shares, given the other's
-// sampled shares and both proxies' masks, which it may overwrite. standing holds
+// random shares and both proxies' masks, which it may overwrite. standing holds
 // the proxies' keys for fixed matrices. The function may be called concurrently.
 func (c Correlation) Dealer(standing [2]prg.Key) func(shares, other []byte, masks [2]Masks) {
 	return c.recipe.dealer(standing)
@@ -144,7 +130,7 @@ func (plan Plan) Bytes() int64 {
 
 // draw takes stock, or counts it when planning. It returns nil unless this
 // party has something to compute.
-func (p *Party) draw(r recipe, items int) *drawn {
+func (p *Party) draw(r recipe, items int) Draw {
 	p.fail(p.ctx.Err())
 	if items == 0 {
 		return nil
@@ -163,27 +149,29 @@ func (p *Party) draw(r recipe, items int) *drawn {
 		p.fail(err)
 		return nil
 	}
-	return &drawn{d, 0, items}
-}
-
-// drawn is a draw, and the items of it that sharesOf visits.
-type drawn struct {
-	Draw
-	from, to int
+	return d
 }
 
 // masksOf borrows one plane of a draw's masks, n elements in all.
-func masksOf[W element](p *Party, d *drawn, plane, n int) []W {
+func masksOf[W element](p *Party, d Draw, plane, n int) []W {
 	w := borrow[W](p, n)
 	d.Masks(plane, ring.Bytes(w))
 	return w
 }
 
 // sharesOf visits a draw's shares, unless the run has failed.
-func sharesOf[W element](p *Party, d *drawn, visit func(first int, shares []W)) {
+func sharesOf[W element](p *Party, d Draw, visit func(first int, shares []W)) {
 	if p.err == nil {
-		p.fail(d.Shares(d.from, d.to, func(first int, shares []byte) { visit(first, ring.Words[W](shares)) }))
+		p.fail(d.Shares(func(first int, shares []byte) { visit(first, ring.Words[W](shares)) }))
 	}
+}
+
+// groupsOf is sharesOf for n entries that were dealt in groups of groupWords words.
+func groupsOf[W element](p *Party, d Draw, n, groupWords int, visit func(from, to int, shares []W)) {
+	sharesOf(p, d, func(first int, shares []W) {
+		from := first * ring.Lanes
+		visit(from, min(n, from+len(shares)/groupWords*ring.Lanes), shares)
+	})
 }
 
 // wholeMasks adds the proxies' masks of one plane, in place of Proxy0's.

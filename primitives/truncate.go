@@ -93,9 +93,8 @@ func carries[W ring.Word](p *Party, x []W, n int, offset W, use func(from, to in
 		}
 		flip[g] = own[g] ^ theirs[g]
 	}
-	sharesOf(p, d, func(first int, dealt []uint32) {
-		from := first * ring.Lanes
-		use(from, min(n, from+len(dealt)), ring.Carry{Plus: plus[first:], Flip: flip[first:], Dealt: dealt})
+	groupsOf(p, d, n, ring.Lanes, func(from, to int, dealt []uint32) {
+		use(from, to, ring.Carry{Plus: plus[from/ring.Lanes:], Flip: flip[from/ring.Lanes:], Dealt: dealt})
 	})
 }
 

@@ -15,6 +15,9 @@ import (
 // entries is how many copies of a secret go into a run, each with masks of its own.
 const entries = 4096
 
+// The helper gets, in private compare, a term for each place and one for the top bit.
+const places, termBytes, prime = 6, 7, 67
+
 // view is all that a party holds after a run, as named strings of bytes: what it
 // sent and received, its result, and its stock. The helper dealt both proxies'.
 type view struct {
@@ -57,7 +60,7 @@ func (o observed) stock(t *testing.T, proxy mpc.Role, need mpc.Need) (masks mpc.
 		d.Masks(plane, masks[plane])
 	}
 	shares = make([]byte, shareBytes*need.Items)
-	if err := d.Shares(0, need.Items, func(first int, part []byte) { copy(shares[first*shareBytes:], part) }); err != nil {
+	if err := d.Shares(func(first int, part []byte) { copy(shares[first*shareBytes:], part) }); err != nil {
 		t.Fatal(err)
 	}
 	return masks, shares
@@ -129,19 +132,24 @@ func (v *view) statistics() map[string]*histogram {
 				count(fmt.Sprint(pair, ": sums, bit ", shift), len(a)/8, func(i int) byte { return byte((le.Uint64(a[8*i:]) + le.Uint64(b[8*i:])) >> shift) })
 				count(fmt.Sprint(pair, ": differences, bit ", shift), len(a)/8, func(i int) byte { return byte((le.Uint64(a[8*i:]) - le.Uint64(b[8*i:])) >> shift) })
 			}
-			for _, width := range []int{16, 32} { // as the terms of private compare
-				n := len(a) / (width + 1)
-				terms := func(i int) []byte {
-					sums := make([]byte, width)
-					for j := range sums {
-						sums[j] = byte((int(a[i*width+j]) + int(b[i*width+j])) % 67)
+			// One byte of a word, since the statistic needs independent entries.
+			count(pair+": exclusive or", len(a)/8, func(i int) byte { return a[8*i] ^ b[8*i] })
+			if len(a)%termBytes == 0 {
+				gaps := func(i int) []byte {
+					gaps := make([]byte, termBytes)
+					for j := range gaps {
+						gaps[j] = byte((int(a[i*termBytes+j]) - int(b[i*termBytes+j]) + 4*prime) % prime)
 					}
-					return sums
+					return gaps
 				}
-				if len(a)%(width+1) == 0 {
-					count(fmt.Sprint(pair, ": largest of ", width), n, func(i int) byte { return slices.Max(terms(i)) })
-					count(fmt.Sprint(pair, ": zero among ", width), n, func(i int) byte { return byte(slices.Index(terms(i), 0)) })
-				}
+				n := len(a) / termBytes
+				count(pair+": the least gap between terms", n, func(i int) byte { return slices.Min(gaps(i)[:places]) })
+				count(pair+": equal terms", n, func(i int) (where byte) {
+					for j, gap := range gaps(i) {
+						where |= (1 - min(gap, 1)) << j
+					}
+					return where
+				})
 			}
 		}
 	}

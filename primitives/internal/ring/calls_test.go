@@ -15,6 +15,11 @@ type kernel struct {
 func kernels() []kernel {
 	return append(append(kernelsOf[uint32](), kernelsOf[uint64]()...),
 		kernel{"NarrowProduct", 2300, narrowProductCall},
+		kernel{"LowWords", 2048, lowWordsCall},
+		kernel{"ShortProduct", 1024, shortProductCall},
+		kernel{"Merge", 2048, mergeCall},
+		kernel{"Terms", 2048, termsCall},
+		kernel{"Blind", 8192, blindCall},
 		kernel{"HighWords", 2048, highWordsCall},
 		kernel{"Truncate", 2048, truncateCall},
 		kernel{"Digits66", 16384, digitsCall(Prime - 1)},
@@ -31,9 +36,7 @@ func kernelsOf[W Word]() []kernel {
 		{name("Sub"), 1024, elementwiseCall(Sub[W])},
 		{name("MulAdd"), 1024, elementwiseCall(MulAdd[W])},
 		{name("TopBits"), 2048, topBitsCall[W]},
-		{name("Blind"), 256, blindCall[W]},
-		{name("AnyZero"), 256, anyZeroCall[W]},
-		{name("ShareBits"), 256, shareBitsCall[W]},
+		{name("Orders"), 1024, ordersCall[W]},
 	}
 }
 
@@ -111,27 +114,50 @@ func digitsCall(base uint32) func(int) call {
 	}
 }
 
-func blindCall[W Word](n int) call {
+func lowWordsCall(n int) call {
 	return func(in *inputs) func() {
-		b := Terms[W]()
-		dst, bits, y := words[byte](in, n*b), in.below(Prime, bitCount[W](n)), words[W](in, n)
-		common, first := in.blinding(n, b), in.flag()
-		return func() { Blind(dst, bits, y, common, first) }
+		dst, x := words[uint32](in, n), words[uint64](in, n)
+		return func() { LowWords(dst, x) }
 	}
 }
 
-// anyZeroCall uses all bytes, as the terms come from other machines.
-func anyZeroCall[W Word](n int) call {
+func shortProductCall(n int) call {
 	return func(in *inputs) func() {
-		width, next := Terms[W](), func() byte { return byte(in.Uint32()) }
-		dst, a, b := words[byte](in, n), operand(in, n*width, next), operand(in, n*width, next)
-		return func() { AnyZero(dst, a, b, width) }
+		x, y, first := in.shortOperand(n), in.shortOperand(n), in.flag()
+		dst, dealt := words[uint64](in, n), words[uint64](in, Groups(n)*ShortGroupWords)
+		return func() { ShortProduct(dst, x, y, dealt, first) }
 	}
 }
 
-func shareBitsCall[W Word](n int) call {
+func ordersCall[W Word](n int) call {
 	return func(in *inputs) func() {
-		dst, free, r := words[byte](in, bitCount[W](n)), words[byte](in, bitCount[W](n)), words[W](in, n)
-		return func() { ShareBits(dst, free, r) }
+		dst, y, ladders := words[Order](in, n), Bytes(words[W](in, n)), words[uint64](in, Groups(n)*LadderWords[W]())
+		if Size[W]() == 4 {
+			return func() { ShortOrders(dst, Words[uint32](y), ladders) }
+		}
+		factors := words[uint32](in, n)
+		return func() { LongOrders(dst, factors, Words[uint64](y), ladders) }
+	}
+}
+
+func mergeCall(n int) call {
+	return func(in *inputs) func() {
+		orders, opened, masks, first := words[Order](in, n), words[uint32](in, n), words[uint32](in, n), in.flag()
+		return func() { Merge(orders, opened, masks, first) }
+	}
+}
+
+func termsCall(n int) call {
+	return func(in *inputs) func() {
+		dst, orders, first := words[byte](in, n*TermBytes), words[Order](in, n), in.flag()
+		coins, rotations := words[byte](in, n), in.below(Prime-1, n)
+		return func() { Terms(dst, orders, coins, rotations, first) }
+	}
+}
+
+func blindCall(n int) call {
+	return func(in *inputs) func() {
+		terms, scale, pad := in.below(64, n), in.below(Prime-1, n), in.below(Prime, n)
+		return func() { Blind(terms, scale, pad) }
 	}
 }

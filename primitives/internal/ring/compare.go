@@ -1,118 +1,156 @@
 package ring
 
-// Prime is the modulus in which private compare shares single bits.
-const Prime = 67
+import "encoding/binary"
 
-// DigitBlock is the unit in which Digits reads and writes.
-const DigitBlock = 64
+// Places is how many terms private compare has: as many as a number below Prime has bits.
+const Places = 6
 
-// Digits turns uniform bytes into exactly uniform digits below base, which is
-// Prime or Prime−1. It works in place, block by block, drops about one block
-// in a hundred, and returns how many bytes at the front of buf are digits.
+// A ladder stands for a 32-bit word, cut into digits of 5, 5, 5, 5, 6 and 6 bits from
+// the lowest. It has a rung for each value of each digit: a bit that says whether the
+// digit reaches that value. So XOR shares of a ladder compare a secret word with any
+// public one, digit by digit, with no messages.
 //
-// A block is 16 low halves and then 16 high halves of 32-bit fractions. Each
-// fraction gives four digits by multiplication, and is rejected, with its
-// block, if what is left falls below 2^32 mod base^4 (Lemire's method).
-func Digits(buf []byte, base uint32) int {
-	threshold := uint32(1 << 32 % uint64(base*base*base*base))
-	at, n := digitsFast(buf, base, threshold)
-	for ; at+DigitBlock <= len(buf); at += DigitBlock {
-		in := [DigitBlock]byte(buf[at:])
-		accept := true
-		for lane := range Lanes {
-			low, high := in[2*lane:], in[32+2*lane:]
-			x := uint32(low[0]) | uint32(low[1])<<8 | uint32(high[0])<<16 | uint32(high[1])<<24
-			for _, place := range [4]int{0, 1, 32, 33} {
-				product := uint64(x) * uint64(base)
-				buf[n+2*lane+place], x = byte(product>>32), uint32(product)
-			}
-			accept = accept && x >= threshold
-		}
-		if accept {
-			n += DigitBlock
-		}
-	}
-	return n
-}
-
-// Private compare reads words two bits at a time, and has a term for each such
-// place. For each place of the mask r, the proxies share the bits r ≥ 1, r ≥ 2 and
-// r ≥ 3 there. These are laid out for runs of runTerms terms, a plane for each bit.
+// A group of ladders is four planes of Lanes words. A group of 64-bit words has two, the
+// low halves' first. A word's top bit is not compared, so the upper half of its last plane
+// is spare. It holds the products for [Merge], and the top bit.
 const (
-	BitsPerTerm = 3
-	runTerms    = 64
+	ladderWords = 4 * Lanes
+	lastPlane   = ladderWords - Lanes
+	productsAt  = 40
 )
 
-// Terms returns the number of terms for a word.
-func Terms[W Word]() int { return 4 * Size[W]() }
+// LadderWords returns the size of a group of ladders for W.
+func LadderWords[W Word]() int { return ladderWords * Size[W]() / 4 }
 
-// bitsAt returns where a term's first bit is. The others follow runTerms apart.
-func bitsAt(term int) int { return term/runTerms*runTerms*BitsPerTerm + term%runTerms }
+// An Order holds XOR shares of how a secret word compares with a public one. Byte j
+// is place j: bit 0 says that the secret is at least as large there, and bit 1 that
+// it is larger. The byte above the places is the secret's top bit.
+type Order = uint64
 
-// Blinding is the proxies' common randomness for private compare. Scale and Pad
-// have an entry for each term.
-type Blinding struct {
-	Turn  []byte // low bits: the rotation of an element's terms; top bit: compare the other way round
-	Scale []byte // below Prime−1; one more is the multiplier
-	Pad   []byte // below Prime; one proxy adds it and the other subtracts it
-}
+const (
+	eachPlace = 0x01_01_01_01_01_01
+	topAt     = 8 * Places
+)
 
-// Blind writes this proxy's terms for each element, as bytes below Prime. bits holds
-// its shares, below Prime, in whole runs. Both r and the public y count without their
-// top bit. The two proxies' terms sum to zero in one place if r > y (turned: if
-// r < y + 1), else in none: a term counts the higher places at which the two differ,
-// plus 1 unless its own place decides that way.
-func Blind[W Word](dst, bits []byte, y []W, common Blinding, first bool) {
-	n := Terms[W]()
-	public, padSign := 0, -1
-	if first {
-		public, padSign = 1, 1
+// For 64-bit words a place is two digits. Either of its bits is that the higher digit is
+// larger, XOR that it is equal AND the lower digit's bit. The factors of these ANDs take
+// half a byte for each place: the lower digit's two bits, and then that of equality.
+const eachFactor = 0x11_11_11
+
+// and multiplies x's bits of equality with y's lower digits.
+func and(x, y uint32) (products uint32) { return 3 * (x >> 2 & eachFactor) & y }
+
+// unpack moves products to their places in an order.
+func unpack(products uint32) Order { return (Order(products) | Order(products)<<20) & (3 * eachPlace) }
+
+// Ladders writes whole groups of ladders for r. For 64-bit words, masks are those
+// under which the factors will be opened.
+func Ladders[W Word](dst []uint64, r []W, masks []uint32) {
+	set := func(ladder []uint64, r uint32, spare uint64) {
+		rungs := func(digit uint32) uint64 { return 2<<(digit&63) - 1 }
+		ladder[lastPlane], ladder[2*Lanes] = rungs(r>>26)|spare, rungs(r>>20)
+		ladder[Lanes], ladder[0] = rungs(r>>10&31)|rungs(r>>15&31)<<32, rungs(r&31)|rungs(r>>5&31)<<32
 	}
-	var terms [32]int16
-	for i := blindFast(dst, bits, y, common, first); i < len(y); i++ {
-		turned := int(common.Turn[i] >> 7)
-		v, above := y[i]<<1>>1+W(turned), 0
-		for j := n - 1; j >= 0; j-- {
-			r, low, high := bits[bitsAt(i*n+j):], int(v>>(2*j)&1), int(v>>(2*j+1)&1)
-			one, two, three := int(r[0]), int(r[runTerms]), int(r[2*runTerms])
-			atLeast := choose(high, choose(low, three, two), choose(low, one, public))
-			greater := choose(high, choose(low, 0, three), choose(low, two, one))
-			terms[j] = int16(above + choose(turned, atLeast, public-greater))
-			above += public - atLeast + greater
+	for i, word := range r {
+		ladder, rest := dst[i/Lanes*LadderWords[W]()+i%Lanes:], uint64(word<<1>>1)
+		spare := uint64(word) >> (8*Size[W]() - 1) << 63
+		if Size[W]() == 8 {
+			set(ladder, uint32(rest), 0)
+			ladder, rest, spare = ladder[ladderWords:], rest>>32, spare|uint64(and(masks[i], masks[i]))<<productsAt
 		}
-		for j := range n {
-			at := i*n + j
-			term := int(terms[(j+int(common.Turn[i]))&(n-1)]) + Prime*Prime
-			dst[at] = byte(uint32(term*(int(common.Scale[at])+1)+Prime+padSign*int(common.Pad[at])) % Prime)
-		}
+		set(ladder, uint32(rest), spare)
 	}
 }
 
-func choose(bit, yes, no int) int { return no + bit*(yes-no) }
+// climb compares y with the word behind a ladder, and puts the digits step bits apart.
+func climb(ladder *[lastPlane + 1]uint64, y uint32, step uint) (o Order) {
+	for _, rungs := range [Places]uint64{
+		ladder[lastPlane] >> (y >> 26), ladder[2*Lanes] >> (y >> 20 & 63),
+		ladder[Lanes] >> 32 >> (y >> 15 & 31), ladder[Lanes] << 32 >> 32 >> (y >> 10 & 31),
+		ladder[0] >> 32 >> (y >> 5 & 31), ladder[0] << 32 >> 32 >> (y & 31),
+	} {
+		o = o<<(step&63) | rungs&3
+	}
+	return o
+}
 
-// AnyZero sets dst[i] to 1 if, among element i's width terms, some a + b is 0
-// modulo Prime, and to 0 otherwise. width is 16 or 32.
-func AnyZero(dst, a, b []byte, width int) {
-	for i := anyZeroFast(dst, a, b, width); i < len(dst); i++ {
-		var found byte
-		for j := i * width; j < (i+1)*width; j++ {
-			found |= byte((uint32(a[j]+b[j])%Prime - 1) >> 31)
-		}
-		dst[i] = found
+// ShortOrders compares each y, without its top bit, with the word behind its ladder.
+func ShortOrders(dst []Order, y []uint32, ladders []uint64) {
+	for i := uint(shortOrdersFast(dst, y, ladders)); i < uint(len(dst)); i++ {
+		ladder := (*[lastPlane + 1]uint64)(ladders[i/Lanes*ladderWords+i%Lanes:])
+		dst[i] = climb(ladder, y[i]<<1>>1, 8) | ladder[lastPlane]>>63<<topAt
 	}
 }
 
-// ShareBits sets dst so that dst + free is, modulo Prime, the bits for each place of
-// each r. Both hold whole runs, and r's top bit counts as 0.
-func ShareBits[W Word](dst, free []byte, r []W) {
-	n := Terms[W]()
-	for i := shareBitsFast(dst, free, r); i < len(r); i++ {
-		v := r[i] << 1 >> 1
-		for j := range n {
-			for plane := range BitsPerTerm {
-				at, reached := bitsAt(i*n+j)+plane*runTerms, (byte(v>>(2*j)&3)+3-byte(plane))>>2
-				dst[at] = (reached + Prime - free[at]) % Prime
-			}
-		}
+// LongOrders is [ShortOrders] for 64-bit words. The orders are right only once the
+// factors have been opened, under their masks, and passed to [Merge].
+func LongOrders(dst []Order, factors []uint32, y, ladders []uint64) {
+	for i := uint(longOrdersFast(dst, factors, y, ladders)); i < uint(len(dst)); i++ {
+		both := ladders[i/Lanes*2*ladderWords+i%Lanes:]
+		low, high := (*[lastPlane + 1]uint64)(both), (*[lastPlane + 1]uint64)(both[ladderWords:])
+		digits := climb(low, uint32(y[i]), 4) | climb(high, uint32(y[i]<<1>>33), 4)<<24
+		larger, spare := digits>>5&eachPlace, high[lastPlane]
+		spread := digits&(3*eachPlace) | (digits>>4&eachPlace^larger)<<2
+		factors[i] = uint32(spread|spread>>20) & (7 * eachFactor)
+		dst[i] = 3*larger ^ unpack(uint32(spare>>productsAt)) | spare>>63<<topAt
+	}
+}
+
+// Merge finishes Beaver's ANDs, from the opened factors and this proxy's masks.
+func Merge(orders []Order, opened, masks []uint32, first bool) {
+	public := uint32(allIf(first))
+	for i := mergeFast(orders, opened, masks, public); i < len(orders); i++ {
+		orders[i] ^= unpack(and(opened[i], masks[i]^opened[i]&public) ^ and(masks[i], opened[i]))
+	}
+}
+
+func allIf(set bool) uint64 {
+	if set {
+		return 1<<64 - 1
+	}
+	return 0
+}
+
+// TermBytes is the number of an element's terms: one for each place, and one for the top bit.
+const TermBytes = Places + 1
+
+// Terms writes a proxy's terms for each order, and overwrites the orders.
+//
+// A place's term has a bit for each higher place, set if the words differ there, and one
+// that is set unless its own place decides that the secret is larger. As these are XOR
+// shares, the two proxies' terms are equal at one place if it is larger, and else at none.
+//
+// A coin's lowest bit turns that the other way round. A rotation, which is below Prime−1,
+// moves the places round.
+func Terms(dst []byte, orders []Order, coins, rotations []byte, first bool) {
+	public := allIf(first)
+	for i := termsFast(orders, coins, rotations, public); i < len(orders); i++ {
+		o, turned := orders[i], -Order(coins[i]&1)
+		notLarger := (o>>1 ^ public) & eachPlace
+		differs := o&eachPlace ^ notLarger
+		// Turned, a place decides if it is smaller, and the lowest also if it is equal.
+		undecided := notLarger ^ turned&(differs&^1|public&1)
+		above := differs>>7 | differs>>14
+		terms := undecided | above | above>>14 | differs>>35
+		by := 8 * (rotations[i] / ((Prime - 1) / Places))
+		orders[i] = (terms>>(by&63)|terms<<((topAt-by)&63))&(1<<topAt-1) | o&(1<<topAt)
+	}
+	for i, terms := range orders {
+		out := (*[TermBytes]byte)(dst[TermBytes*i:])
+		binary.LittleEndian.PutUint32(out[:], uint32(terms))
+		binary.LittleEndian.PutUint32(out[3:], uint32(terms>>24))
+	}
+}
+
+// Judge sets each bit of dst to whether a and b agree at one of the element's places, XOR
+// whether they differ in its last term.
+func Judge(dst, a, b []byte) {
+	load := func(terms *[TermBytes]byte) uint64 {
+		return uint64(binary.LittleEndian.Uint32(terms[:])) | uint64(binary.LittleEndian.Uint32(terms[3:]))<<24
+	}
+	for i := range dst {
+		x := load((*[TermBytes]byte)(a[TermBytes*i:])) ^ load((*[TermBytes]byte)(b[TermBytes*i:]))
+		zeros := (x - eachPlace) &^ x & (eachPlace << 7)
+		dst[i] = byte((-zeros ^ -(x >> topAt)) >> 63)
 	}
 }

@@ -131,44 +131,59 @@ func digitsFast(buf []byte, base, threshold uint32) (read, written int) {
 	return n, digits(span(buf, n), n, uint16(base), uint64(threshold))
 }
 
-func blindFast[W Word](dst, bits []byte, y []W, c Blinding, first bool) int {
-	b := Terms[W]()
-	n := kernelShare(len(y), runTerms/b)
-	if n == 0 {
-		return 0
-	}
-	turn, scale, pad := span(c.Turn, n), span(c.Scale, n*b), span(c.Pad, n*b)
-	if is32[W]() {
-		blind32(span(dst, n*b), span(bits, n*b*BitsPerTerm), span(y, n), turn, scale, pad, n, first)
-	} else {
-		blind64(span(dst, n*b), span(bits, n*b*BitsPerTerm), span(y, n), turn, scale, pad, n, first)
+func blindFast(terms, scale, pad []byte) int {
+	n := kernelShare(len(terms), DigitBlock)
+	if n > 0 {
+		blind(span(terms, n), span(scale, n), span(pad, n), n)
 	}
 	return n
 }
 
-func anyZeroFast(dst, a, b []byte, width int) int {
-	n := kernelShare(len(dst), runTerms/width)
-	if n == 0 {
-		return 0
-	}
-	if width == 16 {
-		anyZero32(span(dst, n), span(a, n*16), span(b, n*16), n)
-	} else {
-		anyZero64(span(dst, n), span(a, n*32), span(b, n*32), n)
+func lowWordsFast(dst []uint32, x []uint64) int {
+	n := kernelShare(len(dst), Lanes)
+	if n > 0 {
+		lowWords(span(dst, n), span(x, n), n)
 	}
 	return n
 }
 
-func shareBitsFast[W Word](dst, free []byte, r []W) int {
-	b := Terms[W]()
-	n := kernelShare(len(r), runTerms/b)
-	if n == 0 {
-		return 0
+func shortProductFast(dst []uint64, x, y ShortOperand, dealt []uint64, public uint64) int {
+	n := kernelShare(len(dst), Lanes)
+	if n > 0 {
+		shortProduct(span(dst, n), span(x.Opened, n), span(x.Share, n),
+			span(y.Opened, n), span(y.Share, n), span(dealt, n/Lanes*ShortGroupWords), n, public)
 	}
-	if is32[W]() {
-		shareBits32(span(dst, n*b*BitsPerTerm), span(free, n*b*BitsPerTerm), span(r, n), n)
-	} else {
-		shareBits64(span(dst, n*b*BitsPerTerm), span(free, n*b*BitsPerTerm), span(r, n), n)
+	return n
+}
+
+func shortOrdersFast(dst []Order, y []uint32, ladders []uint64) int {
+	n := kernelShare(len(dst), Lanes)
+	if n > 0 {
+		shortOrders(span(dst, n), span(y, n), span(ladders, n/Lanes*ladderWords), n)
+	}
+	return n
+}
+
+func longOrdersFast(dst []Order, factors []uint32, y, ladders []uint64) int {
+	n := kernelShare(len(dst), Lanes)
+	if n > 0 {
+		longOrders(span(dst, n), span(factors, n), span(y, n), span(ladders, n/Lanes*2*ladderWords), n)
+	}
+	return n
+}
+
+func mergeFast(orders []Order, opened, masks []uint32, public uint32) int {
+	n := kernelShare(len(orders), Lanes)
+	if n > 0 {
+		merge(span(orders, n), span(opened, n), span(masks, n), n, uint64(public))
+	}
+	return n
+}
+
+func termsFast(orders []Order, coins, rotations []byte, public uint64) int {
+	n := kernelShare(len(orders), Lanes)
+	if n > 0 {
+		terms(span(orders, n), span(coins, n), span(rotations, n), n, public)
 	}
 	return n
 }

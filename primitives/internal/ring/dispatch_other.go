@@ -22,10 +22,18 @@ func filterFast(_, _, _ []uint32, _ int, _ []uint32, _ uint32) int { return 0 }
 
 func digitsFast(_ []byte, _, _ uint32) (read, written int) { return 0, 0 }
 
-func blindFast[W Word](_, _ []byte, _ []W, _ Blinding, _ bool) int { return 0 }
+func blindFast(_, _, _ []byte) int { return 0 }
 
-func anyZeroFast(_, _, _ []byte, _ int) int { return 0 }
+func lowWordsFast([]uint32, []uint64) int { return 0 }
 
-func shareBitsFast[W Word](_, _ []byte, _ []W) int { return 0 }
+func shortProductFast(_ []uint64, _, _ ShortOperand, _ []uint64, _ uint64) int { return 0 }
+
+func shortOrdersFast([]Order, []uint32, []uint64) int { return 0 }
+
+func longOrdersFast(_ []Order, _ []uint32, _, _ []uint64) int { return 0 }
+
+func mergeFast(_ []Order, _, _ []uint32, _ uint32) int { return 0 }
+
+func termsFast(_ []Order, _, _ []byte, _ uint64) int { return 0 }
 
 func matMulFast[W Word](_, _, _ Matrix[W]) int { return 0 }

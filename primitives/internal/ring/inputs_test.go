@@ -54,9 +54,8 @@ func (in *inputs) narrowOperand(n int) NarrowOperand {
 	return NarrowOperand{words[uint32](in, n), words[uint32](in, n)}
 }
 
-func (in *inputs) blinding(n, b int) Blinding {
-	turn := operand(in, n, func() byte { return byte(in.Uint32()) })
-	return Blinding{turn, in.below(Prime-1, n*b), in.below(Prime, n*b)}
+func (in *inputs) shortOperand(n int) ShortOperand {
+	return ShortOperand{words[uint32](in, n), words[uint64](in, n)}
 }
 
 // matrix has gap unused words between its rows, and none after the last.

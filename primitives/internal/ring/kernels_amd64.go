@@ -23,15 +23,6 @@ func matMul32(dst *byte, a *byte, b *byte, rows int, inner int, cols int, dstStr
 func dots32(dst *byte, a *byte, columns *byte, rows int, inner int, cols int, dstStride int, aStride int, columnStride int)
 
 //go:noescape
-func blind32(dst *byte, bits *byte, y *byte, turn *byte, scale *byte, pad *byte, n int, first bool)
-
-//go:noescape
-func anyZero32(dst *byte, a *byte, b *byte, n int)
-
-//go:noescape
-func shareBits32(dst *byte, free *byte, r *byte, n int)
-
-//go:noescape
 func add64(dst *byte, a *byte, b *byte, n int)
 
 //go:noescape
@@ -50,15 +41,6 @@ func matMul64(dst *byte, a *byte, b *byte, rows int, inner int, cols int, dstStr
 func dots64(dst *byte, a *byte, columns *byte, rows int, inner int, cols int, dstStride int, aStride int, columnStride int)
 
 //go:noescape
-func blind64(dst *byte, bits *byte, y *byte, turn *byte, scale *byte, pad *byte, n int, first bool)
-
-//go:noescape
-func anyZero64(dst *byte, a *byte, b *byte, n int)
-
-//go:noescape
-func shareBits64(dst *byte, free *byte, r *byte, n int)
-
-//go:noescape
 func narrowProduct(dst *byte, openedX *byte, maskX *byte, openedY *byte, maskY *byte, dealt *byte, n int, first bool)
 
 //go:noescape
@@ -71,4 +53,25 @@ func highWords(dst *byte, x *byte, plus *byte, flip *byte, dealt *byte, n int, o
 func truncate(dst *byte, x *byte, plus *byte, flip *byte, dealt *byte, n int, offset uint64, shift uint64, low uint64)
 
 //go:noescape
+func lowWords(dst *byte, x *byte, n int)
+
+//go:noescape
+func shortProduct(dst *byte, openedX *byte, shareX *byte, openedY *byte, shareY *byte, dealt *byte, n int, public uint64)
+
+//go:noescape
+func shortOrders(dst *byte, y *byte, ladders *byte, n int)
+
+//go:noescape
+func longOrders(dst *byte, factors *byte, y *byte, ladders *byte, n int)
+
+//go:noescape
+func merge(orders *byte, opened *byte, masks *byte, n int, public uint64)
+
+//go:noescape
+func terms(orders *byte, coins *byte, rotations *byte, n int, public uint64)
+
+//go:noescape
 func digits(buf *byte, n int, base uint16, threshold uint64) int
+
+//go:noescape
+func blind(terms *byte, scale *byte, pad *byte, n int)

@@ -684,1565 +684,6 @@ done48:
 	VZEROUPPER
 	RET
 
-// func blind32(dst *byte, bits *byte, y *byte, turn *byte, scale *byte, pad *byte, n int, first bool)
-// Requires: AVX, AVX2, AVX512BW, AVX512F
-TEXT ·blind32(SB), $1152-57
-	CMPB ·useAVX512+0(SB), $0x00
-	JNE  avx512
-	MOVQ dst+0(FP), AX
-	MOVQ bits+8(FP), CX
-	MOVQ y+16(FP), DX
-	MOVQ n+48(FP), BX
-	MOVQ turn+24(FP), SI
-	MOVQ scale+32(FP), DI
-	MOVQ pad+40(FP), R8
-	LEAQ 63(SP), R9
-	ANDQ $-64, R9
-	CMPB first+56(FP), $0x00
-	JE   second53
-	SUBQ $0x20, BX
-	JL   done56
-
-loop55:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done58
-
-loop57:
-	VPBROADCASTD   (R11), Y0
-	VPSHUFB        elementOfByte32<>+0(SB), Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VBROADCASTI128 (DX), Y2
-	VPAND          all32x7fffffff<>+0(SB), Y2, Y2
-	VPSUBD         Y1, Y2, Y1
-	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
-	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
-	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
-	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
-	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
-	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
-	VMOVDQU        64(CX), Y5
-	VPBLENDVB      Y3, 128(CX), Y5, Y5
-	VMOVDQU        all8x1<>+0(SB), Y6
-	VPBLENDVB      Y3, (CX), Y6, Y6
-	VPBLENDVB      Y2, Y5, Y6, Y5
-	VMOVDQU        128(CX), Y6
-	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        (CX), Y7
-	VPBLENDVB      Y3, 64(CX), Y7, Y3
-	VPBLENDVB      Y2, Y6, Y3, Y2
-	VMOVDQU        96(CX), Y3
-	VPBLENDVB      Y4, 160(CX), Y3, Y3
-	VMOVDQU        all8x1<>+0(SB), Y6
-	VPBLENDVB      Y4, 32(CX), Y6, Y6
-	VPBLENDVB      Y1, Y3, Y6, Y3
-	VMOVDQU        160(CX), Y6
-	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        32(CX), Y7
-	VPBLENDVB      Y4, 96(CX), Y7, Y4
-	VPBLENDVB      Y1, Y6, Y4, Y1
-	VMOVDQU        all8x44<>+0(SB), Y4
-	VPSUBB         Y5, Y4, Y4
-	VMOVDQU        all8x44<>+0(SB), Y6
-	VPSUBB         Y3, Y6, Y6
-	VPADDB         Y2, Y4, Y4
-	VPADDB         Y1, Y6, Y6
-	VPSUBB         all8x86<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSUBB         all8x43<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSHUFB        elementOfTerm32<>+0(SB), Y0, Y7
-	VPSHUFB        elementOfTerm32<>+32(SB), Y0, Y0
-	VPAND          all8x80<>+0(SB), Y7, Y7
-	VPAND          all8x80<>+0(SB), Y0, Y0
-	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
-	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
-	VMOVDQU        all8x44<>+0(SB), Y8
-	VPSUBB         Y2, Y8, Y2
-	VMOVDQU        all8x44<>+0(SB), Y8
-	VPSUBB         Y1, Y8, Y1
-	VPBLENDVB      Y7, Y5, Y2, Y2
-	VPBLENDVB      Y0, Y3, Y1, Y0
-	VMOVDQU        all8x43<>+0(SB), Y1
-	VPSUBB         Y4, Y1, Y1
-	VMOVDQU        all8x43<>+0(SB), Y3
-	VPSUBB         Y6, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y3, Y0, Y0
-	VPSRLDQ        $0x01, Y4, Y2
-	VPSRLDQ        $0x01, Y6, Y3
-	VPADDB         Y2, Y4, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y3, Y6, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x02, Y2, Y4
-	VPSRLDQ        $0x02, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x04, Y2, Y4
-	VPSRLDQ        $0x04, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x08, Y2, Y4
-	VPSRLDQ        $0x08, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y0, Y3, Y0
-	VPSUBB         all8x86<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x86<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VPSUBB         all8x43<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x43<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VMOVDQU        Y1, (R10)
-	VMOVDQU        Y0, 32(R10)
-	ADDQ           $0x000000c0, CX
-	ADDQ           $0x00000010, DX
-	ADDQ           $0x00000040, R10
-	ADDQ           $0x00000004, R11
-	SUBQ           $0x01, R12
-	JGE            loop57
-
-done58:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done60
-
-loop59:
-	VPBROADCASTD (R11), Y0
-	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y1
-	VMOVDQU      32(R10), Y2
-	VPSHUFB      Y0, Y2, Y0
-	VMOVDQU      (R8), Y2
-	VPADDB       all8x1<>+0(SB), Y2, Y2
-	VMOVDQU      32(R8), Y3
-	VPADDB       all8x1<>+0(SB), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000004, R11
-	SUBQ         $0x01, R12
-	JGE          loop59
-
-done60:
-	ADDQ $0x01, R12
-	ADDQ $0x00000020, SI
-	SUBQ $0x20, BX
-	JGE  loop55
-
-done56:
-	ADDQ $0x20, BX
-	SUBQ $0x04, BX
-	JL   done62
-
-loop61:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done64
-
-loop63:
-	VPBROADCASTD   (R11), Y0
-	VPSHUFB        elementOfByte32<>+0(SB), Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VBROADCASTI128 (DX), Y2
-	VPAND          all32x7fffffff<>+0(SB), Y2, Y2
-	VPSUBD         Y1, Y2, Y1
-	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
-	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
-	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
-	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
-	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
-	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
-	VMOVDQU        64(CX), Y5
-	VPBLENDVB      Y3, 128(CX), Y5, Y5
-	VMOVDQU        all8x1<>+0(SB), Y6
-	VPBLENDVB      Y3, (CX), Y6, Y6
-	VPBLENDVB      Y2, Y5, Y6, Y5
-	VMOVDQU        128(CX), Y6
-	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        (CX), Y7
-	VPBLENDVB      Y3, 64(CX), Y7, Y3
-	VPBLENDVB      Y2, Y6, Y3, Y2
-	VMOVDQU        96(CX), Y3
-	VPBLENDVB      Y4, 160(CX), Y3, Y3
-	VMOVDQU        all8x1<>+0(SB), Y6
-	VPBLENDVB      Y4, 32(CX), Y6, Y6
-	VPBLENDVB      Y1, Y3, Y6, Y3
-	VMOVDQU        160(CX), Y6
-	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        32(CX), Y7
-	VPBLENDVB      Y4, 96(CX), Y7, Y4
-	VPBLENDVB      Y1, Y6, Y4, Y1
-	VMOVDQU        all8x44<>+0(SB), Y4
-	VPSUBB         Y5, Y4, Y4
-	VMOVDQU        all8x44<>+0(SB), Y6
-	VPSUBB         Y3, Y6, Y6
-	VPADDB         Y2, Y4, Y4
-	VPADDB         Y1, Y6, Y6
-	VPSUBB         all8x86<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSUBB         all8x43<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSHUFB        elementOfTerm32<>+0(SB), Y0, Y7
-	VPSHUFB        elementOfTerm32<>+32(SB), Y0, Y0
-	VPAND          all8x80<>+0(SB), Y7, Y7
-	VPAND          all8x80<>+0(SB), Y0, Y0
-	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
-	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
-	VMOVDQU        all8x44<>+0(SB), Y8
-	VPSUBB         Y2, Y8, Y2
-	VMOVDQU        all8x44<>+0(SB), Y8
-	VPSUBB         Y1, Y8, Y1
-	VPBLENDVB      Y7, Y5, Y2, Y2
-	VPBLENDVB      Y0, Y3, Y1, Y0
-	VMOVDQU        all8x43<>+0(SB), Y1
-	VPSUBB         Y4, Y1, Y1
-	VMOVDQU        all8x43<>+0(SB), Y3
-	VPSUBB         Y6, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y3, Y0, Y0
-	VPSRLDQ        $0x01, Y4, Y2
-	VPSRLDQ        $0x01, Y6, Y3
-	VPADDB         Y2, Y4, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y3, Y6, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x02, Y2, Y4
-	VPSRLDQ        $0x02, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x04, Y2, Y4
-	VPSRLDQ        $0x04, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x08, Y2, Y4
-	VPSRLDQ        $0x08, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y0, Y3, Y0
-	VPSUBB         all8x86<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x86<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VPSUBB         all8x43<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x43<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VMOVDQU        Y1, (R10)
-	VMOVDQU        Y0, 32(R10)
-	ADDQ           $0x000000c0, CX
-	ADDQ           $0x00000010, DX
-	ADDQ           $0x00000040, R10
-	ADDQ           $0x00000004, R11
-	SUBQ           $0x01, R12
-	JGE            loop63
-
-done64:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done66
-
-loop65:
-	VPBROADCASTD (R11), Y0
-	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y1
-	VMOVDQU      32(R10), Y2
-	VPSHUFB      Y0, Y2, Y0
-	VMOVDQU      (R8), Y2
-	VPADDB       all8x1<>+0(SB), Y2, Y2
-	VMOVDQU      32(R8), Y3
-	VPADDB       all8x1<>+0(SB), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000004, R11
-	SUBQ         $0x01, R12
-	JGE          loop65
-
-done66:
-	ADDQ $0x01, R12
-	ADDQ $0x00000004, SI
-	SUBQ $0x04, BX
-	JGE  loop61
-
-done62:
-	ADDQ $0x04, BX
-	JMP  done54
-
-second53:
-	SUBQ $0x20, BX
-	JL   done68
-
-loop67:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done70
-
-loop69:
-	VPBROADCASTD   (R11), Y0
-	VPSHUFB        elementOfByte32<>+0(SB), Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VBROADCASTI128 (DX), Y2
-	VPAND          all32x7fffffff<>+0(SB), Y2, Y2
-	VPSUBD         Y1, Y2, Y1
-	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
-	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
-	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
-	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
-	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
-	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
-	VMOVDQU        64(CX), Y5
-	VPBLENDVB      Y3, 128(CX), Y5, Y5
-	VMOVDQU        all8x0<>+0(SB), Y6
-	VPBLENDVB      Y3, (CX), Y6, Y6
-	VPBLENDVB      Y2, Y5, Y6, Y5
-	VMOVDQU        128(CX), Y6
-	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        (CX), Y7
-	VPBLENDVB      Y3, 64(CX), Y7, Y3
-	VPBLENDVB      Y2, Y6, Y3, Y2
-	VMOVDQU        96(CX), Y3
-	VPBLENDVB      Y4, 160(CX), Y3, Y3
-	VMOVDQU        all8x0<>+0(SB), Y6
-	VPBLENDVB      Y4, 32(CX), Y6, Y6
-	VPBLENDVB      Y1, Y3, Y6, Y3
-	VMOVDQU        160(CX), Y6
-	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        32(CX), Y7
-	VPBLENDVB      Y4, 96(CX), Y7, Y4
-	VPBLENDVB      Y1, Y6, Y4, Y1
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPSUBB         Y5, Y4, Y4
-	VMOVDQU        all8x43<>+0(SB), Y6
-	VPSUBB         Y3, Y6, Y6
-	VPADDB         Y2, Y4, Y4
-	VPADDB         Y1, Y6, Y6
-	VPSUBB         all8x86<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSUBB         all8x43<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSHUFB        elementOfTerm32<>+0(SB), Y0, Y7
-	VPSHUFB        elementOfTerm32<>+32(SB), Y0, Y0
-	VPAND          all8x80<>+0(SB), Y7, Y7
-	VPAND          all8x80<>+0(SB), Y0, Y0
-	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
-	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
-	VMOVDQU        all8x43<>+0(SB), Y8
-	VPSUBB         Y2, Y8, Y2
-	VMOVDQU        all8x43<>+0(SB), Y8
-	VPSUBB         Y1, Y8, Y1
-	VPBLENDVB      Y7, Y5, Y2, Y2
-	VPBLENDVB      Y0, Y3, Y1, Y0
-	VMOVDQU        all8x43<>+0(SB), Y1
-	VPSUBB         Y4, Y1, Y1
-	VMOVDQU        all8x43<>+0(SB), Y3
-	VPSUBB         Y6, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y3, Y0, Y0
-	VPSRLDQ        $0x01, Y4, Y2
-	VPSRLDQ        $0x01, Y6, Y3
-	VPADDB         Y2, Y4, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y3, Y6, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x02, Y2, Y4
-	VPSRLDQ        $0x02, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x04, Y2, Y4
-	VPSRLDQ        $0x04, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x08, Y2, Y4
-	VPSRLDQ        $0x08, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y0, Y3, Y0
-	VPSUBB         all8x86<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x86<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VPSUBB         all8x43<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x43<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VMOVDQU        Y1, (R10)
-	VMOVDQU        Y0, 32(R10)
-	ADDQ           $0x000000c0, CX
-	ADDQ           $0x00000010, DX
-	ADDQ           $0x00000040, R10
-	ADDQ           $0x00000004, R11
-	SUBQ           $0x01, R12
-	JGE            loop69
-
-done70:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done72
-
-loop71:
-	VPBROADCASTD (R11), Y0
-	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y1
-	VMOVDQU      32(R10), Y2
-	VPSHUFB      Y0, Y2, Y0
-	VMOVDQU      all8x44<>+0(SB), Y2
-	VPSUBB       (R8), Y2, Y2
-	VMOVDQU      all8x44<>+0(SB), Y3
-	VPSUBB       32(R8), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000004, R11
-	SUBQ         $0x01, R12
-	JGE          loop71
-
-done72:
-	ADDQ $0x01, R12
-	ADDQ $0x00000020, SI
-	SUBQ $0x20, BX
-	JGE  loop67
-
-done68:
-	ADDQ $0x20, BX
-	SUBQ $0x04, BX
-	JL   done74
-
-loop73:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done76
-
-loop75:
-	VPBROADCASTD   (R11), Y0
-	VPSHUFB        elementOfByte32<>+0(SB), Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VBROADCASTI128 (DX), Y2
-	VPAND          all32x7fffffff<>+0(SB), Y2, Y2
-	VPSUBD         Y1, Y2, Y1
-	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
-	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
-	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
-	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
-	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
-	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
-	VMOVDQU        64(CX), Y5
-	VPBLENDVB      Y3, 128(CX), Y5, Y5
-	VMOVDQU        all8x0<>+0(SB), Y6
-	VPBLENDVB      Y3, (CX), Y6, Y6
-	VPBLENDVB      Y2, Y5, Y6, Y5
-	VMOVDQU        128(CX), Y6
-	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        (CX), Y7
-	VPBLENDVB      Y3, 64(CX), Y7, Y3
-	VPBLENDVB      Y2, Y6, Y3, Y2
-	VMOVDQU        96(CX), Y3
-	VPBLENDVB      Y4, 160(CX), Y3, Y3
-	VMOVDQU        all8x0<>+0(SB), Y6
-	VPBLENDVB      Y4, 32(CX), Y6, Y6
-	VPBLENDVB      Y1, Y3, Y6, Y3
-	VMOVDQU        160(CX), Y6
-	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        32(CX), Y7
-	VPBLENDVB      Y4, 96(CX), Y7, Y4
-	VPBLENDVB      Y1, Y6, Y4, Y1
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPSUBB         Y5, Y4, Y4
-	VMOVDQU        all8x43<>+0(SB), Y6
-	VPSUBB         Y3, Y6, Y6
-	VPADDB         Y2, Y4, Y4
-	VPADDB         Y1, Y6, Y6
-	VPSUBB         all8x86<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSUBB         all8x43<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSHUFB        elementOfTerm32<>+0(SB), Y0, Y7
-	VPSHUFB        elementOfTerm32<>+32(SB), Y0, Y0
-	VPAND          all8x80<>+0(SB), Y7, Y7
-	VPAND          all8x80<>+0(SB), Y0, Y0
-	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
-	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
-	VMOVDQU        all8x43<>+0(SB), Y8
-	VPSUBB         Y2, Y8, Y2
-	VMOVDQU        all8x43<>+0(SB), Y8
-	VPSUBB         Y1, Y8, Y1
-	VPBLENDVB      Y7, Y5, Y2, Y2
-	VPBLENDVB      Y0, Y3, Y1, Y0
-	VMOVDQU        all8x43<>+0(SB), Y1
-	VPSUBB         Y4, Y1, Y1
-	VMOVDQU        all8x43<>+0(SB), Y3
-	VPSUBB         Y6, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y3, Y0, Y0
-	VPSRLDQ        $0x01, Y4, Y2
-	VPSRLDQ        $0x01, Y6, Y3
-	VPADDB         Y2, Y4, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y3, Y6, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x02, Y2, Y4
-	VPSRLDQ        $0x02, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x04, Y2, Y4
-	VPSRLDQ        $0x04, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x08, Y2, Y4
-	VPSRLDQ        $0x08, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y0, Y3, Y0
-	VPSUBB         all8x86<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x86<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VPSUBB         all8x43<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x43<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VMOVDQU        Y1, (R10)
-	VMOVDQU        Y0, 32(R10)
-	ADDQ           $0x000000c0, CX
-	ADDQ           $0x00000010, DX
-	ADDQ           $0x00000040, R10
-	ADDQ           $0x00000004, R11
-	SUBQ           $0x01, R12
-	JGE            loop75
-
-done76:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done78
-
-loop77:
-	VPBROADCASTD (R11), Y0
-	VPSHUFB      elementOfTerm32<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm32<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y1
-	VMOVDQU      32(R10), Y2
-	VPSHUFB      Y0, Y2, Y0
-	VMOVDQU      all8x44<>+0(SB), Y2
-	VPSUBB       (R8), Y2, Y2
-	VMOVDQU      all8x44<>+0(SB), Y3
-	VPSUBB       32(R8), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000004, R11
-	SUBQ         $0x01, R12
-	JGE          loop77
-
-done78:
-	ADDQ $0x01, R12
-	ADDQ $0x00000004, SI
-	SUBQ $0x04, BX
-	JGE  loop73
-
-done74:
-	ADDQ $0x04, BX
-
-done54:
-	VZEROUPPER
-	RET
-
-avx512:
-	MOVQ dst+0(FP), AX
-	MOVQ bits+8(FP), CX
-	MOVQ y+16(FP), DX
-	MOVQ n+48(FP), BX
-	MOVQ turn+24(FP), SI
-	MOVQ scale+32(FP), DI
-	MOVQ pad+40(FP), R8
-	LEAQ 639(SP), R9
-	ANDQ $-64, R9
-	CMPB first+56(FP), $0x00
-	JE   second79
-	SUBQ $0x20, BX
-	JL   done82
-
-loop81:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done84
-
-loop83:
-	VPBROADCASTD    (R11), Z0
-	VPSHUFB         elementOfByte32<>+0(SB), Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VBROADCASTI32X4 (DX), Z16
-	VPANDD          all32x7fffffff<>+0(SB), Z16, Z16
-	VPSUBD          Z1, Z16, Z1
-	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
-	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
-	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
-	VMOVDQU64       64(CX), Z1
-	VPBLENDMB       128(CX), Z1, K1, Z2
-	VMOVDQU64       all8x1<>+0(SB), Z1
-	VPBLENDMB       (CX), Z1, K1, Z3
-	VPBLENDMB       Z2, Z3, K2, Z4
-	VMOVDQU64       128(CX), Z1
-	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z5
-	VMOVDQU64       (CX), Z1
-	VPBLENDMB       64(CX), Z1, K1, Z6
-	VPBLENDMB       Z5, Z6, K2, Z7
-	VMOVDQU64       all8x44<>+0(SB), Z1
-	VPSUBB          Z4, Z1, Z1
-	VPADDB          Z7, Z1, Z1
-	VPSUBB          all8x86<>+0(SB), Z1, Z16
-	VPMINUB         Z16, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z16
-	VPMINUB         Z16, Z1, Z1
-	VPSHUFB         elementOfTerm32<>+0(SB), Z0, Z0
-	VPTESTMB        all8x80<>+0(SB), Z0, K1
-	VMOVDQU64       all8x44<>+0(SB), Z0
-	VPSUBB          Z7, Z0, Z0
-	VPBLENDMB       Z4, Z0, K1, Z8
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z1, Z0, Z0
-	VPADDB          Z0, Z8, Z0
-	VPSRLDQ         $0x01, Z1, Z16
-	VPADDB          Z16, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z16
-	VPMINUB         Z16, Z1, Z1
-	VPSRLDQ         $0x02, Z1, Z16
-	VPADDB          Z16, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z16
-	VPMINUB         Z16, Z1, Z1
-	VPSRLDQ         $0x04, Z1, Z16
-	VPADDB          Z16, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z16
-	VPMINUB         Z16, Z1, Z1
-	VPSRLDQ         $0x08, Z1, Z16
-	VPADDB          Z16, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z16
-	VPMINUB         Z16, Z1, Z1
-	VPADDB          Z0, Z1, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VMOVDQU64       Z0, (R10)
-	ADDQ            $0x000000c0, CX
-	ADDQ            $0x00000010, DX
-	ADDQ            $0x00000040, R10
-	ADDQ            $0x00000004, R11
-	SUBQ            $0x01, R12
-	JGE             loop83
-
-done84:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done86
-
-loop85:
-	VPBROADCASTD (R11), Z0
-	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
-	VPADDB       placeInLane<>+0(SB), Z0, Z0
-	VPANDD       all8x3f<>+0(SB), Z0, Z0
-	VMOVDQU64    (R10), Z1
-	VPSHUFB      Z0, Z1, Z0
-	VMOVDQU64    (R8), Z1
-	VPADDB       all8x1<>+0(SB), Z1, Z1
-	VMOVDQU64    (DI), Z16
-	VPADDB       all8x1<>+0(SB), Z16, Z16
-	VPUNPCKLBW   Z1, Z0, Z17
-	VPUNPCKLBW   all8x1<>+0(SB), Z16, Z18
-	VPMADDUBSW   Z18, Z17, Z17
-	VPMULLW      all16x3d2<>+0(SB), Z17, Z17
-	VPMULHUW     all16x43<>+0(SB), Z17, Z17
-	VPUNPCKHBW   Z1, Z0, Z0
-	VPUNPCKHBW   all8x1<>+0(SB), Z16, Z1
-	VPMADDUBSW   Z1, Z0, Z0
-	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
-	VPMULHUW     all16x43<>+0(SB), Z0, Z0
-	VPACKUSWB    Z0, Z17, Z0
-	VMOVDQU64    Z0, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000004, R11
-	SUBQ         $0x01, R12
-	JGE          loop85
-
-done86:
-	ADDQ $0x01, R12
-	ADDQ $0x00000020, SI
-	SUBQ $0x20, BX
-	JGE  loop81
-
-done82:
-	ADDQ $0x20, BX
-	SUBQ $0x04, BX
-	JL   done88
-
-loop87:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done90
-
-loop89:
-	VPBROADCASTD    (R11), Z0
-	VPSHUFB         elementOfByte32<>+0(SB), Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VBROADCASTI32X4 (DX), Z2
-	VPANDD          all32x7fffffff<>+0(SB), Z2, Z2
-	VPSUBD          Z1, Z2, Z1
-	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
-	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
-	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
-	VMOVDQU64       64(CX), Z1
-	VPBLENDMB       128(CX), Z1, K1, Z9
-	VMOVDQU64       all8x1<>+0(SB), Z1
-	VPBLENDMB       (CX), Z1, K1, Z10
-	VPBLENDMB       Z9, Z10, K2, Z11
-	VMOVDQU64       128(CX), Z1
-	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z12
-	VMOVDQU64       (CX), Z1
-	VPBLENDMB       64(CX), Z1, K1, Z13
-	VPBLENDMB       Z12, Z13, K2, Z14
-	VMOVDQU64       all8x44<>+0(SB), Z1
-	VPSUBB          Z11, Z1, Z1
-	VPADDB          Z14, Z1, Z1
-	VPSUBB          all8x86<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSHUFB         elementOfTerm32<>+0(SB), Z0, Z0
-	VPTESTMB        all8x80<>+0(SB), Z0, K1
-	VMOVDQU64       all8x44<>+0(SB), Z0
-	VPSUBB          Z14, Z0, Z0
-	VPBLENDMB       Z11, Z0, K1, Z15
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z1, Z0, Z0
-	VPADDB          Z0, Z15, Z0
-	VPSRLDQ         $0x01, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x02, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x04, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x08, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPADDB          Z0, Z1, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VMOVDQU64       Z0, (R10)
-	ADDQ            $0x000000c0, CX
-	ADDQ            $0x00000010, DX
-	ADDQ            $0x00000040, R10
-	ADDQ            $0x00000004, R11
-	SUBQ            $0x01, R12
-	JGE             loop89
-
-done90:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done92
-
-loop91:
-	VPBROADCASTD (R11), Z0
-	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
-	VPADDB       placeInLane<>+0(SB), Z0, Z0
-	VPANDD       all8x3f<>+0(SB), Z0, Z0
-	VMOVDQU64    (R10), Z1
-	VPSHUFB      Z0, Z1, Z0
-	VMOVDQU64    (R8), Z1
-	VPADDB       all8x1<>+0(SB), Z1, Z1
-	VMOVDQU64    (DI), Z2
-	VPADDB       all8x1<>+0(SB), Z2, Z2
-	VPUNPCKLBW   Z1, Z0, Z3
-	VPUNPCKLBW   all8x1<>+0(SB), Z2, Z4
-	VPMADDUBSW   Z4, Z3, Z3
-	VPMULLW      all16x3d2<>+0(SB), Z3, Z3
-	VPMULHUW     all16x43<>+0(SB), Z3, Z3
-	VPUNPCKHBW   Z1, Z0, Z0
-	VPUNPCKHBW   all8x1<>+0(SB), Z2, Z1
-	VPMADDUBSW   Z1, Z0, Z0
-	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
-	VPMULHUW     all16x43<>+0(SB), Z0, Z0
-	VPACKUSWB    Z0, Z3, Z0
-	VMOVDQU64    Z0, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000004, R11
-	SUBQ         $0x01, R12
-	JGE          loop91
-
-done92:
-	ADDQ $0x01, R12
-	ADDQ $0x00000004, SI
-	SUBQ $0x04, BX
-	JGE  loop87
-
-done88:
-	ADDQ $0x04, BX
-	JMP  done80
-
-second79:
-	SUBQ $0x20, BX
-	JL   done94
-
-loop93:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done96
-
-loop95:
-	VPBROADCASTD    (R11), Z0
-	VPSHUFB         elementOfByte32<>+0(SB), Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VBROADCASTI32X4 (DX), Z16
-	VPANDD          all32x7fffffff<>+0(SB), Z16, Z16
-	VPSUBD          Z1, Z16, Z1
-	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
-	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
-	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
-	VMOVDQU64       64(CX), Z1
-	VPBLENDMB       128(CX), Z1, K1, Z2
-	VMOVDQU64       all8x0<>+0(SB), Z1
-	VPBLENDMB       (CX), Z1, K1, Z3
-	VPBLENDMB       Z2, Z3, K2, Z4
-	VMOVDQU64       128(CX), Z1
-	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z5
-	VMOVDQU64       (CX), Z1
-	VPBLENDMB       64(CX), Z1, K1, Z6
-	VPBLENDMB       Z5, Z6, K2, Z7
-	VMOVDQU64       all8x43<>+0(SB), Z1
-	VPSUBB          Z4, Z1, Z1
-	VPADDB          Z7, Z1, Z1
-	VPSUBB          all8x86<>+0(SB), Z1, Z16
-	VPMINUB         Z16, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z16
-	VPMINUB         Z16, Z1, Z1
-	VPSHUFB         elementOfTerm32<>+0(SB), Z0, Z0
-	VPTESTMB        all8x80<>+0(SB), Z0, K1
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z7, Z0, Z0
-	VPBLENDMB       Z4, Z0, K1, Z8
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z1, Z0, Z0
-	VPADDB          Z0, Z8, Z0
-	VPSRLDQ         $0x01, Z1, Z16
-	VPADDB          Z16, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z16
-	VPMINUB         Z16, Z1, Z1
-	VPSRLDQ         $0x02, Z1, Z16
-	VPADDB          Z16, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z16
-	VPMINUB         Z16, Z1, Z1
-	VPSRLDQ         $0x04, Z1, Z16
-	VPADDB          Z16, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z16
-	VPMINUB         Z16, Z1, Z1
-	VPSRLDQ         $0x08, Z1, Z16
-	VPADDB          Z16, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z16
-	VPMINUB         Z16, Z1, Z1
-	VPADDB          Z0, Z1, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VMOVDQU64       Z0, (R10)
-	ADDQ            $0x000000c0, CX
-	ADDQ            $0x00000010, DX
-	ADDQ            $0x00000040, R10
-	ADDQ            $0x00000004, R11
-	SUBQ            $0x01, R12
-	JGE             loop95
-
-done96:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done98
-
-loop97:
-	VPBROADCASTD (R11), Z0
-	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
-	VPADDB       placeInLane<>+0(SB), Z0, Z0
-	VPANDD       all8x3f<>+0(SB), Z0, Z0
-	VMOVDQU64    (R10), Z1
-	VPSHUFB      Z0, Z1, Z0
-	VMOVDQU64    all8x44<>+0(SB), Z1
-	VPSUBB       (R8), Z1, Z1
-	VMOVDQU64    (DI), Z16
-	VPADDB       all8x1<>+0(SB), Z16, Z16
-	VPUNPCKLBW   Z1, Z0, Z17
-	VPUNPCKLBW   all8x1<>+0(SB), Z16, Z18
-	VPMADDUBSW   Z18, Z17, Z17
-	VPMULLW      all16x3d2<>+0(SB), Z17, Z17
-	VPMULHUW     all16x43<>+0(SB), Z17, Z17
-	VPUNPCKHBW   Z1, Z0, Z0
-	VPUNPCKHBW   all8x1<>+0(SB), Z16, Z1
-	VPMADDUBSW   Z1, Z0, Z0
-	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
-	VPMULHUW     all16x43<>+0(SB), Z0, Z0
-	VPACKUSWB    Z0, Z17, Z0
-	VMOVDQU64    Z0, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000004, R11
-	SUBQ         $0x01, R12
-	JGE          loop97
-
-done98:
-	ADDQ $0x01, R12
-	ADDQ $0x00000020, SI
-	SUBQ $0x20, BX
-	JGE  loop93
-
-done94:
-	ADDQ $0x20, BX
-	SUBQ $0x04, BX
-	JL   done100
-
-loop99:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done102
-
-loop101:
-	VPBROADCASTD    (R11), Z0
-	VPSHUFB         elementOfByte32<>+0(SB), Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VBROADCASTI32X4 (DX), Z2
-	VPANDD          all32x7fffffff<>+0(SB), Z2, Z2
-	VPSUBD          Z1, Z2, Z1
-	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
-	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
-	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
-	VMOVDQU64       64(CX), Z1
-	VPBLENDMB       128(CX), Z1, K1, Z9
-	VMOVDQU64       all8x0<>+0(SB), Z1
-	VPBLENDMB       (CX), Z1, K1, Z10
-	VPBLENDMB       Z9, Z10, K2, Z11
-	VMOVDQU64       128(CX), Z1
-	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z12
-	VMOVDQU64       (CX), Z1
-	VPBLENDMB       64(CX), Z1, K1, Z13
-	VPBLENDMB       Z12, Z13, K2, Z14
-	VMOVDQU64       all8x43<>+0(SB), Z1
-	VPSUBB          Z11, Z1, Z1
-	VPADDB          Z14, Z1, Z1
-	VPSUBB          all8x86<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSHUFB         elementOfTerm32<>+0(SB), Z0, Z0
-	VPTESTMB        all8x80<>+0(SB), Z0, K1
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z14, Z0, Z0
-	VPBLENDMB       Z11, Z0, K1, Z15
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z1, Z0, Z0
-	VPADDB          Z0, Z15, Z0
-	VPSRLDQ         $0x01, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x02, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x04, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x08, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPADDB          Z0, Z1, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VMOVDQU64       Z0, (R10)
-	ADDQ            $0x000000c0, CX
-	ADDQ            $0x00000010, DX
-	ADDQ            $0x00000040, R10
-	ADDQ            $0x00000004, R11
-	SUBQ            $0x01, R12
-	JGE             loop101
-
-done102:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done104
-
-loop103:
-	VPBROADCASTD (R11), Z0
-	VPSHUFB      elementOfTerm32<>+0(SB), Z0, Z0
-	VPADDB       placeInLane<>+0(SB), Z0, Z0
-	VPANDD       all8x3f<>+0(SB), Z0, Z0
-	VMOVDQU64    (R10), Z1
-	VPSHUFB      Z0, Z1, Z0
-	VMOVDQU64    all8x44<>+0(SB), Z1
-	VPSUBB       (R8), Z1, Z1
-	VMOVDQU64    (DI), Z2
-	VPADDB       all8x1<>+0(SB), Z2, Z2
-	VPUNPCKLBW   Z1, Z0, Z3
-	VPUNPCKLBW   all8x1<>+0(SB), Z2, Z4
-	VPMADDUBSW   Z4, Z3, Z3
-	VPMULLW      all16x3d2<>+0(SB), Z3, Z3
-	VPMULHUW     all16x43<>+0(SB), Z3, Z3
-	VPUNPCKHBW   Z1, Z0, Z0
-	VPUNPCKHBW   all8x1<>+0(SB), Z2, Z1
-	VPMADDUBSW   Z1, Z0, Z0
-	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
-	VPMULHUW     all16x43<>+0(SB), Z0, Z0
-	VPACKUSWB    Z0, Z3, Z0
-	VMOVDQU64    Z0, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000004, R11
-	SUBQ         $0x01, R12
-	JGE          loop103
-
-done104:
-	ADDQ $0x01, R12
-	ADDQ $0x00000004, SI
-	SUBQ $0x04, BX
-	JGE  loop99
-
-done100:
-	ADDQ $0x04, BX
-
-done80:
-	VZEROUPPER
-	RET
-
-// func anyZero32(dst *byte, a *byte, b *byte, n int)
-// Requires: AVX, AVX2, AVX512BW, AVX512F
-TEXT ·anyZero32(SB), $0-32
-	CMPB ·useAVX512+0(SB), $0x00
-	JNE  avx512
-	MOVQ dst+0(FP), AX
-	MOVQ a+8(FP), CX
-	MOVQ b+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x04, BX
-	JL   done106
-
-loop105:
-	VMOVDQU   (CX), Y0
-	VPADDB    (DX), Y0, Y0
-	VMOVDQU   32(CX), Y1
-	VPADDB    32(DX), Y1, Y1
-	VPSUBB    all8x86<>+0(SB), Y0, Y2
-	VPMINUB   Y2, Y0, Y0
-	VPSUBB    all8x86<>+0(SB), Y1, Y2
-	VPMINUB   Y2, Y1, Y1
-	VPSUBB    all8x43<>+0(SB), Y0, Y2
-	VPMINUB   Y2, Y0, Y0
-	VPSUBB    all8x43<>+0(SB), Y1, Y2
-	VPMINUB   Y2, Y1, Y1
-	VPXOR     Y2, Y2, Y2
-	VPCMPEQB  Y2, Y0, Y0
-	VPCMPEQB  Y2, Y1, Y1
-	VPMOVMSKB Y0, SI
-	VPMOVMSKB Y1, DI
-	SHLQ      $0x20, DI
-	ORQ       DI, SI
-	TESTW     SI, SI
-	SETNE     (AX)
-	SHRQ      $0x10, SI
-	TESTW     SI, SI
-	SETNE     1(AX)
-	SHRQ      $0x10, SI
-	TESTW     SI, SI
-	SETNE     2(AX)
-	SHRQ      $0x10, SI
-	TESTW     SI, SI
-	SETNE     3(AX)
-	SHRQ      $0x10, SI
-	ADDQ      $0x00000004, AX
-	ADDQ      $0x00000040, CX
-	ADDQ      $0x00000040, DX
-	SUBQ      $0x04, BX
-	JGE       loop105
-
-done106:
-	ADDQ $0x04, BX
-	VZEROUPPER
-	RET
-
-avx512:
-	MOVQ dst+0(FP), AX
-	MOVQ a+8(FP), CX
-	MOVQ b+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x04, BX
-	JL   done108
-
-loop107:
-	VMOVDQU64 (CX), Z0
-	VPADDB    (DX), Z0, Z0
-	VPSUBB    all8x86<>+0(SB), Z0, Z1
-	VPMINUB   Z1, Z0, Z0
-	VPSUBB    all8x43<>+0(SB), Z0, Z1
-	VPMINUB   Z1, Z0, Z0
-	VPTESTNMB Z0, Z0, K1
-	KMOVQ     K1, SI
-	TESTW     SI, SI
-	SETNE     (AX)
-	SHRQ      $0x10, SI
-	TESTW     SI, SI
-	SETNE     1(AX)
-	SHRQ      $0x10, SI
-	TESTW     SI, SI
-	SETNE     2(AX)
-	SHRQ      $0x10, SI
-	TESTW     SI, SI
-	SETNE     3(AX)
-	SHRQ      $0x10, SI
-	ADDQ      $0x00000004, AX
-	ADDQ      $0x00000040, CX
-	ADDQ      $0x00000040, DX
-	SUBQ      $0x04, BX
-	JGE       loop107
-
-done108:
-	ADDQ $0x04, BX
-	VZEROUPPER
-	RET
-
-// func shareBits32(dst *byte, free *byte, r *byte, n int)
-// Requires: AVX, AVX2, AVX512BW, AVX512F
-TEXT ·shareBits32(SB), $0-32
-	CMPB ·useAVX512+0(SB), $0x00
-	JNE  avx512
-	MOVQ dst+0(FP), AX
-	MOVQ free+8(FP), CX
-	MOVQ r+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x04, BX
-	JL   done110
-
-loop109:
-	VBROADCASTI128 (DX), Y0
-	VPAND          all32x7fffffff<>+0(SB), Y0, Y0
-	VPSHUFB        byteOfTerm<>+0(SB), Y0, Y1
-	VPSHUFB        byteOfTerm<>+32(SB), Y0, Y0
-	VPAND          lowBitOfTerm<>+0(SB), Y1, Y2
-	VPAND          lowBitOfTerm<>+0(SB), Y0, Y3
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y2, Y2
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
-	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
-	VPAND          highBitOfTerm<>+0(SB), Y0, Y0
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y0, Y0
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPBLENDVB      Y2, all8x44<>+0(SB), Y4, Y2
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPBLENDVB      Y3, all8x44<>+0(SB), Y4, Y3
-	VPBLENDVB      Y1, all8x44<>+0(SB), Y2, Y4
-	VPBLENDVB      Y0, all8x44<>+0(SB), Y3, Y5
-	VPSUBB         (CX), Y4, Y4
-	VPSUBB         32(CX), Y5, Y5
-	VPSUBB         all8x86<>+0(SB), Y4, Y6
-	VPMINUB        Y6, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y5, Y6
-	VPMINUB        Y6, Y5, Y5
-	VPSUBB         all8x43<>+0(SB), Y4, Y6
-	VPMINUB        Y6, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y5, Y6
-	VPMINUB        Y6, Y5, Y5
-	VMOVDQU        Y4, (AX)
-	VMOVDQU        Y5, 32(AX)
-	ADDQ           $0x00000040, AX
-	ADDQ           $0x00000040, CX
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPBLENDVB      Y1, all8x44<>+0(SB), Y4, Y4
-	VMOVDQU        all8x43<>+0(SB), Y5
-	VPBLENDVB      Y0, all8x44<>+0(SB), Y5, Y5
-	VPSUBB         (CX), Y4, Y4
-	VPSUBB         32(CX), Y5, Y5
-	VPSUBB         all8x86<>+0(SB), Y4, Y6
-	VPMINUB        Y6, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y5, Y6
-	VPMINUB        Y6, Y5, Y5
-	VPSUBB         all8x43<>+0(SB), Y4, Y6
-	VPMINUB        Y6, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y5, Y6
-	VPMINUB        Y6, Y5, Y5
-	VMOVDQU        Y4, (AX)
-	VMOVDQU        Y5, 32(AX)
-	ADDQ           $0x00000040, AX
-	ADDQ           $0x00000040, CX
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPBLENDVB      Y1, Y2, Y4, Y1
-	VMOVDQU        all8x43<>+0(SB), Y2
-	VPBLENDVB      Y0, Y3, Y2, Y0
-	VPSUBB         (CX), Y1, Y1
-	VPSUBB         32(CX), Y0, Y0
-	VPSUBB         all8x86<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x86<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VPSUBB         all8x43<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x43<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VMOVDQU        Y1, (AX)
-	VMOVDQU        Y0, 32(AX)
-	ADDQ           $0x00000040, AX
-	ADDQ           $0x00000040, CX
-	ADDQ           $0x00000010, DX
-	SUBQ           $0x04, BX
-	JGE            loop109
-
-done110:
-	ADDQ $0x04, BX
-	VZEROUPPER
-	RET
-
-avx512:
-	MOVQ dst+0(FP), AX
-	MOVQ free+8(FP), CX
-	MOVQ r+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x04, BX
-	JL   done112
-
-loop111:
-	VBROADCASTI32X4 (DX), Z0
-	VPANDD          all32x7fffffff<>+0(SB), Z0, Z0
-	VPSHUFB         byteOfTerm<>+0(SB), Z0, Z0
-	VPTESTMB        lowBitOfTerm<>+0(SB), Z0, K1
-	VPTESTMB        highBitOfTerm<>+0(SB), Z0, K2
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPBLENDMB       all8x44<>+0(SB), Z0, K1, Z1
-	VPBLENDMB       all8x44<>+0(SB), Z1, K2, Z2
-	VPSUBB          (CX), Z2, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z5
-	VPMINUB         Z5, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z5
-	VPMINUB         Z5, Z0, Z0
-	VMOVDQU64       Z0, (AX)
-	ADDQ            $0x00000040, AX
-	ADDQ            $0x00000040, CX
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPBLENDMB       all8x44<>+0(SB), Z0, K2, Z3
-	VPSUBB          (CX), Z3, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z5
-	VPMINUB         Z5, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z5
-	VPMINUB         Z5, Z0, Z0
-	VMOVDQU64       Z0, (AX)
-	ADDQ            $0x00000040, AX
-	ADDQ            $0x00000040, CX
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPBLENDMB       Z1, Z0, K2, Z4
-	VPSUBB          (CX), Z4, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z5
-	VPMINUB         Z5, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z5
-	VPMINUB         Z5, Z0, Z0
-	VMOVDQU64       Z0, (AX)
-	ADDQ            $0x00000040, AX
-	ADDQ            $0x00000040, CX
-	ADDQ            $0x00000010, DX
-	SUBQ            $0x04, BX
-	JGE             loop111
-
-done112:
-	ADDQ $0x04, BX
-	VZEROUPPER
-	RET
-
 // func add64(dst *byte, a *byte, b *byte, n int)
 // Requires: AVX, AVX2, AVX512F
 TEXT ·add64(SB), $0-32
@@ -2253,9 +694,9 @@ TEXT ·add64(SB), $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done114
+	JL   done54
 
-loop113:
+loop53:
 	VMOVDQU (CX), Y0
 	VPADDQ  (DX), Y0, Y0
 	VMOVDQU Y0, (AX)
@@ -2272,9 +713,9 @@ loop113:
 	ADDQ    $0x00000080, CX
 	ADDQ    $0x00000080, DX
 	SUBQ    $0x10, BX
-	JGE     loop113
+	JGE     loop53
 
-done114:
+done54:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -2285,9 +726,9 @@ avx512:
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done116
+	JL   done56
 
-loop115:
+loop55:
 	VMOVDQU64 (CX), Z0
 	VPADDQ    (DX), Z0, Z0
 	VMOVDQU64 Z0, (AX)
@@ -2298,9 +739,9 @@ loop115:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x10, BX
-	JGE       loop115
+	JGE       loop55
 
-done116:
+done56:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -2315,9 +756,9 @@ TEXT ·sub64(SB), $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done118
+	JL   done58
 
-loop117:
+loop57:
 	VMOVDQU (CX), Y0
 	VPSUBQ  (DX), Y0, Y0
 	VMOVDQU Y0, (AX)
@@ -2334,9 +775,9 @@ loop117:
 	ADDQ    $0x00000080, CX
 	ADDQ    $0x00000080, DX
 	SUBQ    $0x10, BX
-	JGE     loop117
+	JGE     loop57
 
-done118:
+done58:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -2347,9 +788,9 @@ avx512:
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done120
+	JL   done60
 
-loop119:
+loop59:
 	VMOVDQU64 (CX), Z0
 	VPSUBQ    (DX), Z0, Z0
 	VMOVDQU64 Z0, (AX)
@@ -2360,9 +801,9 @@ loop119:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x10, BX
-	JGE       loop119
+	JGE       loop59
 
-done120:
+done60:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -2377,9 +818,9 @@ TEXT ·mulAdd64(SB), $0-32
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done122
+	JL   done62
 
-loop121:
+loop61:
 	VMOVDQU  (CX), Y0
 	VMOVDQU  (DX), Y1
 	VPMULUDQ Y1, Y0, Y2
@@ -2432,9 +873,9 @@ loop121:
 	ADDQ     $0x00000080, CX
 	ADDQ     $0x00000080, DX
 	SUBQ     $0x10, BX
-	JGE      loop121
+	JGE      loop61
 
-done122:
+done62:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -2445,9 +886,9 @@ avx512:
 	MOVQ b+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done124
+	JL   done64
 
-loop123:
+loop63:
 	VPXORD    Z0, Z0, Z0
 	VMOVDQU64 (CX), Z0
 	VPMULLQ   (DX), Z0, Z0
@@ -2464,9 +905,9 @@ loop123:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x10, BX
-	JGE       loop123
+	JGE       loop63
 
-done124:
+done64:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -2483,9 +924,9 @@ TEXT ·topBits64(SB), $0-32
 	VPBROADCASTQ X0, Y0
 	MOVQ         n+16(FP), DX
 	SUBQ         $0x10, DX
-	JL           done126
+	JL           done66
 
-loop125:
+loop65:
 	VPADDQ    (CX), Y0, Y1
 	VMOVMSKPD Y1, BX
 	VPADDQ    32(CX), Y0, Y1
@@ -2504,9 +945,9 @@ loop125:
 	ADDQ      $0x00000002, AX
 	ADDQ      $0x00000080, CX
 	SUBQ      $0x10, DX
-	JGE       loop125
+	JGE       loop65
 
-done126:
+done66:
 	ADDQ $0x10, DX
 	VZEROUPPER
 	RET
@@ -2519,9 +960,9 @@ avx512:
 	VPBROADCASTQ X0, Z0
 	MOVQ         n+16(FP), DX
 	SUBQ         $0x10, DX
-	JL           done128
+	JL           done68
 
-loop127:
+loop67:
 	VPADDQ   (CX), Z0, Z1
 	VPMOVQ2M Z1, K1
 	KMOVW    K1, BX
@@ -2534,9 +975,9 @@ loop127:
 	ADDQ     $0x00000002, AX
 	ADDQ     $0x00000080, CX
 	SUBQ     $0x10, DX
-	JGE      loop127
+	JGE      loop67
 
-done128:
+done68:
 	ADDQ $0x10, DX
 	VZEROUPPER
 	RET
@@ -2556,16 +997,16 @@ TEXT ·matMul64(SB), $0-72
 	MOVQ   a+8(FP), SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x02, DI
-	JL     done130
+	JL     done70
 
-loop129:
+loop69:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x08, R10
-	JL   done132
+	JL   done72
 
-loop131:
+loop71:
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	VPXOR Y2, Y2, Y2
@@ -2578,9 +1019,9 @@ loop131:
 	LEAQ  (R9), R12
 	MOVQ  inner+32(FP), R13
 	SUBQ  $0x01, R13
-	JL    done134
+	JL    done74
 
-loop133:
+loop73:
 	VMOVDQU      (R12), Y8
 	VMOVDQU      32(R12), Y9
 	VPBROADCASTQ (R11), Y10
@@ -2606,9 +1047,9 @@ loop133:
 	ADDQ         $0x00000008, R11
 	ADDQ         DX, R12
 	SUBQ         $0x01, R13
-	JGE          loop133
+	JGE          loop73
 
-done134:
+done74:
 	ADDQ    $0x01, R13
 	LEAQ    (R8), R11
 	VPSHUFD $0xb1, Y1, Y8
@@ -2639,28 +1080,28 @@ done134:
 	ADDQ    $0x00000040, R8
 	ADDQ    $0x00000040, R9
 	SUBQ    $0x08, R10
-	JGE     loop131
+	JGE     loop71
 
-done132:
+done72:
 	ADDQ $0x08, R10
 	LEAQ (BX)(AX*2), BX
 	LEAQ (SI)(CX*2), SI
 	SUBQ $0x02, DI
-	JGE  loop129
+	JGE  loop69
 
-done130:
+done70:
 	ADDQ $0x02, DI
 	SUBQ $0x01, DI
-	JL   done136
+	JL   done76
 
-loop135:
+loop75:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x08, R10
-	JL   done138
+	JL   done78
 
-loop137:
+loop77:
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	VPXOR Y2, Y2, Y2
@@ -2669,9 +1110,9 @@ loop137:
 	LEAQ  (R9), R12
 	MOVQ  inner+32(FP), R13
 	SUBQ  $0x01, R13
-	JL    done140
+	JL    done80
 
-loop139:
+loop79:
 	VMOVDQU      (R12), Y4
 	VMOVDQU      32(R12), Y5
 	VPBROADCASTQ (R11), Y6
@@ -2687,9 +1128,9 @@ loop139:
 	ADDQ         $0x00000008, R11
 	ADDQ         DX, R12
 	SUBQ         $0x01, R13
-	JGE          loop139
+	JGE          loop79
 
-done140:
+done80:
 	ADDQ    $0x01, R13
 	LEAQ    (R8), R11
 	VPSHUFD $0xb1, Y1, Y4
@@ -2707,16 +1148,16 @@ done140:
 	ADDQ    $0x00000040, R8
 	ADDQ    $0x00000040, R9
 	SUBQ    $0x08, R10
-	JGE     loop137
+	JGE     loop77
 
-done138:
+done78:
 	ADDQ $0x08, R10
 	LEAQ (BX)(AX*1), BX
 	LEAQ (SI)(CX*1), SI
 	SUBQ $0x01, DI
-	JGE  loop135
+	JGE  loop75
 
-done136:
+done76:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -2732,16 +1173,16 @@ avx512:
 	MOVQ   a+8(FP), SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x04, DI
-	JL     done142
+	JL     done82
 
-loop141:
+loop81:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x10, R10
-	JL   done144
+	JL   done84
 
-loop143:
+loop83:
 	VPXORD Z0, Z0, Z0
 	VPXORD Z1, Z1, Z1
 	VPXORD Z2, Z2, Z2
@@ -2755,9 +1196,9 @@ loop143:
 	LEAQ   (R9), R13
 	MOVQ   inner+32(FP), R14
 	SUBQ   $0x01, R14
-	JL     done146
+	JL     done86
 
-loop145:
+loop85:
 	VMOVDQU64    (R13), Z8
 	VMOVDQU64    64(R13), Z9
 	VPBROADCASTQ (R11), Z10
@@ -2792,9 +1233,9 @@ loop145:
 	ADDQ         $0x00000008, R12
 	ADDQ         DX, R13
 	SUBQ         $0x01, R14
-	JGE          loop145
+	JGE          loop85
 
-done146:
+done86:
 	ADDQ      $0x01, R14
 	LEAQ      (R8), R11
 	VPADDQ    (R11), Z0, Z8
@@ -2819,37 +1260,37 @@ done146:
 	ADDQ      $0x00000080, R8
 	ADDQ      $0x00000080, R9
 	SUBQ      $0x10, R10
-	JGE       loop143
+	JGE       loop83
 
-done144:
+done84:
 	ADDQ $0x10, R10
 	LEAQ (BX)(AX*4), BX
 	LEAQ (SI)(CX*4), SI
 	SUBQ $0x04, DI
-	JGE  loop141
+	JGE  loop81
 
-done142:
+done82:
 	ADDQ $0x04, DI
 	SUBQ $0x01, DI
-	JL   done148
+	JL   done88
 
-loop147:
+loop87:
 	LEAQ (BX), R8
 	MOVQ b+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x10, R10
-	JL   done150
+	JL   done90
 
-loop149:
+loop89:
 	VPXORD Z19, Z19, Z19
 	VPXORD Z20, Z20, Z20
 	LEAQ   (SI), R11
 	LEAQ   (R9), R12
 	MOVQ   inner+32(FP), R13
 	SUBQ   $0x01, R13
-	JL     done152
+	JL     done92
 
-loop151:
+loop91:
 	VMOVDQU64    (R12), Z0
 	VMOVDQU64    64(R12), Z1
 	VPBROADCASTQ (R11), Z2
@@ -2862,9 +1303,9 @@ loop151:
 	ADDQ         $0x00000008, R11
 	ADDQ         DX, R12
 	SUBQ         $0x01, R13
-	JGE          loop151
+	JGE          loop91
 
-done152:
+done92:
 	ADDQ      $0x01, R13
 	LEAQ      (R8), R11
 	VPADDQ    (R11), Z19, Z0
@@ -2874,16 +1315,16 @@ done152:
 	ADDQ      $0x00000080, R8
 	ADDQ      $0x00000080, R9
 	SUBQ      $0x10, R10
-	JGE       loop149
+	JGE       loop89
 
-done150:
+done90:
 	ADDQ $0x10, R10
 	LEAQ (BX)(AX*1), BX
 	LEAQ (SI)(CX*1), SI
 	SUBQ $0x01, DI
-	JGE  loop147
+	JGE  loop87
 
-done148:
+done88:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -2903,25 +1344,25 @@ TEXT ·dots64(SB), $0-72
 	IMUL3Q $0x00000008, SI, SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x01, DI
-	JL     done154
+	JL     done94
 
-loop153:
+loop93:
 	LEAQ (AX), R8
 	MOVQ columns+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x01, R10
-	JL   done156
+	JL   done96
 
-loop155:
+loop95:
 	VPXOR Y0, Y0, Y0
 	VPXOR Y1, Y1, Y1
 	LEAQ  (CX), R11
 	LEAQ  (R9), R12
 	MOVQ  inner+32(FP), R13
 	SUBQ  $0x10, R13
-	JL    done158
+	JL    done98
 
-loop157:
+loop97:
 	VMOVDQU  (R11), Y2
 	VMOVDQU  (R12), Y3
 	VPSHUFD  $0xb1, Y2, Y4
@@ -2953,9 +1394,9 @@ loop157:
 	ADDQ     $0x00000080, R11
 	ADDQ     $0x00000080, R12
 	SUBQ     $0x10, R13
-	JGE      loop157
+	JGE      loop97
 
-done158:
+done98:
 	ADDQ         $0x10, R13
 	VPSHUFD      $0xb1, Y1, Y2
 	VPADDD       Y2, Y1, Y1
@@ -2970,16 +1411,16 @@ done158:
 	ADDQ         $0x00000008, R8
 	ADDQ         SI, R9
 	SUBQ         $0x01, R10
-	JGE          loop155
+	JGE          loop95
 
-done156:
+done96:
 	ADDQ $0x01, R10
 	ADDQ DX, AX
 	ADDQ BX, CX
 	SUBQ $0x01, DI
-	JGE  loop153
+	JGE  loop93
 
-done154:
+done94:
 	ADDQ $0x01, DI
 	VZEROUPPER
 	RET
@@ -2995,24 +1436,24 @@ avx512:
 	IMUL3Q $0x00000008, SI, SI
 	MOVQ   rows+24(FP), DI
 	SUBQ   $0x01, DI
-	JL     done160
+	JL     done100
 
-loop159:
+loop99:
 	LEAQ (AX), R8
 	MOVQ columns+16(FP), R9
 	MOVQ cols+40(FP), R10
 	SUBQ $0x01, R10
-	JL   done162
+	JL   done102
 
-loop161:
+loop101:
 	VPXORD Z0, Z0, Z0
 	LEAQ   (CX), R11
 	LEAQ   (R9), R12
 	MOVQ   inner+32(FP), R13
 	SUBQ   $0x10, R13
-	JL     done164
+	JL     done104
 
-loop163:
+loop103:
 	VMOVDQU64 (R11), Z1
 	VMOVDQU64 (R12), Z2
 	VPXORD    Z3, Z3, Z3
@@ -3026,9 +1467,9 @@ loop163:
 	ADDQ      $0x00000080, R11
 	ADDQ      $0x00000080, R12
 	SUBQ      $0x10, R13
-	JGE       loop163
+	JGE       loop103
 
-done164:
+done104:
 	ADDQ          $0x10, R13
 	VEXTRACTI64X4 $0x01, Z0, Y1
 	VPADDQ        Y0, Y1, Y1
@@ -3041,1672 +1482,17 @@ done164:
 	ADDQ          $0x00000008, R8
 	ADDQ          SI, R9
 	SUBQ          $0x01, R10
-	JGE           loop161
+	JGE           loop101
 
-done162:
+done102:
 	ADDQ $0x01, R10
 	ADDQ DX, AX
 	ADDQ BX, CX
 	SUBQ $0x01, DI
-	JGE  loop159
+	JGE  loop99
 
-done160:
+done100:
 	ADDQ $0x01, DI
-	VZEROUPPER
-	RET
-
-// func blind64(dst *byte, bits *byte, y *byte, turn *byte, scale *byte, pad *byte, n int, first bool)
-// Requires: AVX, AVX2, AVX512BW, AVX512DQ, AVX512F
-TEXT ·blind64(SB), $1152-57
-	CMPB ·useAVX512+0(SB), $0x00
-	JNE  avx512
-	MOVQ dst+0(FP), AX
-	MOVQ bits+8(FP), CX
-	MOVQ y+16(FP), DX
-	MOVQ n+48(FP), BX
-	MOVQ turn+24(FP), SI
-	MOVQ scale+32(FP), DI
-	MOVQ pad+40(FP), R8
-	LEAQ 63(SP), R9
-	ANDQ $-64, R9
-	CMPB first+56(FP), $0x00
-	JE   second165
-	SUBQ $0x10, BX
-	JL   done168
-
-loop167:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done170
-
-loop169:
-	VPBROADCASTW   (R11), Y0
-	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VBROADCASTI128 (DX), Y2
-	VPAND          all64x7fffffffffffffff<>+0(SB), Y2, Y2
-	VPSUBQ         Y1, Y2, Y1
-	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
-	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
-	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
-	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
-	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
-	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
-	VMOVDQU        64(CX), Y5
-	VPBLENDVB      Y3, 128(CX), Y5, Y5
-	VMOVDQU        all8x1<>+0(SB), Y6
-	VPBLENDVB      Y3, (CX), Y6, Y6
-	VPBLENDVB      Y2, Y5, Y6, Y5
-	VMOVDQU        128(CX), Y6
-	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        (CX), Y7
-	VPBLENDVB      Y3, 64(CX), Y7, Y3
-	VPBLENDVB      Y2, Y6, Y3, Y2
-	VMOVDQU        96(CX), Y3
-	VPBLENDVB      Y4, 160(CX), Y3, Y3
-	VMOVDQU        all8x1<>+0(SB), Y6
-	VPBLENDVB      Y4, 32(CX), Y6, Y6
-	VPBLENDVB      Y1, Y3, Y6, Y3
-	VMOVDQU        160(CX), Y6
-	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        32(CX), Y7
-	VPBLENDVB      Y4, 96(CX), Y7, Y4
-	VPBLENDVB      Y1, Y6, Y4, Y1
-	VMOVDQU        all8x44<>+0(SB), Y4
-	VPSUBB         Y5, Y4, Y4
-	VMOVDQU        all8x44<>+0(SB), Y6
-	VPSUBB         Y3, Y6, Y6
-	VPADDB         Y2, Y4, Y4
-	VPADDB         Y1, Y6, Y6
-	VPSUBB         all8x86<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSUBB         all8x43<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSHUFB        elementOfTerm64<>+0(SB), Y0, Y7
-	VPSHUFB        elementOfTerm64<>+32(SB), Y0, Y0
-	VPAND          all8x80<>+0(SB), Y7, Y7
-	VPAND          all8x80<>+0(SB), Y0, Y0
-	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
-	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
-	VMOVDQU        all8x44<>+0(SB), Y8
-	VPSUBB         Y2, Y8, Y2
-	VMOVDQU        all8x44<>+0(SB), Y8
-	VPSUBB         Y1, Y8, Y1
-	VPBLENDVB      Y7, Y5, Y2, Y2
-	VPBLENDVB      Y0, Y3, Y1, Y0
-	VMOVDQU        all8x43<>+0(SB), Y1
-	VPSUBB         Y4, Y1, Y1
-	VMOVDQU        all8x43<>+0(SB), Y3
-	VPSUBB         Y6, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y3, Y0, Y0
-	VPSRLDQ        $0x01, Y4, Y2
-	VPSRLDQ        $0x01, Y6, Y3
-	VPADDB         Y2, Y4, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y3, Y6, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x02, Y2, Y4
-	VPSRLDQ        $0x02, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x04, Y2, Y4
-	VPSRLDQ        $0x04, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x08, Y2, Y4
-	VPSRLDQ        $0x08, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSHUFB        all8x0<>+0(SB), Y2, Y4
-	VPSHUFB        all8x0<>+0(SB), Y3, Y5
-	VPERM2I128     $0xb1, Y5, Y4, Y6
-	VPERM2I128     $0xb3, Y5, Y4, Y4
-	VPADDB         Y6, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y5
-	VPMINUB        Y5, Y2, Y2
-	VPADDB         Y4, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y0, Y3, Y0
-	VPSUBB         all8x86<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x86<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VPSUBB         all8x43<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x43<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VMOVDQU        Y1, (R10)
-	VMOVDQU        Y0, 32(R10)
-	ADDQ           $0x000000c0, CX
-	ADDQ           $0x00000010, DX
-	ADDQ           $0x00000040, R10
-	ADDQ           $0x00000002, R11
-	SUBQ           $0x01, R12
-	JGE            loop169
-
-done170:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done172
-
-loop171:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y2
-	VMOVDQU      32(R10), Y3
-	VPSHUFB      Y0, Y3, Y3
-	VPAND        all8x10<>+0(SB), Y1, Y1
-	VPAND        all8x10<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
-	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
-	VPERM2I128   $0x01, Y3, Y2, Y4
-	VPERM2I128   $0x23, Y3, Y2, Y5
-	VPBLENDVB    Y1, Y4, Y2, Y1
-	VPBLENDVB    Y0, Y5, Y3, Y0
-	VMOVDQU      (R8), Y2
-	VPADDB       all8x1<>+0(SB), Y2, Y2
-	VMOVDQU      32(R8), Y3
-	VPADDB       all8x1<>+0(SB), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop171
-
-done172:
-	ADDQ $0x01, R12
-	ADDQ $0x00000010, SI
-	SUBQ $0x10, BX
-	JGE  loop167
-
-done168:
-	ADDQ $0x10, BX
-	SUBQ $0x02, BX
-	JL   done174
-
-loop173:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done176
-
-loop175:
-	VPBROADCASTW   (R11), Y0
-	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VBROADCASTI128 (DX), Y2
-	VPAND          all64x7fffffffffffffff<>+0(SB), Y2, Y2
-	VPSUBQ         Y1, Y2, Y1
-	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
-	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
-	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
-	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
-	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
-	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
-	VMOVDQU        64(CX), Y5
-	VPBLENDVB      Y3, 128(CX), Y5, Y5
-	VMOVDQU        all8x1<>+0(SB), Y6
-	VPBLENDVB      Y3, (CX), Y6, Y6
-	VPBLENDVB      Y2, Y5, Y6, Y5
-	VMOVDQU        128(CX), Y6
-	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        (CX), Y7
-	VPBLENDVB      Y3, 64(CX), Y7, Y3
-	VPBLENDVB      Y2, Y6, Y3, Y2
-	VMOVDQU        96(CX), Y3
-	VPBLENDVB      Y4, 160(CX), Y3, Y3
-	VMOVDQU        all8x1<>+0(SB), Y6
-	VPBLENDVB      Y4, 32(CX), Y6, Y6
-	VPBLENDVB      Y1, Y3, Y6, Y3
-	VMOVDQU        160(CX), Y6
-	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        32(CX), Y7
-	VPBLENDVB      Y4, 96(CX), Y7, Y4
-	VPBLENDVB      Y1, Y6, Y4, Y1
-	VMOVDQU        all8x44<>+0(SB), Y4
-	VPSUBB         Y5, Y4, Y4
-	VMOVDQU        all8x44<>+0(SB), Y6
-	VPSUBB         Y3, Y6, Y6
-	VPADDB         Y2, Y4, Y4
-	VPADDB         Y1, Y6, Y6
-	VPSUBB         all8x86<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSUBB         all8x43<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSHUFB        elementOfTerm64<>+0(SB), Y0, Y7
-	VPSHUFB        elementOfTerm64<>+32(SB), Y0, Y0
-	VPAND          all8x80<>+0(SB), Y7, Y7
-	VPAND          all8x80<>+0(SB), Y0, Y0
-	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
-	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
-	VMOVDQU        all8x44<>+0(SB), Y8
-	VPSUBB         Y2, Y8, Y2
-	VMOVDQU        all8x44<>+0(SB), Y8
-	VPSUBB         Y1, Y8, Y1
-	VPBLENDVB      Y7, Y5, Y2, Y2
-	VPBLENDVB      Y0, Y3, Y1, Y0
-	VMOVDQU        all8x43<>+0(SB), Y1
-	VPSUBB         Y4, Y1, Y1
-	VMOVDQU        all8x43<>+0(SB), Y3
-	VPSUBB         Y6, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y3, Y0, Y0
-	VPSRLDQ        $0x01, Y4, Y2
-	VPSRLDQ        $0x01, Y6, Y3
-	VPADDB         Y2, Y4, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y3, Y6, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x02, Y2, Y4
-	VPSRLDQ        $0x02, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x04, Y2, Y4
-	VPSRLDQ        $0x04, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x08, Y2, Y4
-	VPSRLDQ        $0x08, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSHUFB        all8x0<>+0(SB), Y2, Y4
-	VPSHUFB        all8x0<>+0(SB), Y3, Y5
-	VPERM2I128     $0xb1, Y5, Y4, Y6
-	VPERM2I128     $0xb3, Y5, Y4, Y4
-	VPADDB         Y6, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y5
-	VPMINUB        Y5, Y2, Y2
-	VPADDB         Y4, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y0, Y3, Y0
-	VPSUBB         all8x86<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x86<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VPSUBB         all8x43<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x43<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VMOVDQU        Y1, (R10)
-	VMOVDQU        Y0, 32(R10)
-	ADDQ           $0x000000c0, CX
-	ADDQ           $0x00000010, DX
-	ADDQ           $0x00000040, R10
-	ADDQ           $0x00000002, R11
-	SUBQ           $0x01, R12
-	JGE            loop175
-
-done176:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done178
-
-loop177:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y2
-	VMOVDQU      32(R10), Y3
-	VPSHUFB      Y0, Y3, Y3
-	VPAND        all8x10<>+0(SB), Y1, Y1
-	VPAND        all8x10<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
-	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
-	VPERM2I128   $0x01, Y3, Y2, Y4
-	VPERM2I128   $0x23, Y3, Y2, Y5
-	VPBLENDVB    Y1, Y4, Y2, Y1
-	VPBLENDVB    Y0, Y5, Y3, Y0
-	VMOVDQU      (R8), Y2
-	VPADDB       all8x1<>+0(SB), Y2, Y2
-	VMOVDQU      32(R8), Y3
-	VPADDB       all8x1<>+0(SB), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop177
-
-done178:
-	ADDQ $0x01, R12
-	ADDQ $0x00000002, SI
-	SUBQ $0x02, BX
-	JGE  loop173
-
-done174:
-	ADDQ $0x02, BX
-	JMP  done166
-
-second165:
-	SUBQ $0x10, BX
-	JL   done180
-
-loop179:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done182
-
-loop181:
-	VPBROADCASTW   (R11), Y0
-	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VBROADCASTI128 (DX), Y2
-	VPAND          all64x7fffffffffffffff<>+0(SB), Y2, Y2
-	VPSUBQ         Y1, Y2, Y1
-	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
-	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
-	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
-	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
-	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
-	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
-	VMOVDQU        64(CX), Y5
-	VPBLENDVB      Y3, 128(CX), Y5, Y5
-	VMOVDQU        all8x0<>+0(SB), Y6
-	VPBLENDVB      Y3, (CX), Y6, Y6
-	VPBLENDVB      Y2, Y5, Y6, Y5
-	VMOVDQU        128(CX), Y6
-	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        (CX), Y7
-	VPBLENDVB      Y3, 64(CX), Y7, Y3
-	VPBLENDVB      Y2, Y6, Y3, Y2
-	VMOVDQU        96(CX), Y3
-	VPBLENDVB      Y4, 160(CX), Y3, Y3
-	VMOVDQU        all8x0<>+0(SB), Y6
-	VPBLENDVB      Y4, 32(CX), Y6, Y6
-	VPBLENDVB      Y1, Y3, Y6, Y3
-	VMOVDQU        160(CX), Y6
-	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        32(CX), Y7
-	VPBLENDVB      Y4, 96(CX), Y7, Y4
-	VPBLENDVB      Y1, Y6, Y4, Y1
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPSUBB         Y5, Y4, Y4
-	VMOVDQU        all8x43<>+0(SB), Y6
-	VPSUBB         Y3, Y6, Y6
-	VPADDB         Y2, Y4, Y4
-	VPADDB         Y1, Y6, Y6
-	VPSUBB         all8x86<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSUBB         all8x43<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSHUFB        elementOfTerm64<>+0(SB), Y0, Y7
-	VPSHUFB        elementOfTerm64<>+32(SB), Y0, Y0
-	VPAND          all8x80<>+0(SB), Y7, Y7
-	VPAND          all8x80<>+0(SB), Y0, Y0
-	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
-	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
-	VMOVDQU        all8x43<>+0(SB), Y8
-	VPSUBB         Y2, Y8, Y2
-	VMOVDQU        all8x43<>+0(SB), Y8
-	VPSUBB         Y1, Y8, Y1
-	VPBLENDVB      Y7, Y5, Y2, Y2
-	VPBLENDVB      Y0, Y3, Y1, Y0
-	VMOVDQU        all8x43<>+0(SB), Y1
-	VPSUBB         Y4, Y1, Y1
-	VMOVDQU        all8x43<>+0(SB), Y3
-	VPSUBB         Y6, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y3, Y0, Y0
-	VPSRLDQ        $0x01, Y4, Y2
-	VPSRLDQ        $0x01, Y6, Y3
-	VPADDB         Y2, Y4, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y3, Y6, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x02, Y2, Y4
-	VPSRLDQ        $0x02, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x04, Y2, Y4
-	VPSRLDQ        $0x04, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x08, Y2, Y4
-	VPSRLDQ        $0x08, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSHUFB        all8x0<>+0(SB), Y2, Y4
-	VPSHUFB        all8x0<>+0(SB), Y3, Y5
-	VPERM2I128     $0xb1, Y5, Y4, Y6
-	VPERM2I128     $0xb3, Y5, Y4, Y4
-	VPADDB         Y6, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y5
-	VPMINUB        Y5, Y2, Y2
-	VPADDB         Y4, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y0, Y3, Y0
-	VPSUBB         all8x86<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x86<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VPSUBB         all8x43<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x43<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VMOVDQU        Y1, (R10)
-	VMOVDQU        Y0, 32(R10)
-	ADDQ           $0x000000c0, CX
-	ADDQ           $0x00000010, DX
-	ADDQ           $0x00000040, R10
-	ADDQ           $0x00000002, R11
-	SUBQ           $0x01, R12
-	JGE            loop181
-
-done182:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done184
-
-loop183:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y2
-	VMOVDQU      32(R10), Y3
-	VPSHUFB      Y0, Y3, Y3
-	VPAND        all8x10<>+0(SB), Y1, Y1
-	VPAND        all8x10<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
-	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
-	VPERM2I128   $0x01, Y3, Y2, Y4
-	VPERM2I128   $0x23, Y3, Y2, Y5
-	VPBLENDVB    Y1, Y4, Y2, Y1
-	VPBLENDVB    Y0, Y5, Y3, Y0
-	VMOVDQU      all8x44<>+0(SB), Y2
-	VPSUBB       (R8), Y2, Y2
-	VMOVDQU      all8x44<>+0(SB), Y3
-	VPSUBB       32(R8), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop183
-
-done184:
-	ADDQ $0x01, R12
-	ADDQ $0x00000010, SI
-	SUBQ $0x10, BX
-	JGE  loop179
-
-done180:
-	ADDQ $0x10, BX
-	SUBQ $0x02, BX
-	JL   done186
-
-loop185:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done188
-
-loop187:
-	VPBROADCASTW   (R11), Y0
-	VPSHUFB        elementOfByte64<>+0(SB), Y0, Y1
-	VPSRAD         $0x1f, Y1, Y1
-	VBROADCASTI128 (DX), Y2
-	VPAND          all64x7fffffffffffffff<>+0(SB), Y2, Y2
-	VPSUBQ         Y1, Y2, Y1
-	VPSHUFB        byteOfTerm<>+0(SB), Y1, Y2
-	VPSHUFB        byteOfTerm<>+32(SB), Y1, Y1
-	VPAND          lowBitOfTerm<>+0(SB), Y2, Y3
-	VPAND          lowBitOfTerm<>+0(SB), Y1, Y4
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y4, Y4
-	VPAND          highBitOfTerm<>+0(SB), Y2, Y2
-	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y2, Y2
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
-	VMOVDQU        64(CX), Y5
-	VPBLENDVB      Y3, 128(CX), Y5, Y5
-	VMOVDQU        all8x0<>+0(SB), Y6
-	VPBLENDVB      Y3, (CX), Y6, Y6
-	VPBLENDVB      Y2, Y5, Y6, Y5
-	VMOVDQU        128(CX), Y6
-	VPBLENDVB      Y3, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        (CX), Y7
-	VPBLENDVB      Y3, 64(CX), Y7, Y3
-	VPBLENDVB      Y2, Y6, Y3, Y2
-	VMOVDQU        96(CX), Y3
-	VPBLENDVB      Y4, 160(CX), Y3, Y3
-	VMOVDQU        all8x0<>+0(SB), Y6
-	VPBLENDVB      Y4, 32(CX), Y6, Y6
-	VPBLENDVB      Y1, Y3, Y6, Y3
-	VMOVDQU        160(CX), Y6
-	VPBLENDVB      Y4, all8x0<>+0(SB), Y6, Y6
-	VMOVDQU        32(CX), Y7
-	VPBLENDVB      Y4, 96(CX), Y7, Y4
-	VPBLENDVB      Y1, Y6, Y4, Y1
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPSUBB         Y5, Y4, Y4
-	VMOVDQU        all8x43<>+0(SB), Y6
-	VPSUBB         Y3, Y6, Y6
-	VPADDB         Y2, Y4, Y4
-	VPADDB         Y1, Y6, Y6
-	VPSUBB         all8x86<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSUBB         all8x43<>+0(SB), Y4, Y7
-	VPMINUB        Y7, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y6, Y7
-	VPMINUB        Y7, Y6, Y6
-	VPSHUFB        elementOfTerm64<>+0(SB), Y0, Y7
-	VPSHUFB        elementOfTerm64<>+32(SB), Y0, Y0
-	VPAND          all8x80<>+0(SB), Y7, Y7
-	VPAND          all8x80<>+0(SB), Y0, Y0
-	VPCMPEQB       all8x80<>+0(SB), Y7, Y7
-	VPCMPEQB       all8x80<>+0(SB), Y0, Y0
-	VMOVDQU        all8x43<>+0(SB), Y8
-	VPSUBB         Y2, Y8, Y2
-	VMOVDQU        all8x43<>+0(SB), Y8
-	VPSUBB         Y1, Y8, Y1
-	VPBLENDVB      Y7, Y5, Y2, Y2
-	VPBLENDVB      Y0, Y3, Y1, Y0
-	VMOVDQU        all8x43<>+0(SB), Y1
-	VPSUBB         Y4, Y1, Y1
-	VMOVDQU        all8x43<>+0(SB), Y3
-	VPSUBB         Y6, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y3, Y0, Y0
-	VPSRLDQ        $0x01, Y4, Y2
-	VPSRLDQ        $0x01, Y6, Y3
-	VPADDB         Y2, Y4, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y3, Y6, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x02, Y2, Y4
-	VPSRLDQ        $0x02, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x04, Y2, Y4
-	VPSRLDQ        $0x04, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSRLDQ        $0x08, Y2, Y4
-	VPSRLDQ        $0x08, Y3, Y5
-	VPADDB         Y4, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y4
-	VPMINUB        Y4, Y2, Y2
-	VPADDB         Y5, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPSHUFB        all8x0<>+0(SB), Y2, Y4
-	VPSHUFB        all8x0<>+0(SB), Y3, Y5
-	VPERM2I128     $0xb1, Y5, Y4, Y6
-	VPERM2I128     $0xb3, Y5, Y4, Y4
-	VPADDB         Y6, Y2, Y2
-	VPSUBB         all8x43<>+0(SB), Y2, Y5
-	VPMINUB        Y5, Y2, Y2
-	VPADDB         Y4, Y3, Y3
-	VPSUBB         all8x43<>+0(SB), Y3, Y4
-	VPMINUB        Y4, Y3, Y3
-	VPADDB         Y1, Y2, Y1
-	VPADDB         Y0, Y3, Y0
-	VPSUBB         all8x86<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x86<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VPSUBB         all8x43<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x43<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VMOVDQU        Y1, (R10)
-	VMOVDQU        Y0, 32(R10)
-	ADDQ           $0x000000c0, CX
-	ADDQ           $0x00000010, DX
-	ADDQ           $0x00000040, R10
-	ADDQ           $0x00000002, R11
-	SUBQ           $0x01, R12
-	JGE            loop187
-
-done188:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done190
-
-loop189:
-	VPBROADCASTW (R11), Y0
-	VPSHUFB      elementOfTerm64<>+0(SB), Y0, Y1
-	VPSHUFB      elementOfTerm64<>+32(SB), Y0, Y0
-	VPADDB       placeInLane<>+0(SB), Y1, Y1
-	VPADDB       placeInLane<>+0(SB), Y0, Y0
-	VPAND        all8x3f<>+0(SB), Y1, Y1
-	VPAND        all8x3f<>+0(SB), Y0, Y0
-	VMOVDQU      (R10), Y2
-	VPSHUFB      Y1, Y2, Y2
-	VMOVDQU      32(R10), Y3
-	VPSHUFB      Y0, Y3, Y3
-	VPAND        all8x10<>+0(SB), Y1, Y1
-	VPAND        all8x10<>+0(SB), Y0, Y0
-	VPCMPEQB     all8x10<>+0(SB), Y1, Y1
-	VPCMPEQB     all8x10<>+0(SB), Y0, Y0
-	VPERM2I128   $0x01, Y3, Y2, Y4
-	VPERM2I128   $0x23, Y3, Y2, Y5
-	VPBLENDVB    Y1, Y4, Y2, Y1
-	VPBLENDVB    Y0, Y5, Y3, Y0
-	VMOVDQU      all8x44<>+0(SB), Y2
-	VPSUBB       (R8), Y2, Y2
-	VMOVDQU      all8x44<>+0(SB), Y3
-	VPSUBB       32(R8), Y3, Y3
-	VMOVDQU      (DI), Y4
-	VPADDB       all8x1<>+0(SB), Y4, Y4
-	VMOVDQU      32(DI), Y5
-	VPADDB       all8x1<>+0(SB), Y5, Y5
-	VPUNPCKLBW   Y2, Y1, Y6
-	VPUNPCKLBW   Y3, Y0, Y7
-	VPUNPCKLBW   all8x1<>+0(SB), Y4, Y8
-	VPUNPCKLBW   all8x1<>+0(SB), Y5, Y9
-	VPMADDUBSW   Y8, Y6, Y6
-	VPMADDUBSW   Y9, Y7, Y7
-	VPMULLW      all16x3d2<>+0(SB), Y6, Y6
-	VPMULLW      all16x3d2<>+0(SB), Y7, Y7
-	VPMULHUW     all16x43<>+0(SB), Y6, Y6
-	VPMULHUW     all16x43<>+0(SB), Y7, Y7
-	VPUNPCKHBW   Y2, Y1, Y1
-	VPUNPCKHBW   Y3, Y0, Y0
-	VPUNPCKHBW   all8x1<>+0(SB), Y4, Y2
-	VPUNPCKHBW   all8x1<>+0(SB), Y5, Y3
-	VPMADDUBSW   Y2, Y1, Y1
-	VPMADDUBSW   Y3, Y0, Y0
-	VPMULLW      all16x3d2<>+0(SB), Y1, Y1
-	VPMULLW      all16x3d2<>+0(SB), Y0, Y0
-	VPMULHUW     all16x43<>+0(SB), Y1, Y1
-	VPMULHUW     all16x43<>+0(SB), Y0, Y0
-	VPACKUSWB    Y1, Y6, Y1
-	VPACKUSWB    Y0, Y7, Y0
-	VMOVDQU      Y1, (AX)
-	VMOVDQU      Y0, 32(AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop189
-
-done190:
-	ADDQ $0x01, R12
-	ADDQ $0x00000002, SI
-	SUBQ $0x02, BX
-	JGE  loop185
-
-done186:
-	ADDQ $0x02, BX
-
-done166:
-	VZEROUPPER
-	RET
-
-avx512:
-	MOVQ dst+0(FP), AX
-	MOVQ bits+8(FP), CX
-	MOVQ y+16(FP), DX
-	MOVQ n+48(FP), BX
-	MOVQ turn+24(FP), SI
-	MOVQ scale+32(FP), DI
-	MOVQ pad+40(FP), R8
-	LEAQ 639(SP), R9
-	ANDQ $-64, R9
-	CMPB first+56(FP), $0x00
-	JE   second191
-	SUBQ $0x10, BX
-	JL   done194
-
-loop193:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done196
-
-loop195:
-	VPBROADCASTW    (R11), Z0
-	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VBROADCASTI32X4 (DX), Z18
-	VPANDD          all64x7fffffffffffffff<>+0(SB), Z18, Z18
-	VPSUBQ          Z1, Z18, Z1
-	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
-	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
-	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
-	VMOVDQU64       64(CX), Z1
-	VPBLENDMB       128(CX), Z1, K1, Z2
-	VMOVDQU64       all8x1<>+0(SB), Z1
-	VPBLENDMB       (CX), Z1, K1, Z3
-	VPBLENDMB       Z2, Z3, K2, Z4
-	VMOVDQU64       128(CX), Z1
-	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z5
-	VMOVDQU64       (CX), Z1
-	VPBLENDMB       64(CX), Z1, K1, Z6
-	VPBLENDMB       Z5, Z6, K2, Z7
-	VMOVDQU64       all8x44<>+0(SB), Z1
-	VPSUBB          Z4, Z1, Z1
-	VPADDB          Z7, Z1, Z1
-	VPSUBB          all8x86<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
-	VPTESTMB        all8x80<>+0(SB), Z0, K1
-	VMOVDQU64       all8x44<>+0(SB), Z0
-	VPSUBB          Z7, Z0, Z0
-	VPBLENDMB       Z4, Z0, K1, Z8
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z1, Z0, Z0
-	VPADDB          Z0, Z8, Z0
-	VPSRLDQ         $0x01, Z1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSRLDQ         $0x02, Z1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSRLDQ         $0x04, Z1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSRLDQ         $0x08, Z1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSHUFB         all8x0<>+0(SB), Z1, Z18
-	KMOVB           all8x33<>+0(SB), K1
-	VSHUFI64X2.Z    $0x31, Z18, Z18, K1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPADDB          Z0, Z1, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VMOVDQU64       Z0, (R10)
-	ADDQ            $0x000000c0, CX
-	ADDQ            $0x00000010, DX
-	ADDQ            $0x00000040, R10
-	ADDQ            $0x00000002, R11
-	SUBQ            $0x01, R12
-	JGE             loop195
-
-done196:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done198
-
-loop197:
-	VPBROADCASTW (R11), Z0
-	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
-	VPADDB       placeInLane<>+0(SB), Z0, Z0
-	VPANDD       all8x3f<>+0(SB), Z0, Z0
-	VMOVDQU64    (R10), Z1
-	VPSHUFB      Z0, Z1, Z1
-	VPTESTMB     all8x10<>+0(SB), Z0, K1
-	VSHUFI64X2   $0xb1, Z1, Z1, Z0
-	VPBLENDMB    Z0, Z1, K1, Z9
-	VMOVDQU64    (R8), Z0
-	VPADDB       all8x1<>+0(SB), Z0, Z0
-	VMOVDQU64    (DI), Z1
-	VPADDB       all8x1<>+0(SB), Z1, Z1
-	VPUNPCKLBW   Z0, Z9, Z18
-	VPUNPCKLBW   all8x1<>+0(SB), Z1, Z19
-	VPMADDUBSW   Z19, Z18, Z18
-	VPMULLW      all16x3d2<>+0(SB), Z18, Z18
-	VPMULHUW     all16x43<>+0(SB), Z18, Z18
-	VPUNPCKHBW   Z0, Z9, Z0
-	VPUNPCKHBW   all8x1<>+0(SB), Z1, Z1
-	VPMADDUBSW   Z1, Z0, Z0
-	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
-	VPMULHUW     all16x43<>+0(SB), Z0, Z0
-	VPACKUSWB    Z0, Z18, Z0
-	VMOVDQU64    Z0, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop197
-
-done198:
-	ADDQ $0x01, R12
-	ADDQ $0x00000010, SI
-	SUBQ $0x10, BX
-	JGE  loop193
-
-done194:
-	ADDQ $0x10, BX
-	SUBQ $0x02, BX
-	JL   done200
-
-loop199:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done202
-
-loop201:
-	VPBROADCASTW    (R11), Z0
-	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VBROADCASTI32X4 (DX), Z2
-	VPANDD          all64x7fffffffffffffff<>+0(SB), Z2, Z2
-	VPSUBQ          Z1, Z2, Z1
-	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
-	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
-	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
-	VMOVDQU64       64(CX), Z1
-	VPBLENDMB       128(CX), Z1, K1, Z10
-	VMOVDQU64       all8x1<>+0(SB), Z1
-	VPBLENDMB       (CX), Z1, K1, Z11
-	VPBLENDMB       Z10, Z11, K2, Z12
-	VMOVDQU64       128(CX), Z1
-	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z13
-	VMOVDQU64       (CX), Z1
-	VPBLENDMB       64(CX), Z1, K1, Z14
-	VPBLENDMB       Z13, Z14, K2, Z15
-	VMOVDQU64       all8x44<>+0(SB), Z1
-	VPSUBB          Z12, Z1, Z1
-	VPADDB          Z15, Z1, Z1
-	VPSUBB          all8x86<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
-	VPTESTMB        all8x80<>+0(SB), Z0, K1
-	VMOVDQU64       all8x44<>+0(SB), Z0
-	VPSUBB          Z15, Z0, Z0
-	VPBLENDMB       Z12, Z0, K1, Z16
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z1, Z0, Z0
-	VPADDB          Z0, Z16, Z0
-	VPSRLDQ         $0x01, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x02, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x04, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x08, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSHUFB         all8x0<>+0(SB), Z1, Z2
-	KMOVB           all8x33<>+0(SB), K1
-	VSHUFI64X2.Z    $0x31, Z2, Z2, K1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPADDB          Z0, Z1, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VMOVDQU64       Z0, (R10)
-	ADDQ            $0x000000c0, CX
-	ADDQ            $0x00000010, DX
-	ADDQ            $0x00000040, R10
-	ADDQ            $0x00000002, R11
-	SUBQ            $0x01, R12
-	JGE             loop201
-
-done202:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done204
-
-loop203:
-	VPBROADCASTW (R11), Z0
-	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
-	VPADDB       placeInLane<>+0(SB), Z0, Z0
-	VPANDD       all8x3f<>+0(SB), Z0, Z0
-	VMOVDQU64    (R10), Z1
-	VPSHUFB      Z0, Z1, Z1
-	VPTESTMB     all8x10<>+0(SB), Z0, K1
-	VSHUFI64X2   $0xb1, Z1, Z1, Z0
-	VPBLENDMB    Z0, Z1, K1, Z17
-	VMOVDQU64    (R8), Z0
-	VPADDB       all8x1<>+0(SB), Z0, Z0
-	VMOVDQU64    (DI), Z1
-	VPADDB       all8x1<>+0(SB), Z1, Z1
-	VPUNPCKLBW   Z0, Z17, Z2
-	VPUNPCKLBW   all8x1<>+0(SB), Z1, Z3
-	VPMADDUBSW   Z3, Z2, Z2
-	VPMULLW      all16x3d2<>+0(SB), Z2, Z2
-	VPMULHUW     all16x43<>+0(SB), Z2, Z2
-	VPUNPCKHBW   Z0, Z17, Z0
-	VPUNPCKHBW   all8x1<>+0(SB), Z1, Z1
-	VPMADDUBSW   Z1, Z0, Z0
-	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
-	VPMULHUW     all16x43<>+0(SB), Z0, Z0
-	VPACKUSWB    Z0, Z2, Z0
-	VMOVDQU64    Z0, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop203
-
-done204:
-	ADDQ $0x01, R12
-	ADDQ $0x00000002, SI
-	SUBQ $0x02, BX
-	JGE  loop199
-
-done200:
-	ADDQ $0x02, BX
-	JMP  done192
-
-second191:
-	SUBQ $0x10, BX
-	JL   done206
-
-loop205:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done208
-
-loop207:
-	VPBROADCASTW    (R11), Z0
-	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VBROADCASTI32X4 (DX), Z18
-	VPANDD          all64x7fffffffffffffff<>+0(SB), Z18, Z18
-	VPSUBQ          Z1, Z18, Z1
-	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
-	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
-	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
-	VMOVDQU64       64(CX), Z1
-	VPBLENDMB       128(CX), Z1, K1, Z2
-	VMOVDQU64       all8x0<>+0(SB), Z1
-	VPBLENDMB       (CX), Z1, K1, Z3
-	VPBLENDMB       Z2, Z3, K2, Z4
-	VMOVDQU64       128(CX), Z1
-	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z5
-	VMOVDQU64       (CX), Z1
-	VPBLENDMB       64(CX), Z1, K1, Z6
-	VPBLENDMB       Z5, Z6, K2, Z7
-	VMOVDQU64       all8x43<>+0(SB), Z1
-	VPSUBB          Z4, Z1, Z1
-	VPADDB          Z7, Z1, Z1
-	VPSUBB          all8x86<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
-	VPTESTMB        all8x80<>+0(SB), Z0, K1
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z7, Z0, Z0
-	VPBLENDMB       Z4, Z0, K1, Z8
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z1, Z0, Z0
-	VPADDB          Z0, Z8, Z0
-	VPSRLDQ         $0x01, Z1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSRLDQ         $0x02, Z1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSRLDQ         $0x04, Z1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSRLDQ         $0x08, Z1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPSHUFB         all8x0<>+0(SB), Z1, Z18
-	KMOVB           all8x33<>+0(SB), K1
-	VSHUFI64X2.Z    $0x31, Z18, Z18, K1, Z18
-	VPADDB          Z18, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z18
-	VPMINUB         Z18, Z1, Z1
-	VPADDB          Z0, Z1, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VMOVDQU64       Z0, (R10)
-	ADDQ            $0x000000c0, CX
-	ADDQ            $0x00000010, DX
-	ADDQ            $0x00000040, R10
-	ADDQ            $0x00000002, R11
-	SUBQ            $0x01, R12
-	JGE             loop207
-
-done208:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000008, R12
-	SUBQ $0x01, R12
-	JL   done210
-
-loop209:
-	VPBROADCASTW (R11), Z0
-	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
-	VPADDB       placeInLane<>+0(SB), Z0, Z0
-	VPANDD       all8x3f<>+0(SB), Z0, Z0
-	VMOVDQU64    (R10), Z1
-	VPSHUFB      Z0, Z1, Z1
-	VPTESTMB     all8x10<>+0(SB), Z0, K1
-	VSHUFI64X2   $0xb1, Z1, Z1, Z0
-	VPBLENDMB    Z0, Z1, K1, Z9
-	VMOVDQU64    all8x44<>+0(SB), Z0
-	VPSUBB       (R8), Z0, Z0
-	VMOVDQU64    (DI), Z1
-	VPADDB       all8x1<>+0(SB), Z1, Z1
-	VPUNPCKLBW   Z0, Z9, Z18
-	VPUNPCKLBW   all8x1<>+0(SB), Z1, Z19
-	VPMADDUBSW   Z19, Z18, Z18
-	VPMULLW      all16x3d2<>+0(SB), Z18, Z18
-	VPMULHUW     all16x43<>+0(SB), Z18, Z18
-	VPUNPCKHBW   Z0, Z9, Z0
-	VPUNPCKHBW   all8x1<>+0(SB), Z1, Z1
-	VPMADDUBSW   Z1, Z0, Z0
-	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
-	VPMULHUW     all16x43<>+0(SB), Z0, Z0
-	VPACKUSWB    Z0, Z18, Z0
-	VMOVDQU64    Z0, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop209
-
-done210:
-	ADDQ $0x01, R12
-	ADDQ $0x00000010, SI
-	SUBQ $0x10, BX
-	JGE  loop205
-
-done206:
-	ADDQ $0x10, BX
-	SUBQ $0x02, BX
-	JL   done212
-
-loop211:
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done214
-
-loop213:
-	VPBROADCASTW    (R11), Z0
-	VPSHUFB         elementOfByte64<>+0(SB), Z0, Z1
-	VPSRAD          $0x1f, Z1, Z1
-	VBROADCASTI32X4 (DX), Z2
-	VPANDD          all64x7fffffffffffffff<>+0(SB), Z2, Z2
-	VPSUBQ          Z1, Z2, Z1
-	VPSHUFB         byteOfTerm<>+0(SB), Z1, Z1
-	VPTESTMB        lowBitOfTerm<>+0(SB), Z1, K1
-	VPTESTMB        highBitOfTerm<>+0(SB), Z1, K2
-	VMOVDQU64       64(CX), Z1
-	VPBLENDMB       128(CX), Z1, K1, Z10
-	VMOVDQU64       all8x0<>+0(SB), Z1
-	VPBLENDMB       (CX), Z1, K1, Z11
-	VPBLENDMB       Z10, Z11, K2, Z12
-	VMOVDQU64       128(CX), Z1
-	VPBLENDMB       all8x0<>+0(SB), Z1, K1, Z13
-	VMOVDQU64       (CX), Z1
-	VPBLENDMB       64(CX), Z1, K1, Z14
-	VPBLENDMB       Z13, Z14, K2, Z15
-	VMOVDQU64       all8x43<>+0(SB), Z1
-	VPSUBB          Z12, Z1, Z1
-	VPADDB          Z15, Z1, Z1
-	VPSUBB          all8x86<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSHUFB         elementOfTerm64<>+0(SB), Z0, Z0
-	VPTESTMB        all8x80<>+0(SB), Z0, K1
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z15, Z0, Z0
-	VPBLENDMB       Z12, Z0, K1, Z16
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPSUBB          Z1, Z0, Z0
-	VPADDB          Z0, Z16, Z0
-	VPSRLDQ         $0x01, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x02, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x04, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSRLDQ         $0x08, Z1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPSHUFB         all8x0<>+0(SB), Z1, Z2
-	KMOVB           all8x33<>+0(SB), K1
-	VSHUFI64X2.Z    $0x31, Z2, Z2, K1, Z2
-	VPADDB          Z2, Z1, Z1
-	VPSUBB          all8x43<>+0(SB), Z1, Z2
-	VPMINUB         Z2, Z1, Z1
-	VPADDB          Z0, Z1, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z1
-	VPMINUB         Z1, Z0, Z0
-	VMOVDQU64       Z0, (R10)
-	ADDQ            $0x000000c0, CX
-	ADDQ            $0x00000010, DX
-	ADDQ            $0x00000040, R10
-	ADDQ            $0x00000002, R11
-	SUBQ            $0x01, R12
-	JGE             loop213
-
-done214:
-	ADDQ $0x01, R12
-	LEAQ (R9), R10
-	LEAQ (SI), R11
-	MOVQ $0x00000001, R12
-	SUBQ $0x01, R12
-	JL   done216
-
-loop215:
-	VPBROADCASTW (R11), Z0
-	VPSHUFB      elementOfTerm64<>+0(SB), Z0, Z0
-	VPADDB       placeInLane<>+0(SB), Z0, Z0
-	VPANDD       all8x3f<>+0(SB), Z0, Z0
-	VMOVDQU64    (R10), Z1
-	VPSHUFB      Z0, Z1, Z1
-	VPTESTMB     all8x10<>+0(SB), Z0, K1
-	VSHUFI64X2   $0xb1, Z1, Z1, Z0
-	VPBLENDMB    Z0, Z1, K1, Z17
-	VMOVDQU64    all8x44<>+0(SB), Z0
-	VPSUBB       (R8), Z0, Z0
-	VMOVDQU64    (DI), Z1
-	VPADDB       all8x1<>+0(SB), Z1, Z1
-	VPUNPCKLBW   Z0, Z17, Z2
-	VPUNPCKLBW   all8x1<>+0(SB), Z1, Z3
-	VPMADDUBSW   Z3, Z2, Z2
-	VPMULLW      all16x3d2<>+0(SB), Z2, Z2
-	VPMULHUW     all16x43<>+0(SB), Z2, Z2
-	VPUNPCKHBW   Z0, Z17, Z0
-	VPUNPCKHBW   all8x1<>+0(SB), Z1, Z1
-	VPMADDUBSW   Z1, Z0, Z0
-	VPMULLW      all16x3d2<>+0(SB), Z0, Z0
-	VPMULHUW     all16x43<>+0(SB), Z0, Z0
-	VPACKUSWB    Z0, Z2, Z0
-	VMOVDQU64    Z0, (AX)
-	ADDQ         $0x00000040, AX
-	ADDQ         $0x00000040, DI
-	ADDQ         $0x00000040, R8
-	ADDQ         $0x00000040, R10
-	ADDQ         $0x00000002, R11
-	SUBQ         $0x01, R12
-	JGE          loop215
-
-done216:
-	ADDQ $0x01, R12
-	ADDQ $0x00000002, SI
-	SUBQ $0x02, BX
-	JGE  loop211
-
-done212:
-	ADDQ $0x02, BX
-
-done192:
-	VZEROUPPER
-	RET
-
-// func anyZero64(dst *byte, a *byte, b *byte, n int)
-// Requires: AVX, AVX2, AVX512BW, AVX512F
-TEXT ·anyZero64(SB), $0-32
-	CMPB ·useAVX512+0(SB), $0x00
-	JNE  avx512
-	MOVQ dst+0(FP), AX
-	MOVQ a+8(FP), CX
-	MOVQ b+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x02, BX
-	JL   done218
-
-loop217:
-	VMOVDQU   (CX), Y0
-	VPADDB    (DX), Y0, Y0
-	VMOVDQU   32(CX), Y1
-	VPADDB    32(DX), Y1, Y1
-	VPSUBB    all8x86<>+0(SB), Y0, Y2
-	VPMINUB   Y2, Y0, Y0
-	VPSUBB    all8x86<>+0(SB), Y1, Y2
-	VPMINUB   Y2, Y1, Y1
-	VPSUBB    all8x43<>+0(SB), Y0, Y2
-	VPMINUB   Y2, Y0, Y0
-	VPSUBB    all8x43<>+0(SB), Y1, Y2
-	VPMINUB   Y2, Y1, Y1
-	VPXOR     Y2, Y2, Y2
-	VPCMPEQB  Y2, Y0, Y0
-	VPCMPEQB  Y2, Y1, Y1
-	VPMOVMSKB Y0, SI
-	VPMOVMSKB Y1, DI
-	SHLQ      $0x20, DI
-	ORQ       DI, SI
-	TESTL     SI, SI
-	SETNE     (AX)
-	SHRQ      $0x20, SI
-	TESTL     SI, SI
-	SETNE     1(AX)
-	SHRQ      $0x20, SI
-	ADDQ      $0x00000002, AX
-	ADDQ      $0x00000040, CX
-	ADDQ      $0x00000040, DX
-	SUBQ      $0x02, BX
-	JGE       loop217
-
-done218:
-	ADDQ $0x02, BX
-	VZEROUPPER
-	RET
-
-avx512:
-	MOVQ dst+0(FP), AX
-	MOVQ a+8(FP), CX
-	MOVQ b+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x02, BX
-	JL   done220
-
-loop219:
-	VMOVDQU64 (CX), Z0
-	VPADDB    (DX), Z0, Z0
-	VPSUBB    all8x86<>+0(SB), Z0, Z1
-	VPMINUB   Z1, Z0, Z0
-	VPSUBB    all8x43<>+0(SB), Z0, Z1
-	VPMINUB   Z1, Z0, Z0
-	VPTESTNMB Z0, Z0, K1
-	KMOVQ     K1, SI
-	TESTL     SI, SI
-	SETNE     (AX)
-	SHRQ      $0x20, SI
-	TESTL     SI, SI
-	SETNE     1(AX)
-	SHRQ      $0x20, SI
-	ADDQ      $0x00000002, AX
-	ADDQ      $0x00000040, CX
-	ADDQ      $0x00000040, DX
-	SUBQ      $0x02, BX
-	JGE       loop219
-
-done220:
-	ADDQ $0x02, BX
-	VZEROUPPER
-	RET
-
-// func shareBits64(dst *byte, free *byte, r *byte, n int)
-// Requires: AVX, AVX2, AVX512BW, AVX512F
-TEXT ·shareBits64(SB), $0-32
-	CMPB ·useAVX512+0(SB), $0x00
-	JNE  avx512
-	MOVQ dst+0(FP), AX
-	MOVQ free+8(FP), CX
-	MOVQ r+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x02, BX
-	JL   done222
-
-loop221:
-	VBROADCASTI128 (DX), Y0
-	VPAND          all64x7fffffffffffffff<>+0(SB), Y0, Y0
-	VPSHUFB        byteOfTerm<>+0(SB), Y0, Y1
-	VPSHUFB        byteOfTerm<>+32(SB), Y0, Y0
-	VPAND          lowBitOfTerm<>+0(SB), Y1, Y2
-	VPAND          lowBitOfTerm<>+0(SB), Y0, Y3
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y2, Y2
-	VPCMPEQB       lowBitOfTerm<>+0(SB), Y3, Y3
-	VPAND          highBitOfTerm<>+0(SB), Y1, Y1
-	VPAND          highBitOfTerm<>+0(SB), Y0, Y0
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y1, Y1
-	VPCMPEQB       highBitOfTerm<>+0(SB), Y0, Y0
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPBLENDVB      Y2, all8x44<>+0(SB), Y4, Y2
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPBLENDVB      Y3, all8x44<>+0(SB), Y4, Y3
-	VPBLENDVB      Y1, all8x44<>+0(SB), Y2, Y4
-	VPBLENDVB      Y0, all8x44<>+0(SB), Y3, Y5
-	VPSUBB         (CX), Y4, Y4
-	VPSUBB         32(CX), Y5, Y5
-	VPSUBB         all8x86<>+0(SB), Y4, Y6
-	VPMINUB        Y6, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y5, Y6
-	VPMINUB        Y6, Y5, Y5
-	VPSUBB         all8x43<>+0(SB), Y4, Y6
-	VPMINUB        Y6, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y5, Y6
-	VPMINUB        Y6, Y5, Y5
-	VMOVDQU        Y4, (AX)
-	VMOVDQU        Y5, 32(AX)
-	ADDQ           $0x00000040, AX
-	ADDQ           $0x00000040, CX
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPBLENDVB      Y1, all8x44<>+0(SB), Y4, Y4
-	VMOVDQU        all8x43<>+0(SB), Y5
-	VPBLENDVB      Y0, all8x44<>+0(SB), Y5, Y5
-	VPSUBB         (CX), Y4, Y4
-	VPSUBB         32(CX), Y5, Y5
-	VPSUBB         all8x86<>+0(SB), Y4, Y6
-	VPMINUB        Y6, Y4, Y4
-	VPSUBB         all8x86<>+0(SB), Y5, Y6
-	VPMINUB        Y6, Y5, Y5
-	VPSUBB         all8x43<>+0(SB), Y4, Y6
-	VPMINUB        Y6, Y4, Y4
-	VPSUBB         all8x43<>+0(SB), Y5, Y6
-	VPMINUB        Y6, Y5, Y5
-	VMOVDQU        Y4, (AX)
-	VMOVDQU        Y5, 32(AX)
-	ADDQ           $0x00000040, AX
-	ADDQ           $0x00000040, CX
-	VMOVDQU        all8x43<>+0(SB), Y4
-	VPBLENDVB      Y1, Y2, Y4, Y1
-	VMOVDQU        all8x43<>+0(SB), Y2
-	VPBLENDVB      Y0, Y3, Y2, Y0
-	VPSUBB         (CX), Y1, Y1
-	VPSUBB         32(CX), Y0, Y0
-	VPSUBB         all8x86<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x86<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VPSUBB         all8x43<>+0(SB), Y1, Y2
-	VPMINUB        Y2, Y1, Y1
-	VPSUBB         all8x43<>+0(SB), Y0, Y2
-	VPMINUB        Y2, Y0, Y0
-	VMOVDQU        Y1, (AX)
-	VMOVDQU        Y0, 32(AX)
-	ADDQ           $0x00000040, AX
-	ADDQ           $0x00000040, CX
-	ADDQ           $0x00000010, DX
-	SUBQ           $0x02, BX
-	JGE            loop221
-
-done222:
-	ADDQ $0x02, BX
-	VZEROUPPER
-	RET
-
-avx512:
-	MOVQ dst+0(FP), AX
-	MOVQ free+8(FP), CX
-	MOVQ r+16(FP), DX
-	MOVQ n+24(FP), BX
-	SUBQ $0x02, BX
-	JL   done224
-
-loop223:
-	VBROADCASTI32X4 (DX), Z0
-	VPANDD          all64x7fffffffffffffff<>+0(SB), Z0, Z0
-	VPSHUFB         byteOfTerm<>+0(SB), Z0, Z0
-	VPTESTMB        lowBitOfTerm<>+0(SB), Z0, K1
-	VPTESTMB        highBitOfTerm<>+0(SB), Z0, K2
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPBLENDMB       all8x44<>+0(SB), Z0, K1, Z1
-	VPBLENDMB       all8x44<>+0(SB), Z1, K2, Z2
-	VPSUBB          (CX), Z2, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z5
-	VPMINUB         Z5, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z5
-	VPMINUB         Z5, Z0, Z0
-	VMOVDQU64       Z0, (AX)
-	ADDQ            $0x00000040, AX
-	ADDQ            $0x00000040, CX
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPBLENDMB       all8x44<>+0(SB), Z0, K2, Z3
-	VPSUBB          (CX), Z3, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z5
-	VPMINUB         Z5, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z5
-	VPMINUB         Z5, Z0, Z0
-	VMOVDQU64       Z0, (AX)
-	ADDQ            $0x00000040, AX
-	ADDQ            $0x00000040, CX
-	VMOVDQU64       all8x43<>+0(SB), Z0
-	VPBLENDMB       Z1, Z0, K2, Z4
-	VPSUBB          (CX), Z4, Z0
-	VPSUBB          all8x86<>+0(SB), Z0, Z5
-	VPMINUB         Z5, Z0, Z0
-	VPSUBB          all8x43<>+0(SB), Z0, Z5
-	VPMINUB         Z5, Z0, Z0
-	VMOVDQU64       Z0, (AX)
-	ADDQ            $0x00000040, AX
-	ADDQ            $0x00000040, CX
-	ADDQ            $0x00000010, DX
-	SUBQ            $0x02, BX
-	JGE             loop223
-
-done224:
-	ADDQ $0x02, BX
 	VZEROUPPER
 	RET
 
@@ -4723,11 +1509,11 @@ TEXT ·narrowProduct(SB), $0-57
 	MOVQ openedY+24(FP), DI
 	MOVQ maskY+32(FP), R8
 	CMPB first+56(FP), $0x00
-	JE   second225
+	JE   second105
 	SUBQ $0x10, DX
-	JL   done228
+	JL   done108
 
-loop227:
+loop107:
 	VMOVDQU   (BX), Y0
 	VMOVDQU   (DI), Y1
 	VPMULUDQ  Y1, Y0, Y2
@@ -4807,17 +1593,17 @@ loop227:
 	ADDQ      $0x00000040, R8
 	ADDQ      $0x000001c0, CX
 	SUBQ      $0x10, DX
-	JGE       loop227
+	JGE       loop107
 
-done228:
+done108:
 	ADDQ $0x10, DX
-	JMP  done226
+	JMP  done106
 
-second225:
+second105:
 	SUBQ $0x10, DX
-	JL   done230
+	JL   done110
 
-loop229:
+loop109:
 	VMOVDQU   (BX), Y0
 	VMOVDQU   (DI), Y1
 	VPXOR     Y2, Y2, Y2
@@ -4897,12 +1683,12 @@ loop229:
 	ADDQ      $0x00000040, R8
 	ADDQ      $0x000001c0, CX
 	SUBQ      $0x10, DX
-	JGE       loop229
+	JGE       loop109
 
-done230:
+done110:
 	ADDQ $0x10, DX
 
-done226:
+done106:
 	VZEROUPPER
 	RET
 
@@ -4915,11 +1701,11 @@ avx512:
 	MOVQ openedY+24(FP), DI
 	MOVQ maskY+32(FP), R8
 	CMPB first+56(FP), $0x00
-	JE   second231
+	JE   second111
 	SUBQ $0x10, DX
-	JL   done234
+	JL   done114
 
-loop233:
+loop113:
 	VMOVDQU64 (BX), Z0
 	VMOVDQU64 (DI), Z1
 	VPMULUDQ  Z1, Z0, Z2
@@ -4964,17 +1750,17 @@ loop233:
 	ADDQ      $0x00000040, R8
 	ADDQ      $0x000001c0, CX
 	SUBQ      $0x10, DX
-	JGE       loop233
+	JGE       loop113
 
-done234:
+done114:
 	ADDQ $0x10, DX
-	JMP  done232
+	JMP  done112
 
-second231:
+second111:
 	SUBQ $0x10, DX
-	JL   done236
+	JL   done116
 
-loop235:
+loop115:
 	VMOVDQU64 (BX), Z0
 	VMOVDQU64 (DI), Z1
 	VPXORD    Z2, Z2, Z2
@@ -5019,12 +1805,12 @@ loop235:
 	ADDQ      $0x00000040, R8
 	ADDQ      $0x000001c0, CX
 	SUBQ      $0x10, DX
-	JGE       loop235
+	JGE       loop115
 
-done236:
+done116:
 	ADDQ $0x10, DX
 
-done232:
+done112:
 	VZEROUPPER
 	RET
 
@@ -5040,9 +1826,9 @@ TEXT ·filter(SB), $0-64
 	MOVQ   stride+40(FP), SI
 	IMUL3Q $0x00000004, SI, SI
 	SUBQ   $0x20, BX
-	JL     done238
+	JL     done118
 
-loop237:
+loop117:
 	LEAQ         (CX), DI
 	LEAQ         (DX), R8
 	VPBROADCASTQ round+56(FP), Y0
@@ -5060,9 +1846,9 @@ loop237:
 	MOVQ         taps+24(FP), R9
 	MOVQ         tapCount+48(FP), R10
 	SUBQ         $0x01, R10
-	JL           done240
+	JL           done120
 
-loop239:
+loop119:
 	VPBROADCASTD (R9), Y12
 	VPMULUDQ     (DI), Y12, Y13
 	VPADDQ       Y13, Y0, Y0
@@ -5096,9 +1882,9 @@ loop239:
 	ADDQ         SI, DI
 	ADDQ         SI, R8
 	SUBQ         $0x01, R10
-	JGE          loop239
+	JGE          loop119
 
-done240:
+done120:
 	ADDQ      $0x01, R10
 	VMOVSHDUP Y0, Y0
 	VPBLENDD  $0xaa, Y1, Y0, Y0
@@ -5120,14 +1906,14 @@ done240:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x20, BX
-	JGE       loop237
+	JGE       loop117
 
-done238:
+done118:
 	ADDQ $0x20, BX
 	SUBQ $0x10, BX
-	JL   done242
+	JL   done122
 
-loop241:
+loop121:
 	LEAQ         (CX), DI
 	LEAQ         (DX), R8
 	VPBROADCASTQ round+56(FP), Y0
@@ -5139,9 +1925,9 @@ loop241:
 	MOVQ         taps+24(FP), R9
 	MOVQ         tapCount+48(FP), R10
 	SUBQ         $0x01, R10
-	JL           done244
+	JL           done124
 
-loop243:
+loop123:
 	VPBROADCASTD (R9), Y6
 	VPMULUDQ     (DI), Y6, Y7
 	VPADDQ       Y7, Y0, Y0
@@ -5161,9 +1947,9 @@ loop243:
 	ADDQ         SI, DI
 	ADDQ         SI, R8
 	SUBQ         $0x01, R10
-	JGE          loop243
+	JGE          loop123
 
-done244:
+done124:
 	ADDQ      $0x01, R10
 	VMOVSHDUP Y0, Y0
 	VPBLENDD  $0xaa, Y1, Y0, Y0
@@ -5177,9 +1963,9 @@ done244:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x10, BX
-	JGE       loop241
+	JGE       loop121
 
-done242:
+done122:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -5192,9 +1978,9 @@ avx512:
 	MOVQ   stride+40(FP), SI
 	IMUL3Q $0x00000004, SI, SI
 	SUBQ   $0x20, BX
-	JL     done246
+	JL     done126
 
-loop245:
+loop125:
 	LEAQ         (CX), DI
 	LEAQ         (DX), R8
 	VPBROADCASTQ round+56(FP), Z0
@@ -5206,9 +1992,9 @@ loop245:
 	MOVQ         taps+24(FP), R9
 	MOVQ         tapCount+48(FP), R10
 	SUBQ         $0x01, R10
-	JL           done248
+	JL           done128
 
-loop247:
+loop127:
 	VPBROADCASTD (R9), Z6
 	VPMULUDQ     (DI), Z6, Z7
 	VPADDQ       Z7, Z0, Z0
@@ -5228,9 +2014,9 @@ loop247:
 	ADDQ         SI, DI
 	ADDQ         SI, R8
 	SUBQ         $0x01, R10
-	JGE          loop247
+	JGE          loop127
 
-done248:
+done128:
 	ADDQ      $0x01, R10
 	VMOVSHDUP Z0, Z0
 	KMOVW     oddWordMask<>+0(SB), K1
@@ -5246,14 +2032,14 @@ done248:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
 	SUBQ      $0x20, BX
-	JGE       loop245
+	JGE       loop125
 
-done246:
+done126:
 	ADDQ $0x20, BX
 	SUBQ $0x10, BX
-	JL   done250
+	JL   done130
 
-loop249:
+loop129:
 	LEAQ         (CX), DI
 	LEAQ         (DX), R8
 	VPBROADCASTQ round+56(FP), Z0
@@ -5262,9 +2048,9 @@ loop249:
 	MOVQ         taps+24(FP), R9
 	MOVQ         tapCount+48(FP), R10
 	SUBQ         $0x01, R10
-	JL           done252
+	JL           done132
 
-loop251:
+loop131:
 	VPBROADCASTD (R9), Z2
 	VPMULUDQ     (DI), Z2, Z3
 	VPADDQ       Z3, Z0, Z0
@@ -5277,9 +2063,9 @@ loop251:
 	ADDQ         SI, DI
 	ADDQ         SI, R8
 	SUBQ         $0x01, R10
-	JGE          loop251
+	JGE          loop131
 
-done252:
+done132:
 	ADDQ      $0x01, R10
 	VMOVSHDUP Z0, Z0
 	KMOVW     oddWordMask<>+0(SB), K1
@@ -5290,9 +2076,9 @@ done252:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x10, BX
-	JGE       loop249
+	JGE       loop129
 
-done250:
+done130:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -5313,9 +2099,9 @@ TEXT ·highWords(SB), $0-56
 	VPBROADCASTD X0, Y0
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done254
+	JL           done134
 
-loop253:
+loop133:
 	VPADDD       (CX), Y0, Y1
 	VPCMPGTD     Y1, Y0, Y1
 	VPBROADCASTW (BX), Y2
@@ -5348,9 +2134,9 @@ loop253:
 	ADDQ         $0x00000002, BX
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x10, DI
-	JGE          loop253
+	JGE          loop133
 
-done254:
+done134:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -5367,9 +2153,9 @@ avx512:
 	VPBROADCASTD X0, Z0
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done256
+	JL           done136
 
-loop255:
+loop135:
 	VPADDD       (CX), Z0, Z1
 	VPCMPGTD     Z1, Z0, K1
 	VPMOVM2D     K1, Z1
@@ -5390,9 +2176,9 @@ loop255:
 	ADDQ         $0x00000002, BX
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x10, DI
-	JGE          loop255
+	JGE          loop135
 
-done256:
+done136:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -5421,9 +2207,9 @@ TEXT ·truncate(SB), $0-72
 	VPSUBQ       Y1, Y4, Y4
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done258
+	JL           done138
 
-loop257:
+loop137:
 	VPBROADCASTW (BX), Y5
 	VPSLLVD      laneToTop<>+0(SB), Y5, Y5
 	VPSRAD       $0x1f, Y5, Y5
@@ -5494,9 +2280,9 @@ loop257:
 	ADDQ         $0x00000002, BX
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x10, DI
-	JGE          loop257
+	JGE          loop137
 
-done258:
+done138:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -5521,9 +2307,9 @@ avx512:
 	VPSUBQ       Z1, Z4, Z4
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done260
+	JL           done140
 
-loop259:
+loop139:
 	VPBROADCASTW  (BX), Z5
 	VPSLLVD       laneToTop<>+0(SB), Z5, Z5
 	VPSRAD        $0x1f, Z5, Z5
@@ -5562,10 +2348,1836 @@ loop259:
 	ADDQ          $0x00000002, BX
 	ADDQ          $0x00000040, SI
 	SUBQ          $0x10, DI
-	JGE           loop259
+	JGE           loop139
 
-done260:
+done140:
 	ADDQ $0x10, DI
+	VZEROUPPER
+	RET
+
+// func lowWords(dst *byte, x *byte, n int)
+// Requires: AVX, AVX2, AVX512F
+TEXT ·lowWords(SB), $0-24
+	CMPB ·useAVX512+0(SB), $0x00
+	JNE  avx512
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ n+16(FP), DX
+	SUBQ $0x10, DX
+	JL   done142
+
+loop141:
+	VMOVDQU evenWords<>+0(SB), Y0
+	VPERMD  (CX), Y0, Y0
+	VMOVDQU X0, (AX)
+	VMOVDQU evenWords<>+0(SB), Y0
+	VPERMD  32(CX), Y0, Y0
+	VMOVDQU X0, 16(AX)
+	VMOVDQU evenWords<>+0(SB), Y0
+	VPERMD  64(CX), Y0, Y0
+	VMOVDQU X0, 32(AX)
+	VMOVDQU evenWords<>+0(SB), Y0
+	VPERMD  96(CX), Y0, Y0
+	VMOVDQU X0, 48(AX)
+	ADDQ    $0x00000080, CX
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x10, DX
+	JGE     loop141
+
+done142:
+	ADDQ $0x10, DX
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ dst+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ n+16(FP), DX
+	SUBQ $0x10, DX
+	JL   done144
+
+loop143:
+	VMOVDQU64 evenWords<>+0(SB), Z0
+	VPERMD    (CX), Z0, Z0
+	VMOVDQU   Y0, (AX)
+	VMOVDQU64 evenWords<>+0(SB), Z0
+	VPERMD    64(CX), Z0, Z0
+	VMOVDQU   Y0, 32(AX)
+	ADDQ      $0x00000080, CX
+	ADDQ      $0x00000040, AX
+	SUBQ      $0x10, DX
+	JGE       loop143
+
+done144:
+	ADDQ $0x10, DX
+	VZEROUPPER
+	RET
+
+// func shortProduct(dst *byte, openedX *byte, shareX *byte, openedY *byte, shareY *byte, dealt *byte, n int, public uint64)
+// Requires: AVX, AVX2, AVX512F
+TEXT ·shortProduct(SB), $0-64
+	CMPB         ·useAVX512+0(SB), $0x00
+	JNE          avx512
+	MOVQ         dst+0(FP), AX
+	MOVQ         dealt+40(FP), CX
+	MOVQ         public+56(FP), DX
+	VMOVQ        DX, X0
+	VPBROADCASTQ X0, Y0
+	MOVQ         openedX+8(FP), DX
+	MOVQ         shareX+16(FP), BX
+	MOVQ         openedY+24(FP), SI
+	MOVQ         shareY+32(FP), DI
+	MOVQ         n+48(FP), R8
+	SUBQ         $0x10, R8
+	JL           done146
+
+loop145:
+	VPMOVZXDQ (DX), Y1
+	VPMOVZXDQ (SI), Y2
+	VMOVDQU   (BX), Y3
+	VPAND     Y0, Y2, Y4
+	VMOVDQU   (DI), Y5
+	VPSUBQ    Y4, Y5, Y4
+	VPMULUDQ  Y4, Y1, Y5
+	VPMULUDQ  Y3, Y2, Y6
+	VPADDQ    Y6, Y5, Y5
+	VPADDQ    (CX), Y5, Y5
+	VPSLLQ    $0x20, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRAD    $0x1f, Y1, Y2
+	VPANDN    128(CX), Y2, Y2
+	VMOVSHDUP Y4, Y4
+	VPBLENDD  $0xaa, Y3, Y4, Y3
+	VPMULLD   Y3, Y1, Y1
+	VPSUBD    Y2, Y1, Y1
+	VPSHUFD   $0xb1, Y1, Y2
+	VPADDD    Y2, Y1, Y1
+	VPSLLQ    $0x20, Y1, Y1
+	VPADDQ    Y1, Y5, Y1
+	VMOVDQU   Y1, (AX)
+	VPMOVZXDQ 16(DX), Y1
+	VPMOVZXDQ 16(SI), Y2
+	VMOVDQU   32(BX), Y3
+	VPAND     Y0, Y2, Y4
+	VMOVDQU   32(DI), Y5
+	VPSUBQ    Y4, Y5, Y4
+	VPMULUDQ  Y4, Y1, Y5
+	VPMULUDQ  Y3, Y2, Y6
+	VPADDQ    Y6, Y5, Y5
+	VPADDQ    32(CX), Y5, Y5
+	VPSLLQ    $0x20, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRAD    $0x1f, Y1, Y2
+	VPANDN    160(CX), Y2, Y2
+	VMOVSHDUP Y4, Y4
+	VPBLENDD  $0xaa, Y3, Y4, Y3
+	VPMULLD   Y3, Y1, Y1
+	VPSUBD    Y2, Y1, Y1
+	VPSHUFD   $0xb1, Y1, Y2
+	VPADDD    Y2, Y1, Y1
+	VPSLLQ    $0x20, Y1, Y1
+	VPADDQ    Y1, Y5, Y1
+	VMOVDQU   Y1, 32(AX)
+	VPMOVZXDQ 32(DX), Y1
+	VPMOVZXDQ 32(SI), Y2
+	VMOVDQU   64(BX), Y3
+	VPAND     Y0, Y2, Y4
+	VMOVDQU   64(DI), Y5
+	VPSUBQ    Y4, Y5, Y4
+	VPMULUDQ  Y4, Y1, Y5
+	VPMULUDQ  Y3, Y2, Y6
+	VPADDQ    Y6, Y5, Y5
+	VPADDQ    64(CX), Y5, Y5
+	VPSLLQ    $0x20, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRAD    $0x1f, Y1, Y2
+	VPANDN    192(CX), Y2, Y2
+	VMOVSHDUP Y4, Y4
+	VPBLENDD  $0xaa, Y3, Y4, Y3
+	VPMULLD   Y3, Y1, Y1
+	VPSUBD    Y2, Y1, Y1
+	VPSHUFD   $0xb1, Y1, Y2
+	VPADDD    Y2, Y1, Y1
+	VPSLLQ    $0x20, Y1, Y1
+	VPADDQ    Y1, Y5, Y1
+	VMOVDQU   Y1, 64(AX)
+	VPMOVZXDQ 48(DX), Y1
+	VPMOVZXDQ 48(SI), Y2
+	VMOVDQU   96(BX), Y3
+	VPAND     Y0, Y2, Y4
+	VMOVDQU   96(DI), Y5
+	VPSUBQ    Y4, Y5, Y4
+	VPMULUDQ  Y4, Y1, Y5
+	VPMULUDQ  Y3, Y2, Y6
+	VPADDQ    Y6, Y5, Y5
+	VPADDQ    96(CX), Y5, Y5
+	VPSLLQ    $0x20, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRAD    $0x1f, Y1, Y2
+	VPANDN    224(CX), Y2, Y2
+	VMOVSHDUP Y4, Y4
+	VPBLENDD  $0xaa, Y3, Y4, Y3
+	VPMULLD   Y3, Y1, Y1
+	VPSUBD    Y2, Y1, Y1
+	VPSHUFD   $0xb1, Y1, Y2
+	VPADDD    Y2, Y1, Y1
+	VPSLLQ    $0x20, Y1, Y1
+	VPADDQ    Y1, Y5, Y1
+	VMOVDQU   Y1, 96(AX)
+	ADDQ      $0x00000080, AX
+	ADDQ      $0x00000080, BX
+	ADDQ      $0x00000080, DI
+	ADDQ      $0x00000040, DX
+	ADDQ      $0x00000040, SI
+	ADDQ      $0x00000100, CX
+	SUBQ      $0x10, R8
+	JGE       loop145
+
+done146:
+	ADDQ $0x10, R8
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ         dst+0(FP), AX
+	MOVQ         dealt+40(FP), CX
+	MOVQ         public+56(FP), DX
+	VMOVQ        DX, X0
+	VPBROADCASTQ X0, Z0
+	MOVQ         openedX+8(FP), DX
+	MOVQ         shareX+16(FP), BX
+	MOVQ         openedY+24(FP), SI
+	MOVQ         shareY+32(FP), DI
+	MOVQ         n+48(FP), R8
+	SUBQ         $0x10, R8
+	JL           done148
+
+loop147:
+	VPMOVZXDQ (DX), Z3
+	VPMOVZXDQ (SI), Z4
+	VMOVDQU64 (BX), Z5
+	VPANDD    Z0, Z4, Z6
+	VMOVDQU64 (DI), Z7
+	VPSUBQ    Z6, Z7, Z6
+	VPMULUDQ  Z6, Z3, Z7
+	VPMULUDQ  Z5, Z4, Z8
+	VPADDQ    Z8, Z7, Z7
+	VPADDQ    (CX), Z7, Z7
+	VPSLLQ    $0x20, Z4, Z4
+	VPORD     Z4, Z3, Z3
+	VPSRAD    $0x1f, Z3, Z4
+	VPANDND   128(CX), Z4, Z4
+	VMOVSHDUP Z6, Z6
+	KMOVW     oddWordMask<>+0(SB), K1
+	VPBLENDMD Z5, Z6, K1, Z1
+	VPMULLD   Z1, Z3, Z3
+	VPSUBD    Z4, Z3, Z3
+	VPSHUFD   $0xb1, Z3, Z4
+	VPADDD    Z4, Z3, Z3
+	VPSLLQ    $0x20, Z3, Z3
+	VPADDQ    Z3, Z7, Z3
+	VMOVDQU64 Z3, (AX)
+	VPMOVZXDQ 32(DX), Z3
+	VPMOVZXDQ 32(SI), Z4
+	VMOVDQU64 64(BX), Z5
+	VPANDD    Z0, Z4, Z6
+	VMOVDQU64 64(DI), Z7
+	VPSUBQ    Z6, Z7, Z6
+	VPMULUDQ  Z6, Z3, Z7
+	VPMULUDQ  Z5, Z4, Z8
+	VPADDQ    Z8, Z7, Z7
+	VPADDQ    64(CX), Z7, Z7
+	VPSLLQ    $0x20, Z4, Z4
+	VPORD     Z4, Z3, Z3
+	VPSRAD    $0x1f, Z3, Z4
+	VPANDND   192(CX), Z4, Z4
+	VMOVSHDUP Z6, Z6
+	KMOVW     oddWordMask<>+0(SB), K1
+	VPBLENDMD Z5, Z6, K1, Z2
+	VPMULLD   Z2, Z3, Z3
+	VPSUBD    Z4, Z3, Z3
+	VPSHUFD   $0xb1, Z3, Z4
+	VPADDD    Z4, Z3, Z3
+	VPSLLQ    $0x20, Z3, Z3
+	VPADDQ    Z3, Z7, Z3
+	VMOVDQU64 Z3, 64(AX)
+	ADDQ      $0x00000080, AX
+	ADDQ      $0x00000080, BX
+	ADDQ      $0x00000080, DI
+	ADDQ      $0x00000040, DX
+	ADDQ      $0x00000040, SI
+	ADDQ      $0x00000100, CX
+	SUBQ      $0x10, R8
+	JGE       loop147
+
+done148:
+	ADDQ $0x10, R8
+	VZEROUPPER
+	RET
+
+// func shortOrders(dst *byte, y *byte, ladders *byte, n int)
+// Requires: AVX, AVX2, AVX512F
+TEXT ·shortOrders(SB), $0-32
+	CMPB ·useAVX512+0(SB), $0x00
+	JNE  avx512
+	MOVQ dst+0(FP), AX
+	MOVQ y+8(FP), CX
+	MOVQ ladders+16(FP), DX
+	MOVQ n+24(FP), BX
+	SUBQ $0x10, BX
+	JL   done150
+
+loop149:
+	VPMOVZXDQ (CX), Y0
+	VPAND     all64x7fffffff<>+0(SB), Y0, Y0
+	VMOVDQU   (DX), Y1
+	VPAND     all64xffffffff<>+0(SB), Y1, Y1
+	VPAND     all64x1f<>+0(SB), Y0, Y2
+	VPSRLVQ   Y2, Y1, Y1
+	VPAND     all64x3<>+0(SB), Y1, Y1
+	VMOVDQU   (DX), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x05, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x08, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   128(DX), Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0a, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x10, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   128(DX), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0f, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x18, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x14, Y0, Y2
+	VPAND     all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU   256(DX), Y3
+	VPSRLVQ   Y2, Y3, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x20, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x1a, Y0, Y0
+	VPAND     all64x3f<>+0(SB), Y0, Y0
+	VMOVDQU   384(DX), Y2
+	VPSRLVQ   Y0, Y2, Y0
+	VPAND     all64x3<>+0(SB), Y0, Y0
+	VPSLLQ    $0x28, Y0, Y0
+	VPOR      Y0, Y1, Y0
+	VMOVDQU   384(DX), Y1
+	VPSRLQ    $0x0f, Y1, Y1
+	VPAND     all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR      Y1, Y0, Y0
+	VMOVDQU   Y0, (AX)
+	VPMOVZXDQ 16(CX), Y0
+	VPAND     all64x7fffffff<>+0(SB), Y0, Y0
+	VMOVDQU   32(DX), Y1
+	VPAND     all64xffffffff<>+0(SB), Y1, Y1
+	VPAND     all64x1f<>+0(SB), Y0, Y2
+	VPSRLVQ   Y2, Y1, Y1
+	VPAND     all64x3<>+0(SB), Y1, Y1
+	VMOVDQU   32(DX), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x05, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x08, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   160(DX), Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0a, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x10, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   160(DX), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0f, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x18, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x14, Y0, Y2
+	VPAND     all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU   288(DX), Y3
+	VPSRLVQ   Y2, Y3, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x20, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x1a, Y0, Y0
+	VPAND     all64x3f<>+0(SB), Y0, Y0
+	VMOVDQU   416(DX), Y2
+	VPSRLVQ   Y0, Y2, Y0
+	VPAND     all64x3<>+0(SB), Y0, Y0
+	VPSLLQ    $0x28, Y0, Y0
+	VPOR      Y0, Y1, Y0
+	VMOVDQU   416(DX), Y1
+	VPSRLQ    $0x0f, Y1, Y1
+	VPAND     all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR      Y1, Y0, Y0
+	VMOVDQU   Y0, 32(AX)
+	VPMOVZXDQ 32(CX), Y0
+	VPAND     all64x7fffffff<>+0(SB), Y0, Y0
+	VMOVDQU   64(DX), Y1
+	VPAND     all64xffffffff<>+0(SB), Y1, Y1
+	VPAND     all64x1f<>+0(SB), Y0, Y2
+	VPSRLVQ   Y2, Y1, Y1
+	VPAND     all64x3<>+0(SB), Y1, Y1
+	VMOVDQU   64(DX), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x05, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x08, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   192(DX), Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0a, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x10, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   192(DX), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0f, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x18, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x14, Y0, Y2
+	VPAND     all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU   320(DX), Y3
+	VPSRLVQ   Y2, Y3, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x20, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x1a, Y0, Y0
+	VPAND     all64x3f<>+0(SB), Y0, Y0
+	VMOVDQU   448(DX), Y2
+	VPSRLVQ   Y0, Y2, Y0
+	VPAND     all64x3<>+0(SB), Y0, Y0
+	VPSLLQ    $0x28, Y0, Y0
+	VPOR      Y0, Y1, Y0
+	VMOVDQU   448(DX), Y1
+	VPSRLQ    $0x0f, Y1, Y1
+	VPAND     all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR      Y1, Y0, Y0
+	VMOVDQU   Y0, 64(AX)
+	VPMOVZXDQ 48(CX), Y0
+	VPAND     all64x7fffffff<>+0(SB), Y0, Y0
+	VMOVDQU   96(DX), Y1
+	VPAND     all64xffffffff<>+0(SB), Y1, Y1
+	VPAND     all64x1f<>+0(SB), Y0, Y2
+	VPSRLVQ   Y2, Y1, Y1
+	VPAND     all64x3<>+0(SB), Y1, Y1
+	VMOVDQU   96(DX), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x05, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x08, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   224(DX), Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0a, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x10, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   224(DX), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0f, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x18, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x14, Y0, Y2
+	VPAND     all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU   352(DX), Y3
+	VPSRLVQ   Y2, Y3, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x20, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x1a, Y0, Y0
+	VPAND     all64x3f<>+0(SB), Y0, Y0
+	VMOVDQU   480(DX), Y2
+	VPSRLVQ   Y0, Y2, Y0
+	VPAND     all64x3<>+0(SB), Y0, Y0
+	VPSLLQ    $0x28, Y0, Y0
+	VPOR      Y0, Y1, Y0
+	VMOVDQU   480(DX), Y1
+	VPSRLQ    $0x0f, Y1, Y1
+	VPAND     all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR      Y1, Y0, Y0
+	VMOVDQU   Y0, 96(AX)
+	ADDQ      $0x00000080, AX
+	ADDQ      $0x00000040, CX
+	ADDQ      $0x00000200, DX
+	SUBQ      $0x10, BX
+	JGE       loop149
+
+done150:
+	ADDQ $0x10, BX
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ dst+0(FP), AX
+	MOVQ y+8(FP), CX
+	MOVQ ladders+16(FP), DX
+	MOVQ n+24(FP), BX
+	SUBQ $0x10, BX
+	JL   done152
+
+loop151:
+	VPMOVZXDQ (CX), Z0
+	VPANDD    all64x7fffffff<>+0(SB), Z0, Z0
+	VMOVDQU64 (DX), Z1
+	VPANDD    all64xffffffff<>+0(SB), Z1, Z1
+	VPANDD    all64x1f<>+0(SB), Z0, Z2
+	VPSRLVQ   Z2, Z1, Z1
+	VPANDD    all64x3<>+0(SB), Z1, Z1
+	VMOVDQU64 (DX), Z2
+	VPSRLQ    $0x20, Z2, Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x05, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x08, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VMOVDQU64 128(DX), Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x0a, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x10, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VMOVDQU64 128(DX), Z2
+	VPSRLQ    $0x20, Z2, Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x0f, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x18, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x14, Z0, Z2
+	VPANDD    all64x3f<>+0(SB), Z2, Z2
+	VMOVDQU64 256(DX), Z3
+	VPSRLVQ   Z2, Z3, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x20, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x1a, Z0, Z0
+	VPANDD    all64x3f<>+0(SB), Z0, Z0
+	VMOVDQU64 384(DX), Z2
+	VPSRLVQ   Z0, Z2, Z0
+	VPANDD    all64x3<>+0(SB), Z0, Z0
+	VPSLLQ    $0x28, Z0, Z0
+	VPORD     Z0, Z1, Z0
+	VMOVDQU64 384(DX), Z1
+	VPSRLQ    $0x0f, Z1, Z1
+	VPANDD    all64x1000000000000<>+0(SB), Z1, Z1
+	VPORD     Z1, Z0, Z0
+	VMOVDQU64 Z0, (AX)
+	VPMOVZXDQ 32(CX), Z0
+	VPANDD    all64x7fffffff<>+0(SB), Z0, Z0
+	VMOVDQU64 64(DX), Z1
+	VPANDD    all64xffffffff<>+0(SB), Z1, Z1
+	VPANDD    all64x1f<>+0(SB), Z0, Z2
+	VPSRLVQ   Z2, Z1, Z1
+	VPANDD    all64x3<>+0(SB), Z1, Z1
+	VMOVDQU64 64(DX), Z2
+	VPSRLQ    $0x20, Z2, Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x05, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x08, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VMOVDQU64 192(DX), Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x0a, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x10, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VMOVDQU64 192(DX), Z2
+	VPSRLQ    $0x20, Z2, Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x0f, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x18, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x14, Z0, Z2
+	VPANDD    all64x3f<>+0(SB), Z2, Z2
+	VMOVDQU64 320(DX), Z3
+	VPSRLVQ   Z2, Z3, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x20, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x1a, Z0, Z0
+	VPANDD    all64x3f<>+0(SB), Z0, Z0
+	VMOVDQU64 448(DX), Z2
+	VPSRLVQ   Z0, Z2, Z0
+	VPANDD    all64x3<>+0(SB), Z0, Z0
+	VPSLLQ    $0x28, Z0, Z0
+	VPORD     Z0, Z1, Z0
+	VMOVDQU64 448(DX), Z1
+	VPSRLQ    $0x0f, Z1, Z1
+	VPANDD    all64x1000000000000<>+0(SB), Z1, Z1
+	VPORD     Z1, Z0, Z0
+	VMOVDQU64 Z0, 64(AX)
+	ADDQ      $0x00000080, AX
+	ADDQ      $0x00000040, CX
+	ADDQ      $0x00000200, DX
+	SUBQ      $0x10, BX
+	JGE       loop151
+
+done152:
+	ADDQ $0x10, BX
+	VZEROUPPER
+	RET
+
+// func longOrders(dst *byte, factors *byte, y *byte, ladders *byte, n int)
+// Requires: AVX, AVX2, AVX512F
+TEXT ·longOrders(SB), $0-40
+	CMPB ·useAVX512+0(SB), $0x00
+	JNE  avx512
+	MOVQ dst+0(FP), AX
+	MOVQ factors+8(FP), CX
+	MOVQ y+16(FP), DX
+	MOVQ ladders+24(FP), BX
+	MOVQ n+32(FP), SI
+	SUBQ $0x10, SI
+	JL   done154
+
+loop153:
+	VMOVDQU (DX), Y0
+	VMOVDQU (BX), Y1
+	VPAND   all64xffffffff<>+0(SB), Y1, Y1
+	VPAND   all64x1f<>+0(SB), Y0, Y2
+	VPSRLVQ Y2, Y1, Y1
+	VPAND   all64x3<>+0(SB), Y1, Y1
+	VMOVDQU (BX), Y2
+	VPSRLQ  $0x20, Y2, Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ  $0x05, Y0, Y3
+	VPAND   all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x04, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VMOVDQU 128(BX), Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ  $0x0a, Y0, Y3
+	VPAND   all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x08, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VMOVDQU 128(BX), Y2
+	VPSRLQ  $0x20, Y2, Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ  $0x0f, Y0, Y3
+	VPAND   all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x0c, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VPSRLQ  $0x14, Y0, Y2
+	VPAND   all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU 256(BX), Y3
+	VPSRLVQ Y2, Y3, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x10, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VPSRLQ  $0x1a, Y0, Y2
+	VPAND   all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU 384(BX), Y3
+	VPSRLVQ Y2, Y3, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x14, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VPSRLQ  $0x20, Y0, Y0
+	VPAND   all64x7fffffff<>+0(SB), Y0, Y0
+	VMOVDQU 512(BX), Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPAND   all64x1f<>+0(SB), Y0, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VMOVDQU 512(BX), Y3
+	VPSRLQ  $0x20, Y3, Y3
+	VPAND   all64xffffffff<>+0(SB), Y3, Y3
+	VPSRLQ  $0x05, Y0, Y4
+	VPAND   all64x1f<>+0(SB), Y4, Y4
+	VPSRLVQ Y4, Y3, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x04, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VMOVDQU 640(BX), Y3
+	VPAND   all64xffffffff<>+0(SB), Y3, Y3
+	VPSRLQ  $0x0a, Y0, Y4
+	VPAND   all64x1f<>+0(SB), Y4, Y4
+	VPSRLVQ Y4, Y3, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x08, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VMOVDQU 640(BX), Y3
+	VPSRLQ  $0x20, Y3, Y3
+	VPAND   all64xffffffff<>+0(SB), Y3, Y3
+	VPSRLQ  $0x0f, Y0, Y4
+	VPAND   all64x1f<>+0(SB), Y4, Y4
+	VPSRLVQ Y4, Y3, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x0c, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VPSRLQ  $0x14, Y0, Y3
+	VPAND   all64x3f<>+0(SB), Y3, Y3
+	VMOVDQU 768(BX), Y4
+	VPSRLVQ Y3, Y4, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x10, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VPSRLQ  $0x1a, Y0, Y0
+	VPAND   all64x3f<>+0(SB), Y0, Y0
+	VMOVDQU 896(BX), Y3
+	VPSRLVQ Y0, Y3, Y0
+	VPAND   all64x3<>+0(SB), Y0, Y0
+	VPSLLQ  $0x14, Y0, Y0
+	VPOR    Y0, Y2, Y0
+	VPSLLQ  $0x18, Y0, Y0
+	VPOR    Y0, Y1, Y0
+	VPSRLQ  $0x05, Y0, Y1
+	VPAND   all64x10101010101<>+0(SB), Y1, Y1
+	VMOVDQU 896(BX), Y2
+	VPAND   all64x30303030303<>+0(SB), Y0, Y3
+	VPSRLQ  $0x04, Y0, Y0
+	VPAND   all64x10101010101<>+0(SB), Y0, Y0
+	VPXOR   Y1, Y0, Y0
+	VPSLLQ  $0x02, Y0, Y0
+	VPOR    Y0, Y3, Y0
+	VPSRLQ  $0x14, Y0, Y3
+	VPOR    Y3, Y0, Y0
+	VPAND   all64x777777<>+0(SB), Y0, Y0
+	VMOVDQU evenWords<>+0(SB), Y3
+	VPERMD  Y0, Y3, Y0
+	VMOVDQU X0, (CX)
+	VPSLLQ  $0x01, Y1, Y0
+	VPOR    Y0, Y1, Y0
+	VPSRLQ  $0x28, Y2, Y1
+	VPSLLQ  $0x14, Y1, Y3
+	VPOR    Y3, Y1, Y1
+	VPAND   all64x30303030303<>+0(SB), Y1, Y1
+	VPXOR   Y1, Y0, Y0
+	VPSRLQ  $0x0f, Y2, Y1
+	VPAND   all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU Y0, (AX)
+	VMOVDQU 32(DX), Y0
+	VMOVDQU 32(BX), Y1
+	VPAND   all64xffffffff<>+0(SB), Y1, Y1
+	VPAND   all64x1f<>+0(SB), Y0, Y2
+	VPSRLVQ Y2, Y1, Y1
+	VPAND   all64x3<>+0(SB), Y1, Y1
+	VMOVDQU 32(BX), Y2
+	VPSRLQ  $0x20, Y2, Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ  $0x05, Y0, Y3
+	VPAND   all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x04, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VMOVDQU 160(BX), Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ  $0x0a, Y0, Y3
+	VPAND   all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x08, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VMOVDQU 160(BX), Y2
+	VPSRLQ  $0x20, Y2, Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ  $0x0f, Y0, Y3
+	VPAND   all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x0c, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VPSRLQ  $0x14, Y0, Y2
+	VPAND   all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU 288(BX), Y3
+	VPSRLVQ Y2, Y3, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x10, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VPSRLQ  $0x1a, Y0, Y2
+	VPAND   all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU 416(BX), Y3
+	VPSRLVQ Y2, Y3, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x14, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VPSRLQ  $0x20, Y0, Y0
+	VPAND   all64x7fffffff<>+0(SB), Y0, Y0
+	VMOVDQU 544(BX), Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPAND   all64x1f<>+0(SB), Y0, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VMOVDQU 544(BX), Y3
+	VPSRLQ  $0x20, Y3, Y3
+	VPAND   all64xffffffff<>+0(SB), Y3, Y3
+	VPSRLQ  $0x05, Y0, Y4
+	VPAND   all64x1f<>+0(SB), Y4, Y4
+	VPSRLVQ Y4, Y3, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x04, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VMOVDQU 672(BX), Y3
+	VPAND   all64xffffffff<>+0(SB), Y3, Y3
+	VPSRLQ  $0x0a, Y0, Y4
+	VPAND   all64x1f<>+0(SB), Y4, Y4
+	VPSRLVQ Y4, Y3, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x08, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VMOVDQU 672(BX), Y3
+	VPSRLQ  $0x20, Y3, Y3
+	VPAND   all64xffffffff<>+0(SB), Y3, Y3
+	VPSRLQ  $0x0f, Y0, Y4
+	VPAND   all64x1f<>+0(SB), Y4, Y4
+	VPSRLVQ Y4, Y3, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x0c, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VPSRLQ  $0x14, Y0, Y3
+	VPAND   all64x3f<>+0(SB), Y3, Y3
+	VMOVDQU 800(BX), Y4
+	VPSRLVQ Y3, Y4, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x10, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VPSRLQ  $0x1a, Y0, Y0
+	VPAND   all64x3f<>+0(SB), Y0, Y0
+	VMOVDQU 928(BX), Y3
+	VPSRLVQ Y0, Y3, Y0
+	VPAND   all64x3<>+0(SB), Y0, Y0
+	VPSLLQ  $0x14, Y0, Y0
+	VPOR    Y0, Y2, Y0
+	VPSLLQ  $0x18, Y0, Y0
+	VPOR    Y0, Y1, Y0
+	VPSRLQ  $0x05, Y0, Y1
+	VPAND   all64x10101010101<>+0(SB), Y1, Y1
+	VMOVDQU 928(BX), Y2
+	VPAND   all64x30303030303<>+0(SB), Y0, Y3
+	VPSRLQ  $0x04, Y0, Y0
+	VPAND   all64x10101010101<>+0(SB), Y0, Y0
+	VPXOR   Y1, Y0, Y0
+	VPSLLQ  $0x02, Y0, Y0
+	VPOR    Y0, Y3, Y0
+	VPSRLQ  $0x14, Y0, Y3
+	VPOR    Y3, Y0, Y0
+	VPAND   all64x777777<>+0(SB), Y0, Y0
+	VMOVDQU evenWords<>+0(SB), Y3
+	VPERMD  Y0, Y3, Y0
+	VMOVDQU X0, 16(CX)
+	VPSLLQ  $0x01, Y1, Y0
+	VPOR    Y0, Y1, Y0
+	VPSRLQ  $0x28, Y2, Y1
+	VPSLLQ  $0x14, Y1, Y3
+	VPOR    Y3, Y1, Y1
+	VPAND   all64x30303030303<>+0(SB), Y1, Y1
+	VPXOR   Y1, Y0, Y0
+	VPSRLQ  $0x0f, Y2, Y1
+	VPAND   all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU Y0, 32(AX)
+	VMOVDQU 64(DX), Y0
+	VMOVDQU 64(BX), Y1
+	VPAND   all64xffffffff<>+0(SB), Y1, Y1
+	VPAND   all64x1f<>+0(SB), Y0, Y2
+	VPSRLVQ Y2, Y1, Y1
+	VPAND   all64x3<>+0(SB), Y1, Y1
+	VMOVDQU 64(BX), Y2
+	VPSRLQ  $0x20, Y2, Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ  $0x05, Y0, Y3
+	VPAND   all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x04, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VMOVDQU 192(BX), Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ  $0x0a, Y0, Y3
+	VPAND   all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x08, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VMOVDQU 192(BX), Y2
+	VPSRLQ  $0x20, Y2, Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ  $0x0f, Y0, Y3
+	VPAND   all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x0c, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VPSRLQ  $0x14, Y0, Y2
+	VPAND   all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU 320(BX), Y3
+	VPSRLVQ Y2, Y3, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x10, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VPSRLQ  $0x1a, Y0, Y2
+	VPAND   all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU 448(BX), Y3
+	VPSRLVQ Y2, Y3, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x14, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VPSRLQ  $0x20, Y0, Y0
+	VPAND   all64x7fffffff<>+0(SB), Y0, Y0
+	VMOVDQU 576(BX), Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPAND   all64x1f<>+0(SB), Y0, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VMOVDQU 576(BX), Y3
+	VPSRLQ  $0x20, Y3, Y3
+	VPAND   all64xffffffff<>+0(SB), Y3, Y3
+	VPSRLQ  $0x05, Y0, Y4
+	VPAND   all64x1f<>+0(SB), Y4, Y4
+	VPSRLVQ Y4, Y3, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x04, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VMOVDQU 704(BX), Y3
+	VPAND   all64xffffffff<>+0(SB), Y3, Y3
+	VPSRLQ  $0x0a, Y0, Y4
+	VPAND   all64x1f<>+0(SB), Y4, Y4
+	VPSRLVQ Y4, Y3, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x08, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VMOVDQU 704(BX), Y3
+	VPSRLQ  $0x20, Y3, Y3
+	VPAND   all64xffffffff<>+0(SB), Y3, Y3
+	VPSRLQ  $0x0f, Y0, Y4
+	VPAND   all64x1f<>+0(SB), Y4, Y4
+	VPSRLVQ Y4, Y3, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x0c, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VPSRLQ  $0x14, Y0, Y3
+	VPAND   all64x3f<>+0(SB), Y3, Y3
+	VMOVDQU 832(BX), Y4
+	VPSRLVQ Y3, Y4, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x10, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VPSRLQ  $0x1a, Y0, Y0
+	VPAND   all64x3f<>+0(SB), Y0, Y0
+	VMOVDQU 960(BX), Y3
+	VPSRLVQ Y0, Y3, Y0
+	VPAND   all64x3<>+0(SB), Y0, Y0
+	VPSLLQ  $0x14, Y0, Y0
+	VPOR    Y0, Y2, Y0
+	VPSLLQ  $0x18, Y0, Y0
+	VPOR    Y0, Y1, Y0
+	VPSRLQ  $0x05, Y0, Y1
+	VPAND   all64x10101010101<>+0(SB), Y1, Y1
+	VMOVDQU 960(BX), Y2
+	VPAND   all64x30303030303<>+0(SB), Y0, Y3
+	VPSRLQ  $0x04, Y0, Y0
+	VPAND   all64x10101010101<>+0(SB), Y0, Y0
+	VPXOR   Y1, Y0, Y0
+	VPSLLQ  $0x02, Y0, Y0
+	VPOR    Y0, Y3, Y0
+	VPSRLQ  $0x14, Y0, Y3
+	VPOR    Y3, Y0, Y0
+	VPAND   all64x777777<>+0(SB), Y0, Y0
+	VMOVDQU evenWords<>+0(SB), Y3
+	VPERMD  Y0, Y3, Y0
+	VMOVDQU X0, 32(CX)
+	VPSLLQ  $0x01, Y1, Y0
+	VPOR    Y0, Y1, Y0
+	VPSRLQ  $0x28, Y2, Y1
+	VPSLLQ  $0x14, Y1, Y3
+	VPOR    Y3, Y1, Y1
+	VPAND   all64x30303030303<>+0(SB), Y1, Y1
+	VPXOR   Y1, Y0, Y0
+	VPSRLQ  $0x0f, Y2, Y1
+	VPAND   all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU Y0, 64(AX)
+	VMOVDQU 96(DX), Y0
+	VMOVDQU 96(BX), Y1
+	VPAND   all64xffffffff<>+0(SB), Y1, Y1
+	VPAND   all64x1f<>+0(SB), Y0, Y2
+	VPSRLVQ Y2, Y1, Y1
+	VPAND   all64x3<>+0(SB), Y1, Y1
+	VMOVDQU 96(BX), Y2
+	VPSRLQ  $0x20, Y2, Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ  $0x05, Y0, Y3
+	VPAND   all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x04, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VMOVDQU 224(BX), Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ  $0x0a, Y0, Y3
+	VPAND   all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x08, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VMOVDQU 224(BX), Y2
+	VPSRLQ  $0x20, Y2, Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ  $0x0f, Y0, Y3
+	VPAND   all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x0c, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VPSRLQ  $0x14, Y0, Y2
+	VPAND   all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU 352(BX), Y3
+	VPSRLVQ Y2, Y3, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x10, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VPSRLQ  $0x1a, Y0, Y2
+	VPAND   all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU 480(BX), Y3
+	VPSRLVQ Y2, Y3, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VPSLLQ  $0x14, Y2, Y2
+	VPOR    Y2, Y1, Y1
+	VPSRLQ  $0x20, Y0, Y0
+	VPAND   all64x7fffffff<>+0(SB), Y0, Y0
+	VMOVDQU 608(BX), Y2
+	VPAND   all64xffffffff<>+0(SB), Y2, Y2
+	VPAND   all64x1f<>+0(SB), Y0, Y3
+	VPSRLVQ Y3, Y2, Y2
+	VPAND   all64x3<>+0(SB), Y2, Y2
+	VMOVDQU 608(BX), Y3
+	VPSRLQ  $0x20, Y3, Y3
+	VPAND   all64xffffffff<>+0(SB), Y3, Y3
+	VPSRLQ  $0x05, Y0, Y4
+	VPAND   all64x1f<>+0(SB), Y4, Y4
+	VPSRLVQ Y4, Y3, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x04, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VMOVDQU 736(BX), Y3
+	VPAND   all64xffffffff<>+0(SB), Y3, Y3
+	VPSRLQ  $0x0a, Y0, Y4
+	VPAND   all64x1f<>+0(SB), Y4, Y4
+	VPSRLVQ Y4, Y3, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x08, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VMOVDQU 736(BX), Y3
+	VPSRLQ  $0x20, Y3, Y3
+	VPAND   all64xffffffff<>+0(SB), Y3, Y3
+	VPSRLQ  $0x0f, Y0, Y4
+	VPAND   all64x1f<>+0(SB), Y4, Y4
+	VPSRLVQ Y4, Y3, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x0c, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VPSRLQ  $0x14, Y0, Y3
+	VPAND   all64x3f<>+0(SB), Y3, Y3
+	VMOVDQU 864(BX), Y4
+	VPSRLVQ Y3, Y4, Y3
+	VPAND   all64x3<>+0(SB), Y3, Y3
+	VPSLLQ  $0x10, Y3, Y3
+	VPOR    Y3, Y2, Y2
+	VPSRLQ  $0x1a, Y0, Y0
+	VPAND   all64x3f<>+0(SB), Y0, Y0
+	VMOVDQU 992(BX), Y3
+	VPSRLVQ Y0, Y3, Y0
+	VPAND   all64x3<>+0(SB), Y0, Y0
+	VPSLLQ  $0x14, Y0, Y0
+	VPOR    Y0, Y2, Y0
+	VPSLLQ  $0x18, Y0, Y0
+	VPOR    Y0, Y1, Y0
+	VPSRLQ  $0x05, Y0, Y1
+	VPAND   all64x10101010101<>+0(SB), Y1, Y1
+	VMOVDQU 992(BX), Y2
+	VPAND   all64x30303030303<>+0(SB), Y0, Y3
+	VPSRLQ  $0x04, Y0, Y0
+	VPAND   all64x10101010101<>+0(SB), Y0, Y0
+	VPXOR   Y1, Y0, Y0
+	VPSLLQ  $0x02, Y0, Y0
+	VPOR    Y0, Y3, Y0
+	VPSRLQ  $0x14, Y0, Y3
+	VPOR    Y3, Y0, Y0
+	VPAND   all64x777777<>+0(SB), Y0, Y0
+	VMOVDQU evenWords<>+0(SB), Y3
+	VPERMD  Y0, Y3, Y0
+	VMOVDQU X0, 48(CX)
+	VPSLLQ  $0x01, Y1, Y0
+	VPOR    Y0, Y1, Y0
+	VPSRLQ  $0x28, Y2, Y1
+	VPSLLQ  $0x14, Y1, Y3
+	VPOR    Y3, Y1, Y1
+	VPAND   all64x30303030303<>+0(SB), Y1, Y1
+	VPXOR   Y1, Y0, Y0
+	VPSRLQ  $0x0f, Y2, Y1
+	VPAND   all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR    Y1, Y0, Y0
+	VMOVDQU Y0, 96(AX)
+	ADDQ    $0x00000080, AX
+	ADDQ    $0x00000080, DX
+	ADDQ    $0x00000040, CX
+	ADDQ    $0x00000400, BX
+	SUBQ    $0x10, SI
+	JGE     loop153
+
+done154:
+	ADDQ $0x10, SI
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ dst+0(FP), AX
+	MOVQ factors+8(FP), CX
+	MOVQ y+16(FP), DX
+	MOVQ ladders+24(FP), BX
+	MOVQ n+32(FP), SI
+	SUBQ $0x10, SI
+	JL   done156
+
+loop155:
+	VMOVDQU64 (DX), Z0
+	VMOVDQU64 (BX), Z1
+	VPANDD    all64xffffffff<>+0(SB), Z1, Z1
+	VPANDD    all64x1f<>+0(SB), Z0, Z2
+	VPSRLVQ   Z2, Z1, Z1
+	VPANDD    all64x3<>+0(SB), Z1, Z1
+	VMOVDQU64 (BX), Z2
+	VPSRLQ    $0x20, Z2, Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x05, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x04, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VMOVDQU64 128(BX), Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x0a, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x08, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VMOVDQU64 128(BX), Z2
+	VPSRLQ    $0x20, Z2, Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x0f, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x0c, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x14, Z0, Z2
+	VPANDD    all64x3f<>+0(SB), Z2, Z2
+	VMOVDQU64 256(BX), Z3
+	VPSRLVQ   Z2, Z3, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x10, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x1a, Z0, Z2
+	VPANDD    all64x3f<>+0(SB), Z2, Z2
+	VMOVDQU64 384(BX), Z3
+	VPSRLVQ   Z2, Z3, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x14, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x20, Z0, Z0
+	VPANDD    all64x7fffffff<>+0(SB), Z0, Z0
+	VMOVDQU64 512(BX), Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPANDD    all64x1f<>+0(SB), Z0, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VMOVDQU64 512(BX), Z3
+	VPSRLQ    $0x20, Z3, Z3
+	VPANDD    all64xffffffff<>+0(SB), Z3, Z3
+	VPSRLQ    $0x05, Z0, Z4
+	VPANDD    all64x1f<>+0(SB), Z4, Z4
+	VPSRLVQ   Z4, Z3, Z3
+	VPANDD    all64x3<>+0(SB), Z3, Z3
+	VPSLLQ    $0x04, Z3, Z3
+	VPORD     Z3, Z2, Z2
+	VMOVDQU64 640(BX), Z3
+	VPANDD    all64xffffffff<>+0(SB), Z3, Z3
+	VPSRLQ    $0x0a, Z0, Z4
+	VPANDD    all64x1f<>+0(SB), Z4, Z4
+	VPSRLVQ   Z4, Z3, Z3
+	VPANDD    all64x3<>+0(SB), Z3, Z3
+	VPSLLQ    $0x08, Z3, Z3
+	VPORD     Z3, Z2, Z2
+	VMOVDQU64 640(BX), Z3
+	VPSRLQ    $0x20, Z3, Z3
+	VPANDD    all64xffffffff<>+0(SB), Z3, Z3
+	VPSRLQ    $0x0f, Z0, Z4
+	VPANDD    all64x1f<>+0(SB), Z4, Z4
+	VPSRLVQ   Z4, Z3, Z3
+	VPANDD    all64x3<>+0(SB), Z3, Z3
+	VPSLLQ    $0x0c, Z3, Z3
+	VPORD     Z3, Z2, Z2
+	VPSRLQ    $0x14, Z0, Z3
+	VPANDD    all64x3f<>+0(SB), Z3, Z3
+	VMOVDQU64 768(BX), Z4
+	VPSRLVQ   Z3, Z4, Z3
+	VPANDD    all64x3<>+0(SB), Z3, Z3
+	VPSLLQ    $0x10, Z3, Z3
+	VPORD     Z3, Z2, Z2
+	VPSRLQ    $0x1a, Z0, Z0
+	VPANDD    all64x3f<>+0(SB), Z0, Z0
+	VMOVDQU64 896(BX), Z3
+	VPSRLVQ   Z0, Z3, Z0
+	VPANDD    all64x3<>+0(SB), Z0, Z0
+	VPSLLQ    $0x14, Z0, Z0
+	VPORD     Z0, Z2, Z0
+	VPSLLQ    $0x18, Z0, Z0
+	VPORD     Z0, Z1, Z0
+	VPSRLQ    $0x05, Z0, Z1
+	VPANDD    all64x10101010101<>+0(SB), Z1, Z1
+	VMOVDQU64 896(BX), Z2
+	VPANDD    all64x30303030303<>+0(SB), Z0, Z3
+	VPSRLQ    $0x04, Z0, Z0
+	VPANDD    all64x10101010101<>+0(SB), Z0, Z0
+	VPXORD    Z1, Z0, Z0
+	VPSLLQ    $0x02, Z0, Z0
+	VPORD     Z0, Z3, Z0
+	VPSRLQ    $0x14, Z0, Z3
+	VPORD     Z3, Z0, Z0
+	VPANDD    all64x777777<>+0(SB), Z0, Z0
+	VMOVDQU64 evenWords<>+0(SB), Z3
+	VPERMD    Z0, Z3, Z0
+	VMOVDQU   Y0, (CX)
+	VPSLLQ    $0x01, Z1, Z0
+	VPORD     Z0, Z1, Z0
+	VPSRLQ    $0x28, Z2, Z1
+	VPSLLQ    $0x14, Z1, Z3
+	VPORD     Z3, Z1, Z1
+	VPANDD    all64x30303030303<>+0(SB), Z1, Z1
+	VPXORD    Z1, Z0, Z0
+	VPSRLQ    $0x0f, Z2, Z1
+	VPANDD    all64x1000000000000<>+0(SB), Z1, Z1
+	VPORD     Z1, Z0, Z0
+	VMOVDQU64 Z0, (AX)
+	VMOVDQU64 64(DX), Z0
+	VMOVDQU64 64(BX), Z1
+	VPANDD    all64xffffffff<>+0(SB), Z1, Z1
+	VPANDD    all64x1f<>+0(SB), Z0, Z2
+	VPSRLVQ   Z2, Z1, Z1
+	VPANDD    all64x3<>+0(SB), Z1, Z1
+	VMOVDQU64 64(BX), Z2
+	VPSRLQ    $0x20, Z2, Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x05, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x04, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VMOVDQU64 192(BX), Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x0a, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x08, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VMOVDQU64 192(BX), Z2
+	VPSRLQ    $0x20, Z2, Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x0f, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x0c, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x14, Z0, Z2
+	VPANDD    all64x3f<>+0(SB), Z2, Z2
+	VMOVDQU64 320(BX), Z3
+	VPSRLVQ   Z2, Z3, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x10, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x1a, Z0, Z2
+	VPANDD    all64x3f<>+0(SB), Z2, Z2
+	VMOVDQU64 448(BX), Z3
+	VPSRLVQ   Z2, Z3, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x14, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x20, Z0, Z0
+	VPANDD    all64x7fffffff<>+0(SB), Z0, Z0
+	VMOVDQU64 576(BX), Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPANDD    all64x1f<>+0(SB), Z0, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VMOVDQU64 576(BX), Z3
+	VPSRLQ    $0x20, Z3, Z3
+	VPANDD    all64xffffffff<>+0(SB), Z3, Z3
+	VPSRLQ    $0x05, Z0, Z4
+	VPANDD    all64x1f<>+0(SB), Z4, Z4
+	VPSRLVQ   Z4, Z3, Z3
+	VPANDD    all64x3<>+0(SB), Z3, Z3
+	VPSLLQ    $0x04, Z3, Z3
+	VPORD     Z3, Z2, Z2
+	VMOVDQU64 704(BX), Z3
+	VPANDD    all64xffffffff<>+0(SB), Z3, Z3
+	VPSRLQ    $0x0a, Z0, Z4
+	VPANDD    all64x1f<>+0(SB), Z4, Z4
+	VPSRLVQ   Z4, Z3, Z3
+	VPANDD    all64x3<>+0(SB), Z3, Z3
+	VPSLLQ    $0x08, Z3, Z3
+	VPORD     Z3, Z2, Z2
+	VMOVDQU64 704(BX), Z3
+	VPSRLQ    $0x20, Z3, Z3
+	VPANDD    all64xffffffff<>+0(SB), Z3, Z3
+	VPSRLQ    $0x0f, Z0, Z4
+	VPANDD    all64x1f<>+0(SB), Z4, Z4
+	VPSRLVQ   Z4, Z3, Z3
+	VPANDD    all64x3<>+0(SB), Z3, Z3
+	VPSLLQ    $0x0c, Z3, Z3
+	VPORD     Z3, Z2, Z2
+	VPSRLQ    $0x14, Z0, Z3
+	VPANDD    all64x3f<>+0(SB), Z3, Z3
+	VMOVDQU64 832(BX), Z4
+	VPSRLVQ   Z3, Z4, Z3
+	VPANDD    all64x3<>+0(SB), Z3, Z3
+	VPSLLQ    $0x10, Z3, Z3
+	VPORD     Z3, Z2, Z2
+	VPSRLQ    $0x1a, Z0, Z0
+	VPANDD    all64x3f<>+0(SB), Z0, Z0
+	VMOVDQU64 960(BX), Z3
+	VPSRLVQ   Z0, Z3, Z0
+	VPANDD    all64x3<>+0(SB), Z0, Z0
+	VPSLLQ    $0x14, Z0, Z0
+	VPORD     Z0, Z2, Z0
+	VPSLLQ    $0x18, Z0, Z0
+	VPORD     Z0, Z1, Z0
+	VPSRLQ    $0x05, Z0, Z1
+	VPANDD    all64x10101010101<>+0(SB), Z1, Z1
+	VMOVDQU64 960(BX), Z2
+	VPANDD    all64x30303030303<>+0(SB), Z0, Z3
+	VPSRLQ    $0x04, Z0, Z0
+	VPANDD    all64x10101010101<>+0(SB), Z0, Z0
+	VPXORD    Z1, Z0, Z0
+	VPSLLQ    $0x02, Z0, Z0
+	VPORD     Z0, Z3, Z0
+	VPSRLQ    $0x14, Z0, Z3
+	VPORD     Z3, Z0, Z0
+	VPANDD    all64x777777<>+0(SB), Z0, Z0
+	VMOVDQU64 evenWords<>+0(SB), Z3
+	VPERMD    Z0, Z3, Z0
+	VMOVDQU   Y0, 32(CX)
+	VPSLLQ    $0x01, Z1, Z0
+	VPORD     Z0, Z1, Z0
+	VPSRLQ    $0x28, Z2, Z1
+	VPSLLQ    $0x14, Z1, Z3
+	VPORD     Z3, Z1, Z1
+	VPANDD    all64x30303030303<>+0(SB), Z1, Z1
+	VPXORD    Z1, Z0, Z0
+	VPSRLQ    $0x0f, Z2, Z1
+	VPANDD    all64x1000000000000<>+0(SB), Z1, Z1
+	VPORD     Z1, Z0, Z0
+	VMOVDQU64 Z0, 64(AX)
+	ADDQ      $0x00000080, AX
+	ADDQ      $0x00000080, DX
+	ADDQ      $0x00000040, CX
+	ADDQ      $0x00000400, BX
+	SUBQ      $0x10, SI
+	JGE       loop155
+
+done156:
+	ADDQ $0x10, SI
+	VZEROUPPER
+	RET
+
+// func merge(orders *byte, opened *byte, masks *byte, n int, public uint64)
+// Requires: AVX, AVX2, AVX512F
+TEXT ·merge(SB), $0-40
+	CMPB         ·useAVX512+0(SB), $0x00
+	JNE          avx512
+	MOVQ         orders+0(FP), AX
+	MOVQ         opened+8(FP), CX
+	MOVQ         masks+16(FP), DX
+	MOVQ         public+32(FP), BX
+	VMOVQ        BX, X0
+	VPBROADCASTQ X0, Y0
+	MOVQ         n+24(FP), BX
+	SUBQ         $0x10, BX
+	JL           done158
+
+loop157:
+	VPMOVZXDQ (CX), Y1
+	VPMOVZXDQ (DX), Y2
+	VPAND     Y0, Y1, Y3
+	VPXOR     Y3, Y2, Y3
+	VPSRLQ    $0x02, Y1, Y4
+	VPAND     all64x111111<>+0(SB), Y4, Y4
+	VPSLLQ    $0x01, Y4, Y5
+	VPOR      Y5, Y4, Y4
+	VPAND     Y3, Y4, Y3
+	VPSRLQ    $0x02, Y2, Y2
+	VPAND     all64x111111<>+0(SB), Y2, Y2
+	VPSLLQ    $0x01, Y2, Y4
+	VPOR      Y4, Y2, Y2
+	VPAND     Y1, Y2, Y1
+	VPXOR     Y1, Y3, Y1
+	VPSLLQ    $0x14, Y1, Y2
+	VPOR      Y2, Y1, Y1
+	VPAND     all64x30303030303<>+0(SB), Y1, Y1
+	VPXOR     (AX), Y1, Y1
+	VMOVDQU   Y1, (AX)
+	VPMOVZXDQ 16(CX), Y1
+	VPMOVZXDQ 16(DX), Y2
+	VPAND     Y0, Y1, Y3
+	VPXOR     Y3, Y2, Y3
+	VPSRLQ    $0x02, Y1, Y4
+	VPAND     all64x111111<>+0(SB), Y4, Y4
+	VPSLLQ    $0x01, Y4, Y5
+	VPOR      Y5, Y4, Y4
+	VPAND     Y3, Y4, Y3
+	VPSRLQ    $0x02, Y2, Y2
+	VPAND     all64x111111<>+0(SB), Y2, Y2
+	VPSLLQ    $0x01, Y2, Y4
+	VPOR      Y4, Y2, Y2
+	VPAND     Y1, Y2, Y1
+	VPXOR     Y1, Y3, Y1
+	VPSLLQ    $0x14, Y1, Y2
+	VPOR      Y2, Y1, Y1
+	VPAND     all64x30303030303<>+0(SB), Y1, Y1
+	VPXOR     32(AX), Y1, Y1
+	VMOVDQU   Y1, 32(AX)
+	VPMOVZXDQ 32(CX), Y1
+	VPMOVZXDQ 32(DX), Y2
+	VPAND     Y0, Y1, Y3
+	VPXOR     Y3, Y2, Y3
+	VPSRLQ    $0x02, Y1, Y4
+	VPAND     all64x111111<>+0(SB), Y4, Y4
+	VPSLLQ    $0x01, Y4, Y5
+	VPOR      Y5, Y4, Y4
+	VPAND     Y3, Y4, Y3
+	VPSRLQ    $0x02, Y2, Y2
+	VPAND     all64x111111<>+0(SB), Y2, Y2
+	VPSLLQ    $0x01, Y2, Y4
+	VPOR      Y4, Y2, Y2
+	VPAND     Y1, Y2, Y1
+	VPXOR     Y1, Y3, Y1
+	VPSLLQ    $0x14, Y1, Y2
+	VPOR      Y2, Y1, Y1
+	VPAND     all64x30303030303<>+0(SB), Y1, Y1
+	VPXOR     64(AX), Y1, Y1
+	VMOVDQU   Y1, 64(AX)
+	VPMOVZXDQ 48(CX), Y1
+	VPMOVZXDQ 48(DX), Y2
+	VPAND     Y0, Y1, Y3
+	VPXOR     Y3, Y2, Y3
+	VPSRLQ    $0x02, Y1, Y4
+	VPAND     all64x111111<>+0(SB), Y4, Y4
+	VPSLLQ    $0x01, Y4, Y5
+	VPOR      Y5, Y4, Y4
+	VPAND     Y3, Y4, Y3
+	VPSRLQ    $0x02, Y2, Y2
+	VPAND     all64x111111<>+0(SB), Y2, Y2
+	VPSLLQ    $0x01, Y2, Y4
+	VPOR      Y4, Y2, Y2
+	VPAND     Y1, Y2, Y1
+	VPXOR     Y1, Y3, Y1
+	VPSLLQ    $0x14, Y1, Y2
+	VPOR      Y2, Y1, Y1
+	VPAND     all64x30303030303<>+0(SB), Y1, Y1
+	VPXOR     96(AX), Y1, Y1
+	VMOVDQU   Y1, 96(AX)
+	ADDQ      $0x00000080, AX
+	ADDQ      $0x00000040, CX
+	ADDQ      $0x00000040, DX
+	SUBQ      $0x10, BX
+	JGE       loop157
+
+done158:
+	ADDQ $0x10, BX
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ         orders+0(FP), AX
+	MOVQ         opened+8(FP), CX
+	MOVQ         masks+16(FP), DX
+	MOVQ         public+32(FP), BX
+	VMOVQ        BX, X0
+	VPBROADCASTQ X0, Z0
+	MOVQ         n+24(FP), BX
+	SUBQ         $0x10, BX
+	JL           done160
+
+loop159:
+	VPMOVZXDQ (CX), Z1
+	VPMOVZXDQ (DX), Z2
+	VPANDD    Z0, Z1, Z3
+	VPXORD    Z3, Z2, Z3
+	VPSRLQ    $0x02, Z1, Z4
+	VPANDD    all64x111111<>+0(SB), Z4, Z4
+	VPSLLQ    $0x01, Z4, Z5
+	VPORD     Z5, Z4, Z4
+	VPANDD    Z3, Z4, Z3
+	VPSRLQ    $0x02, Z2, Z2
+	VPANDD    all64x111111<>+0(SB), Z2, Z2
+	VPSLLQ    $0x01, Z2, Z4
+	VPORD     Z4, Z2, Z2
+	VPANDD    Z1, Z2, Z1
+	VPXORD    Z1, Z3, Z1
+	VPSLLQ    $0x14, Z1, Z2
+	VPORD     Z2, Z1, Z1
+	VPANDD    all64x30303030303<>+0(SB), Z1, Z1
+	VPXORD    (AX), Z1, Z1
+	VMOVDQU64 Z1, (AX)
+	VPMOVZXDQ 32(CX), Z1
+	VPMOVZXDQ 32(DX), Z2
+	VPANDD    Z0, Z1, Z3
+	VPXORD    Z3, Z2, Z3
+	VPSRLQ    $0x02, Z1, Z4
+	VPANDD    all64x111111<>+0(SB), Z4, Z4
+	VPSLLQ    $0x01, Z4, Z5
+	VPORD     Z5, Z4, Z4
+	VPANDD    Z3, Z4, Z3
+	VPSRLQ    $0x02, Z2, Z2
+	VPANDD    all64x111111<>+0(SB), Z2, Z2
+	VPSLLQ    $0x01, Z2, Z4
+	VPORD     Z4, Z2, Z2
+	VPANDD    Z1, Z2, Z1
+	VPXORD    Z1, Z3, Z1
+	VPSLLQ    $0x14, Z1, Z2
+	VPORD     Z2, Z1, Z1
+	VPANDD    all64x30303030303<>+0(SB), Z1, Z1
+	VPXORD    64(AX), Z1, Z1
+	VMOVDQU64 Z1, 64(AX)
+	ADDQ      $0x00000080, AX
+	ADDQ      $0x00000040, CX
+	ADDQ      $0x00000040, DX
+	SUBQ      $0x10, BX
+	JGE       loop159
+
+done160:
+	ADDQ $0x10, BX
+	VZEROUPPER
+	RET
+
+// func terms(orders *byte, coins *byte, rotations *byte, n int, public uint64)
+// Requires: AVX, AVX2, AVX512F
+TEXT ·terms(SB), $0-40
+	CMPB         ·useAVX512+0(SB), $0x00
+	JNE          avx512
+	MOVQ         orders+0(FP), AX
+	MOVQ         coins+8(FP), CX
+	MOVQ         rotations+16(FP), DX
+	MOVQ         public+32(FP), BX
+	VMOVQ        BX, X0
+	VPBROADCASTQ X0, Y0
+	MOVQ         n+24(FP), BX
+	SUBQ         $0x10, BX
+	JL           done162
+
+loop161:
+	VMOVDQU   (AX), Y1
+	VPMOVZXBQ (CX), Y2
+	VPSRLQ    $0x01, Y1, Y3
+	VPXOR     Y0, Y3, Y3
+	VPAND     all64x10101010101<>+0(SB), Y3, Y3
+	VPAND     all64x10101010101<>+0(SB), Y1, Y4
+	VPXOR     Y3, Y4, Y4
+	VPXOR     Y5, Y5, Y5
+	VPAND     all64x1<>+0(SB), Y2, Y2
+	VPSUBQ    Y2, Y5, Y2
+	VPAND     all64x10101010100<>+0(SB), Y4, Y5
+	VPAND     all64x1<>+0(SB), Y0, Y6
+	VPOR      Y6, Y5, Y5
+	VPAND     Y5, Y2, Y2
+	VPXOR     Y2, Y3, Y2
+	VPSRLQ    $0x07, Y4, Y3
+	VPSRLQ    $0x0e, Y4, Y5
+	VPOR      Y5, Y3, Y3
+	VPOR      Y3, Y2, Y2
+	VPSRLQ    $0x0e, Y3, Y3
+	VPSRLQ    $0x23, Y4, Y4
+	VPOR      Y4, Y3, Y3
+	VPOR      Y3, Y2, Y2
+	VPMOVZXBQ (DX), Y3
+	VPMULUDQ  all64x2f<>+0(SB), Y3, Y3
+	VPSRLQ    $0x06, Y3, Y3
+	VPAND     all64x38<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y4
+	VMOVDQU   all64x30<>+0(SB), Y5
+	VPSUBQ    Y3, Y5, Y3
+	VPSLLVQ   Y3, Y2, Y2
+	VPOR      Y2, Y4, Y2
+	VPAND     all64xffffffffffff<>+0(SB), Y2, Y2
+	VPAND     all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR      Y1, Y2, Y1
+	VMOVDQU   Y1, (AX)
+	VMOVDQU   32(AX), Y1
+	VPMOVZXBQ 4(CX), Y2
+	VPSRLQ    $0x01, Y1, Y3
+	VPXOR     Y0, Y3, Y3
+	VPAND     all64x10101010101<>+0(SB), Y3, Y3
+	VPAND     all64x10101010101<>+0(SB), Y1, Y4
+	VPXOR     Y3, Y4, Y4
+	VPXOR     Y5, Y5, Y5
+	VPAND     all64x1<>+0(SB), Y2, Y2
+	VPSUBQ    Y2, Y5, Y2
+	VPAND     all64x10101010100<>+0(SB), Y4, Y5
+	VPAND     all64x1<>+0(SB), Y0, Y6
+	VPOR      Y6, Y5, Y5
+	VPAND     Y5, Y2, Y2
+	VPXOR     Y2, Y3, Y2
+	VPSRLQ    $0x07, Y4, Y3
+	VPSRLQ    $0x0e, Y4, Y5
+	VPOR      Y5, Y3, Y3
+	VPOR      Y3, Y2, Y2
+	VPSRLQ    $0x0e, Y3, Y3
+	VPSRLQ    $0x23, Y4, Y4
+	VPOR      Y4, Y3, Y3
+	VPOR      Y3, Y2, Y2
+	VPMOVZXBQ 4(DX), Y3
+	VPMULUDQ  all64x2f<>+0(SB), Y3, Y3
+	VPSRLQ    $0x06, Y3, Y3
+	VPAND     all64x38<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y4
+	VMOVDQU   all64x30<>+0(SB), Y5
+	VPSUBQ    Y3, Y5, Y3
+	VPSLLVQ   Y3, Y2, Y2
+	VPOR      Y2, Y4, Y2
+	VPAND     all64xffffffffffff<>+0(SB), Y2, Y2
+	VPAND     all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR      Y1, Y2, Y1
+	VMOVDQU   Y1, 32(AX)
+	VMOVDQU   64(AX), Y1
+	VPMOVZXBQ 8(CX), Y2
+	VPSRLQ    $0x01, Y1, Y3
+	VPXOR     Y0, Y3, Y3
+	VPAND     all64x10101010101<>+0(SB), Y3, Y3
+	VPAND     all64x10101010101<>+0(SB), Y1, Y4
+	VPXOR     Y3, Y4, Y4
+	VPXOR     Y5, Y5, Y5
+	VPAND     all64x1<>+0(SB), Y2, Y2
+	VPSUBQ    Y2, Y5, Y2
+	VPAND     all64x10101010100<>+0(SB), Y4, Y5
+	VPAND     all64x1<>+0(SB), Y0, Y6
+	VPOR      Y6, Y5, Y5
+	VPAND     Y5, Y2, Y2
+	VPXOR     Y2, Y3, Y2
+	VPSRLQ    $0x07, Y4, Y3
+	VPSRLQ    $0x0e, Y4, Y5
+	VPOR      Y5, Y3, Y3
+	VPOR      Y3, Y2, Y2
+	VPSRLQ    $0x0e, Y3, Y3
+	VPSRLQ    $0x23, Y4, Y4
+	VPOR      Y4, Y3, Y3
+	VPOR      Y3, Y2, Y2
+	VPMOVZXBQ 8(DX), Y3
+	VPMULUDQ  all64x2f<>+0(SB), Y3, Y3
+	VPSRLQ    $0x06, Y3, Y3
+	VPAND     all64x38<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y4
+	VMOVDQU   all64x30<>+0(SB), Y5
+	VPSUBQ    Y3, Y5, Y3
+	VPSLLVQ   Y3, Y2, Y2
+	VPOR      Y2, Y4, Y2
+	VPAND     all64xffffffffffff<>+0(SB), Y2, Y2
+	VPAND     all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR      Y1, Y2, Y1
+	VMOVDQU   Y1, 64(AX)
+	VMOVDQU   96(AX), Y1
+	VPMOVZXBQ 12(CX), Y2
+	VPSRLQ    $0x01, Y1, Y3
+	VPXOR     Y0, Y3, Y3
+	VPAND     all64x10101010101<>+0(SB), Y3, Y3
+	VPAND     all64x10101010101<>+0(SB), Y1, Y4
+	VPXOR     Y3, Y4, Y4
+	VPXOR     Y5, Y5, Y5
+	VPAND     all64x1<>+0(SB), Y2, Y2
+	VPSUBQ    Y2, Y5, Y2
+	VPAND     all64x10101010100<>+0(SB), Y4, Y5
+	VPAND     all64x1<>+0(SB), Y0, Y6
+	VPOR      Y6, Y5, Y5
+	VPAND     Y5, Y2, Y2
+	VPXOR     Y2, Y3, Y2
+	VPSRLQ    $0x07, Y4, Y3
+	VPSRLQ    $0x0e, Y4, Y5
+	VPOR      Y5, Y3, Y3
+	VPOR      Y3, Y2, Y2
+	VPSRLQ    $0x0e, Y3, Y3
+	VPSRLQ    $0x23, Y4, Y4
+	VPOR      Y4, Y3, Y3
+	VPOR      Y3, Y2, Y2
+	VPMOVZXBQ 12(DX), Y3
+	VPMULUDQ  all64x2f<>+0(SB), Y3, Y3
+	VPSRLQ    $0x06, Y3, Y3
+	VPAND     all64x38<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y4
+	VMOVDQU   all64x30<>+0(SB), Y5
+	VPSUBQ    Y3, Y5, Y3
+	VPSLLVQ   Y3, Y2, Y2
+	VPOR      Y2, Y4, Y2
+	VPAND     all64xffffffffffff<>+0(SB), Y2, Y2
+	VPAND     all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR      Y1, Y2, Y1
+	VMOVDQU   Y1, 96(AX)
+	ADDQ      $0x00000080, AX
+	ADDQ      $0x00000010, CX
+	ADDQ      $0x00000010, DX
+	SUBQ      $0x10, BX
+	JGE       loop161
+
+done162:
+	ADDQ $0x10, BX
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ         orders+0(FP), AX
+	MOVQ         coins+8(FP), CX
+	MOVQ         rotations+16(FP), DX
+	MOVQ         public+32(FP), BX
+	VMOVQ        BX, X0
+	VPBROADCASTQ X0, Z0
+	MOVQ         n+24(FP), BX
+	SUBQ         $0x10, BX
+	JL           done164
+
+loop163:
+	VMOVDQU64 (AX), Z3
+	VPMOVZXBQ (CX), Z4
+	VPSRLQ    $0x01, Z3, Z5
+	VPXORD    Z0, Z5, Z5
+	VPANDD    all64x10101010101<>+0(SB), Z5, Z5
+	VPANDD    all64x10101010101<>+0(SB), Z3, Z6
+	VPXORD    Z5, Z6, Z6
+	VPXORD    Z1, Z1, Z1
+	VPANDD    all64x1<>+0(SB), Z4, Z4
+	VPSUBQ    Z4, Z1, Z4
+	VPANDD    all64x10101010100<>+0(SB), Z6, Z7
+	VPANDD    all64x1<>+0(SB), Z0, Z8
+	VPORD     Z8, Z7, Z7
+	VPANDD    Z7, Z4, Z4
+	VPXORD    Z4, Z5, Z4
+	VPSRLQ    $0x07, Z6, Z5
+	VPSRLQ    $0x0e, Z6, Z7
+	VPORD     Z7, Z5, Z5
+	VPORD     Z5, Z4, Z4
+	VPSRLQ    $0x0e, Z5, Z5
+	VPSRLQ    $0x23, Z6, Z6
+	VPORD     Z6, Z5, Z5
+	VPORD     Z5, Z4, Z4
+	VPMOVZXBQ (DX), Z5
+	VPMULUDQ  all64x2f<>+0(SB), Z5, Z5
+	VPSRLQ    $0x06, Z5, Z5
+	VPANDD    all64x38<>+0(SB), Z5, Z5
+	VPSRLVQ   Z5, Z4, Z6
+	VMOVDQU64 all64x30<>+0(SB), Z7
+	VPSUBQ    Z5, Z7, Z5
+	VPSLLVQ   Z5, Z4, Z4
+	VPORD     Z4, Z6, Z4
+	VPANDD    all64xffffffffffff<>+0(SB), Z4, Z4
+	VPANDD    all64x1000000000000<>+0(SB), Z3, Z3
+	VPORD     Z3, Z4, Z3
+	VMOVDQU64 Z3, (AX)
+	VMOVDQU64 64(AX), Z3
+	VPMOVZXBQ 8(CX), Z4
+	VPSRLQ    $0x01, Z3, Z5
+	VPXORD    Z0, Z5, Z5
+	VPANDD    all64x10101010101<>+0(SB), Z5, Z5
+	VPANDD    all64x10101010101<>+0(SB), Z3, Z6
+	VPXORD    Z5, Z6, Z6
+	VPXORD    Z2, Z2, Z2
+	VPANDD    all64x1<>+0(SB), Z4, Z4
+	VPSUBQ    Z4, Z2, Z4
+	VPANDD    all64x10101010100<>+0(SB), Z6, Z7
+	VPANDD    all64x1<>+0(SB), Z0, Z8
+	VPORD     Z8, Z7, Z7
+	VPANDD    Z7, Z4, Z4
+	VPXORD    Z4, Z5, Z4
+	VPSRLQ    $0x07, Z6, Z5
+	VPSRLQ    $0x0e, Z6, Z7
+	VPORD     Z7, Z5, Z5
+	VPORD     Z5, Z4, Z4
+	VPSRLQ    $0x0e, Z5, Z5
+	VPSRLQ    $0x23, Z6, Z6
+	VPORD     Z6, Z5, Z5
+	VPORD     Z5, Z4, Z4
+	VPMOVZXBQ 8(DX), Z5
+	VPMULUDQ  all64x2f<>+0(SB), Z5, Z5
+	VPSRLQ    $0x06, Z5, Z5
+	VPANDD    all64x38<>+0(SB), Z5, Z5
+	VPSRLVQ   Z5, Z4, Z6
+	VMOVDQU64 all64x30<>+0(SB), Z7
+	VPSUBQ    Z5, Z7, Z5
+	VPSLLVQ   Z5, Z4, Z4
+	VPORD     Z4, Z6, Z4
+	VPANDD    all64xffffffffffff<>+0(SB), Z4, Z4
+	VPANDD    all64x1000000000000<>+0(SB), Z3, Z3
+	VPORD     Z3, Z4, Z3
+	VMOVDQU64 Z3, 64(AX)
+	ADDQ      $0x00000080, AX
+	ADDQ      $0x00000010, CX
+	ADDQ      $0x00000010, DX
+	SUBQ      $0x10, BX
+	JGE       loop163
+
+done164:
+	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
 
@@ -5581,9 +4193,9 @@ TEXT ·digits(SB), $0-40
 	VMOVDQU      twoOnes<>+0(SB), Y2
 	MOVQ         n+8(FP), DX
 	SUBQ         $0x40, DX
-	JL           done262
+	JL           done166
 
-loop261:
+loop165:
 	VMOVDQU    (AX), Y3
 	VMOVDQU    32(AX), Y4
 	VPMULHUW   Y0, Y3, Y5
@@ -5637,204 +4249,305 @@ loop261:
 	CMOVQEQ    SI, CX
 	ADDQ       $0x00000040, AX
 	SUBQ       $0x40, DX
-	JGE        loop261
+	JGE        loop165
 
-done262:
+done166:
 	ADDQ $0x40, DX
 	SUBQ buf+0(FP), CX
 	MOVQ CX, ret+32(FP)
 	VZEROUPPER
 	RET
 
-DATA all16x3d2<>+0(SB)/8, $0x03d203d203d203d2
-DATA all16x3d2<>+8(SB)/8, $0x03d203d203d203d2
-DATA all16x3d2<>+16(SB)/8, $0x03d203d203d203d2
-DATA all16x3d2<>+24(SB)/8, $0x03d203d203d203d2
-DATA all16x3d2<>+32(SB)/8, $0x03d203d203d203d2
-DATA all16x3d2<>+40(SB)/8, $0x03d203d203d203d2
-DATA all16x3d2<>+48(SB)/8, $0x03d203d203d203d2
-DATA all16x3d2<>+56(SB)/8, $0x03d203d203d203d2
-GLOBL all16x3d2<>(SB), RODATA|NOPTR, $64
+// func blind(terms *byte, scale *byte, pad *byte, n int)
+// Requires: AVX, AVX2, AVX512BW, AVX512F
+TEXT ·blind(SB), $0-32
+	CMPB    ·useAVX512+0(SB), $0x00
+	JNE     avx512
+	MOVQ    terms+0(FP), AX
+	MOVQ    scale+8(FP), CX
+	MOVQ    pad+16(FP), DX
+	VMOVDQU all64x101010101010101<>+0(SB), Y0
+	MOVQ    n+24(FP), BX
+	SUBQ    $0x40, BX
+	JL      done168
 
-DATA all16x43<>+0(SB)/8, $0x0043004300430043
-DATA all16x43<>+8(SB)/8, $0x0043004300430043
-DATA all16x43<>+16(SB)/8, $0x0043004300430043
-DATA all16x43<>+24(SB)/8, $0x0043004300430043
-DATA all16x43<>+32(SB)/8, $0x0043004300430043
-DATA all16x43<>+40(SB)/8, $0x0043004300430043
-DATA all16x43<>+48(SB)/8, $0x0043004300430043
-DATA all16x43<>+56(SB)/8, $0x0043004300430043
-GLOBL all16x43<>(SB), RODATA|NOPTR, $64
+loop167:
+	VMOVDQU    (AX), Y1
+	VPADDB     (CX), Y0, Y2
+	VPADDB     (DX), Y0, Y3
+	VPUNPCKLBW Y3, Y1, Y4
+	VPUNPCKLBW Y0, Y2, Y5
+	VPMADDUBSW Y5, Y4, Y4
+	VPMULLW    all64x3d203d203d203d2<>+0(SB), Y4, Y4
+	VPMULHUW   all64x43004300430043<>+0(SB), Y4, Y4
+	VPUNPCKHBW Y3, Y1, Y1
+	VPUNPCKHBW Y0, Y2, Y2
+	VPMADDUBSW Y2, Y1, Y1
+	VPMULLW    all64x3d203d203d203d2<>+0(SB), Y1, Y1
+	VPMULHUW   all64x43004300430043<>+0(SB), Y1, Y1
+	VPACKUSWB  Y1, Y4, Y1
+	VMOVDQU    Y1, (AX)
+	VMOVDQU    32(AX), Y1
+	VPADDB     32(CX), Y0, Y2
+	VPADDB     32(DX), Y0, Y3
+	VPUNPCKLBW Y3, Y1, Y4
+	VPUNPCKLBW Y0, Y2, Y5
+	VPMADDUBSW Y5, Y4, Y4
+	VPMULLW    all64x3d203d203d203d2<>+0(SB), Y4, Y4
+	VPMULHUW   all64x43004300430043<>+0(SB), Y4, Y4
+	VPUNPCKHBW Y3, Y1, Y1
+	VPUNPCKHBW Y0, Y2, Y2
+	VPMADDUBSW Y2, Y1, Y1
+	VPMULLW    all64x3d203d203d203d2<>+0(SB), Y1, Y1
+	VPMULHUW   all64x43004300430043<>+0(SB), Y1, Y1
+	VPACKUSWB  Y1, Y4, Y1
+	VMOVDQU    Y1, 32(AX)
+	ADDQ       $0x00000040, AX
+	ADDQ       $0x00000040, CX
+	ADDQ       $0x00000040, DX
+	SUBQ       $0x40, BX
+	JGE        loop167
 
-DATA all32x7fffffff<>+0(SB)/8, $0x7fffffff7fffffff
-DATA all32x7fffffff<>+8(SB)/8, $0x7fffffff7fffffff
-DATA all32x7fffffff<>+16(SB)/8, $0x7fffffff7fffffff
-DATA all32x7fffffff<>+24(SB)/8, $0x7fffffff7fffffff
-DATA all32x7fffffff<>+32(SB)/8, $0x7fffffff7fffffff
-DATA all32x7fffffff<>+40(SB)/8, $0x7fffffff7fffffff
-DATA all32x7fffffff<>+48(SB)/8, $0x7fffffff7fffffff
-DATA all32x7fffffff<>+56(SB)/8, $0x7fffffff7fffffff
-GLOBL all32x7fffffff<>(SB), RODATA|NOPTR, $64
+done168:
+	ADDQ $0x40, BX
+	VZEROUPPER
+	RET
 
-DATA all64x7fffffffffffffff<>+0(SB)/8, $0x7fffffffffffffff
-DATA all64x7fffffffffffffff<>+8(SB)/8, $0x7fffffffffffffff
-DATA all64x7fffffffffffffff<>+16(SB)/8, $0x7fffffffffffffff
-DATA all64x7fffffffffffffff<>+24(SB)/8, $0x7fffffffffffffff
-DATA all64x7fffffffffffffff<>+32(SB)/8, $0x7fffffffffffffff
-DATA all64x7fffffffffffffff<>+40(SB)/8, $0x7fffffffffffffff
-DATA all64x7fffffffffffffff<>+48(SB)/8, $0x7fffffffffffffff
-DATA all64x7fffffffffffffff<>+56(SB)/8, $0x7fffffffffffffff
-GLOBL all64x7fffffffffffffff<>(SB), RODATA|NOPTR, $64
+avx512:
+	MOVQ      terms+0(FP), AX
+	MOVQ      scale+8(FP), CX
+	MOVQ      pad+16(FP), DX
+	VMOVDQU64 all64x101010101010101<>+0(SB), Z0
+	MOVQ      n+24(FP), BX
+	SUBQ      $0x40, BX
+	JL        done170
 
-DATA all8x0<>+0(SB)/8, $0x0000000000000000
-DATA all8x0<>+8(SB)/8, $0x0000000000000000
-DATA all8x0<>+16(SB)/8, $0x0000000000000000
-DATA all8x0<>+24(SB)/8, $0x0000000000000000
-DATA all8x0<>+32(SB)/8, $0x0000000000000000
-DATA all8x0<>+40(SB)/8, $0x0000000000000000
-DATA all8x0<>+48(SB)/8, $0x0000000000000000
-DATA all8x0<>+56(SB)/8, $0x0000000000000000
-GLOBL all8x0<>(SB), RODATA|NOPTR, $64
+loop169:
+	VMOVDQU64  (AX), Z1
+	VPADDB     (CX), Z0, Z2
+	VPADDB     (DX), Z0, Z3
+	VPUNPCKLBW Z3, Z1, Z4
+	VPUNPCKLBW Z0, Z2, Z5
+	VPMADDUBSW Z5, Z4, Z4
+	VPMULLW    all64x3d203d203d203d2<>+0(SB), Z4, Z4
+	VPMULHUW   all64x43004300430043<>+0(SB), Z4, Z4
+	VPUNPCKHBW Z3, Z1, Z1
+	VPUNPCKHBW Z0, Z2, Z2
+	VPMADDUBSW Z2, Z1, Z1
+	VPMULLW    all64x3d203d203d203d2<>+0(SB), Z1, Z1
+	VPMULHUW   all64x43004300430043<>+0(SB), Z1, Z1
+	VPACKUSWB  Z1, Z4, Z1
+	VMOVDQU64  Z1, (AX)
+	ADDQ       $0x00000040, AX
+	ADDQ       $0x00000040, CX
+	ADDQ       $0x00000040, DX
+	SUBQ       $0x40, BX
+	JGE        loop169
 
-DATA all8x1<>+0(SB)/8, $0x0101010101010101
-DATA all8x1<>+8(SB)/8, $0x0101010101010101
-DATA all8x1<>+16(SB)/8, $0x0101010101010101
-DATA all8x1<>+24(SB)/8, $0x0101010101010101
-DATA all8x1<>+32(SB)/8, $0x0101010101010101
-DATA all8x1<>+40(SB)/8, $0x0101010101010101
-DATA all8x1<>+48(SB)/8, $0x0101010101010101
-DATA all8x1<>+56(SB)/8, $0x0101010101010101
-GLOBL all8x1<>(SB), RODATA|NOPTR, $64
+done170:
+	ADDQ $0x40, BX
+	VZEROUPPER
+	RET
 
-DATA all8x10<>+0(SB)/8, $0x1010101010101010
-DATA all8x10<>+8(SB)/8, $0x1010101010101010
-DATA all8x10<>+16(SB)/8, $0x1010101010101010
-DATA all8x10<>+24(SB)/8, $0x1010101010101010
-DATA all8x10<>+32(SB)/8, $0x1010101010101010
-DATA all8x10<>+40(SB)/8, $0x1010101010101010
-DATA all8x10<>+48(SB)/8, $0x1010101010101010
-DATA all8x10<>+56(SB)/8, $0x1010101010101010
-GLOBL all8x10<>(SB), RODATA|NOPTR, $64
+DATA all64x1<>+0(SB)/8, $0x0000000000000001
+DATA all64x1<>+8(SB)/8, $0x0000000000000001
+DATA all64x1<>+16(SB)/8, $0x0000000000000001
+DATA all64x1<>+24(SB)/8, $0x0000000000000001
+DATA all64x1<>+32(SB)/8, $0x0000000000000001
+DATA all64x1<>+40(SB)/8, $0x0000000000000001
+DATA all64x1<>+48(SB)/8, $0x0000000000000001
+DATA all64x1<>+56(SB)/8, $0x0000000000000001
+GLOBL all64x1<>(SB), RODATA|NOPTR, $64
 
-DATA all8x33<>+0(SB)/8, $0x3333333333333333
-DATA all8x33<>+8(SB)/8, $0x3333333333333333
-DATA all8x33<>+16(SB)/8, $0x3333333333333333
-DATA all8x33<>+24(SB)/8, $0x3333333333333333
-DATA all8x33<>+32(SB)/8, $0x3333333333333333
-DATA all8x33<>+40(SB)/8, $0x3333333333333333
-DATA all8x33<>+48(SB)/8, $0x3333333333333333
-DATA all8x33<>+56(SB)/8, $0x3333333333333333
-GLOBL all8x33<>(SB), RODATA|NOPTR, $64
+DATA all64x1000000000000<>+0(SB)/8, $0x0001000000000000
+DATA all64x1000000000000<>+8(SB)/8, $0x0001000000000000
+DATA all64x1000000000000<>+16(SB)/8, $0x0001000000000000
+DATA all64x1000000000000<>+24(SB)/8, $0x0001000000000000
+DATA all64x1000000000000<>+32(SB)/8, $0x0001000000000000
+DATA all64x1000000000000<>+40(SB)/8, $0x0001000000000000
+DATA all64x1000000000000<>+48(SB)/8, $0x0001000000000000
+DATA all64x1000000000000<>+56(SB)/8, $0x0001000000000000
+GLOBL all64x1000000000000<>(SB), RODATA|NOPTR, $64
 
-DATA all8x3f<>+0(SB)/8, $0x3f3f3f3f3f3f3f3f
-DATA all8x3f<>+8(SB)/8, $0x3f3f3f3f3f3f3f3f
-DATA all8x3f<>+16(SB)/8, $0x3f3f3f3f3f3f3f3f
-DATA all8x3f<>+24(SB)/8, $0x3f3f3f3f3f3f3f3f
-DATA all8x3f<>+32(SB)/8, $0x3f3f3f3f3f3f3f3f
-DATA all8x3f<>+40(SB)/8, $0x3f3f3f3f3f3f3f3f
-DATA all8x3f<>+48(SB)/8, $0x3f3f3f3f3f3f3f3f
-DATA all8x3f<>+56(SB)/8, $0x3f3f3f3f3f3f3f3f
-GLOBL all8x3f<>(SB), RODATA|NOPTR, $64
+DATA all64x10101010100<>+0(SB)/8, $0x0000010101010100
+DATA all64x10101010100<>+8(SB)/8, $0x0000010101010100
+DATA all64x10101010100<>+16(SB)/8, $0x0000010101010100
+DATA all64x10101010100<>+24(SB)/8, $0x0000010101010100
+DATA all64x10101010100<>+32(SB)/8, $0x0000010101010100
+DATA all64x10101010100<>+40(SB)/8, $0x0000010101010100
+DATA all64x10101010100<>+48(SB)/8, $0x0000010101010100
+DATA all64x10101010100<>+56(SB)/8, $0x0000010101010100
+GLOBL all64x10101010100<>(SB), RODATA|NOPTR, $64
 
-DATA all8x43<>+0(SB)/8, $0x4343434343434343
-DATA all8x43<>+8(SB)/8, $0x4343434343434343
-DATA all8x43<>+16(SB)/8, $0x4343434343434343
-DATA all8x43<>+24(SB)/8, $0x4343434343434343
-DATA all8x43<>+32(SB)/8, $0x4343434343434343
-DATA all8x43<>+40(SB)/8, $0x4343434343434343
-DATA all8x43<>+48(SB)/8, $0x4343434343434343
-DATA all8x43<>+56(SB)/8, $0x4343434343434343
-GLOBL all8x43<>(SB), RODATA|NOPTR, $64
+DATA all64x10101010101<>+0(SB)/8, $0x0000010101010101
+DATA all64x10101010101<>+8(SB)/8, $0x0000010101010101
+DATA all64x10101010101<>+16(SB)/8, $0x0000010101010101
+DATA all64x10101010101<>+24(SB)/8, $0x0000010101010101
+DATA all64x10101010101<>+32(SB)/8, $0x0000010101010101
+DATA all64x10101010101<>+40(SB)/8, $0x0000010101010101
+DATA all64x10101010101<>+48(SB)/8, $0x0000010101010101
+DATA all64x10101010101<>+56(SB)/8, $0x0000010101010101
+GLOBL all64x10101010101<>(SB), RODATA|NOPTR, $64
 
-DATA all8x44<>+0(SB)/8, $0x4444444444444444
-DATA all8x44<>+8(SB)/8, $0x4444444444444444
-DATA all8x44<>+16(SB)/8, $0x4444444444444444
-DATA all8x44<>+24(SB)/8, $0x4444444444444444
-DATA all8x44<>+32(SB)/8, $0x4444444444444444
-DATA all8x44<>+40(SB)/8, $0x4444444444444444
-DATA all8x44<>+48(SB)/8, $0x4444444444444444
-DATA all8x44<>+56(SB)/8, $0x4444444444444444
-GLOBL all8x44<>(SB), RODATA|NOPTR, $64
+DATA all64x101010101010101<>+0(SB)/8, $0x0101010101010101
+DATA all64x101010101010101<>+8(SB)/8, $0x0101010101010101
+DATA all64x101010101010101<>+16(SB)/8, $0x0101010101010101
+DATA all64x101010101010101<>+24(SB)/8, $0x0101010101010101
+DATA all64x101010101010101<>+32(SB)/8, $0x0101010101010101
+DATA all64x101010101010101<>+40(SB)/8, $0x0101010101010101
+DATA all64x101010101010101<>+48(SB)/8, $0x0101010101010101
+DATA all64x101010101010101<>+56(SB)/8, $0x0101010101010101
+GLOBL all64x101010101010101<>(SB), RODATA|NOPTR, $64
 
-DATA all8x80<>+0(SB)/8, $0x8080808080808080
-DATA all8x80<>+8(SB)/8, $0x8080808080808080
-DATA all8x80<>+16(SB)/8, $0x8080808080808080
-DATA all8x80<>+24(SB)/8, $0x8080808080808080
-DATA all8x80<>+32(SB)/8, $0x8080808080808080
-DATA all8x80<>+40(SB)/8, $0x8080808080808080
-DATA all8x80<>+48(SB)/8, $0x8080808080808080
-DATA all8x80<>+56(SB)/8, $0x8080808080808080
-GLOBL all8x80<>(SB), RODATA|NOPTR, $64
+DATA all64x111111<>+0(SB)/8, $0x0000000000111111
+DATA all64x111111<>+8(SB)/8, $0x0000000000111111
+DATA all64x111111<>+16(SB)/8, $0x0000000000111111
+DATA all64x111111<>+24(SB)/8, $0x0000000000111111
+DATA all64x111111<>+32(SB)/8, $0x0000000000111111
+DATA all64x111111<>+40(SB)/8, $0x0000000000111111
+DATA all64x111111<>+48(SB)/8, $0x0000000000111111
+DATA all64x111111<>+56(SB)/8, $0x0000000000111111
+GLOBL all64x111111<>(SB), RODATA|NOPTR, $64
 
-DATA all8x86<>+0(SB)/8, $0x8686868686868686
-DATA all8x86<>+8(SB)/8, $0x8686868686868686
-DATA all8x86<>+16(SB)/8, $0x8686868686868686
-DATA all8x86<>+24(SB)/8, $0x8686868686868686
-DATA all8x86<>+32(SB)/8, $0x8686868686868686
-DATA all8x86<>+40(SB)/8, $0x8686868686868686
-DATA all8x86<>+48(SB)/8, $0x8686868686868686
-DATA all8x86<>+56(SB)/8, $0x8686868686868686
-GLOBL all8x86<>(SB), RODATA|NOPTR, $64
+DATA all64x1f<>+0(SB)/8, $0x000000000000001f
+DATA all64x1f<>+8(SB)/8, $0x000000000000001f
+DATA all64x1f<>+16(SB)/8, $0x000000000000001f
+DATA all64x1f<>+24(SB)/8, $0x000000000000001f
+DATA all64x1f<>+32(SB)/8, $0x000000000000001f
+DATA all64x1f<>+40(SB)/8, $0x000000000000001f
+DATA all64x1f<>+48(SB)/8, $0x000000000000001f
+DATA all64x1f<>+56(SB)/8, $0x000000000000001f
+GLOBL all64x1f<>(SB), RODATA|NOPTR, $64
 
-DATA byteOfTerm<>+0(SB)/8, $0x0101010100000000
-DATA byteOfTerm<>+8(SB)/8, $0x0303030302020202
-DATA byteOfTerm<>+16(SB)/8, $0x0505050504040404
-DATA byteOfTerm<>+24(SB)/8, $0x0707070706060606
-DATA byteOfTerm<>+32(SB)/8, $0x0909090908080808
-DATA byteOfTerm<>+40(SB)/8, $0x0b0b0b0b0a0a0a0a
-DATA byteOfTerm<>+48(SB)/8, $0x0d0d0d0d0c0c0c0c
-DATA byteOfTerm<>+56(SB)/8, $0x0f0f0f0f0e0e0e0e
-GLOBL byteOfTerm<>(SB), RODATA|NOPTR, $64
+DATA all64x2f<>+0(SB)/8, $0x000000000000002f
+DATA all64x2f<>+8(SB)/8, $0x000000000000002f
+DATA all64x2f<>+16(SB)/8, $0x000000000000002f
+DATA all64x2f<>+24(SB)/8, $0x000000000000002f
+DATA all64x2f<>+32(SB)/8, $0x000000000000002f
+DATA all64x2f<>+40(SB)/8, $0x000000000000002f
+DATA all64x2f<>+48(SB)/8, $0x000000000000002f
+DATA all64x2f<>+56(SB)/8, $0x000000000000002f
+GLOBL all64x2f<>(SB), RODATA|NOPTR, $64
 
-DATA elementOfByte32<>+0(SB)/8, $0x0101010100000000
-DATA elementOfByte32<>+8(SB)/8, $0x0303030302020202
-DATA elementOfByte32<>+16(SB)/8, $0x0101010100000000
-DATA elementOfByte32<>+24(SB)/8, $0x0303030302020202
-DATA elementOfByte32<>+32(SB)/8, $0x0101010100000000
-DATA elementOfByte32<>+40(SB)/8, $0x0303030302020202
-DATA elementOfByte32<>+48(SB)/8, $0x0101010100000000
-DATA elementOfByte32<>+56(SB)/8, $0x0303030302020202
-GLOBL elementOfByte32<>(SB), RODATA|NOPTR, $64
+DATA all64x3<>+0(SB)/8, $0x0000000000000003
+DATA all64x3<>+8(SB)/8, $0x0000000000000003
+DATA all64x3<>+16(SB)/8, $0x0000000000000003
+DATA all64x3<>+24(SB)/8, $0x0000000000000003
+DATA all64x3<>+32(SB)/8, $0x0000000000000003
+DATA all64x3<>+40(SB)/8, $0x0000000000000003
+DATA all64x3<>+48(SB)/8, $0x0000000000000003
+DATA all64x3<>+56(SB)/8, $0x0000000000000003
+GLOBL all64x3<>(SB), RODATA|NOPTR, $64
 
-DATA elementOfByte64<>+0(SB)/8, $0x0000000000000000
-DATA elementOfByte64<>+8(SB)/8, $0x0101010101010101
-DATA elementOfByte64<>+16(SB)/8, $0x0000000000000000
-DATA elementOfByte64<>+24(SB)/8, $0x0101010101010101
-DATA elementOfByte64<>+32(SB)/8, $0x0000000000000000
-DATA elementOfByte64<>+40(SB)/8, $0x0101010101010101
-DATA elementOfByte64<>+48(SB)/8, $0x0000000000000000
-DATA elementOfByte64<>+56(SB)/8, $0x0101010101010101
-GLOBL elementOfByte64<>(SB), RODATA|NOPTR, $64
+DATA all64x30<>+0(SB)/8, $0x0000000000000030
+DATA all64x30<>+8(SB)/8, $0x0000000000000030
+DATA all64x30<>+16(SB)/8, $0x0000000000000030
+DATA all64x30<>+24(SB)/8, $0x0000000000000030
+DATA all64x30<>+32(SB)/8, $0x0000000000000030
+DATA all64x30<>+40(SB)/8, $0x0000000000000030
+DATA all64x30<>+48(SB)/8, $0x0000000000000030
+DATA all64x30<>+56(SB)/8, $0x0000000000000030
+GLOBL all64x30<>(SB), RODATA|NOPTR, $64
 
-DATA elementOfTerm32<>+0(SB)/8, $0x0000000000000000
-DATA elementOfTerm32<>+8(SB)/8, $0x0000000000000000
-DATA elementOfTerm32<>+16(SB)/8, $0x0101010101010101
-DATA elementOfTerm32<>+24(SB)/8, $0x0101010101010101
-DATA elementOfTerm32<>+32(SB)/8, $0x0202020202020202
-DATA elementOfTerm32<>+40(SB)/8, $0x0202020202020202
-DATA elementOfTerm32<>+48(SB)/8, $0x0303030303030303
-DATA elementOfTerm32<>+56(SB)/8, $0x0303030303030303
-GLOBL elementOfTerm32<>(SB), RODATA|NOPTR, $64
+DATA all64x30303030303<>+0(SB)/8, $0x0000030303030303
+DATA all64x30303030303<>+8(SB)/8, $0x0000030303030303
+DATA all64x30303030303<>+16(SB)/8, $0x0000030303030303
+DATA all64x30303030303<>+24(SB)/8, $0x0000030303030303
+DATA all64x30303030303<>+32(SB)/8, $0x0000030303030303
+DATA all64x30303030303<>+40(SB)/8, $0x0000030303030303
+DATA all64x30303030303<>+48(SB)/8, $0x0000030303030303
+DATA all64x30303030303<>+56(SB)/8, $0x0000030303030303
+GLOBL all64x30303030303<>(SB), RODATA|NOPTR, $64
 
-DATA elementOfTerm64<>+0(SB)/8, $0x0000000000000000
-DATA elementOfTerm64<>+8(SB)/8, $0x0000000000000000
-DATA elementOfTerm64<>+16(SB)/8, $0x0000000000000000
-DATA elementOfTerm64<>+24(SB)/8, $0x0000000000000000
-DATA elementOfTerm64<>+32(SB)/8, $0x0101010101010101
-DATA elementOfTerm64<>+40(SB)/8, $0x0101010101010101
-DATA elementOfTerm64<>+48(SB)/8, $0x0101010101010101
-DATA elementOfTerm64<>+56(SB)/8, $0x0101010101010101
-GLOBL elementOfTerm64<>(SB), RODATA|NOPTR, $64
+DATA all64x38<>+0(SB)/8, $0x0000000000000038
+DATA all64x38<>+8(SB)/8, $0x0000000000000038
+DATA all64x38<>+16(SB)/8, $0x0000000000000038
+DATA all64x38<>+24(SB)/8, $0x0000000000000038
+DATA all64x38<>+32(SB)/8, $0x0000000000000038
+DATA all64x38<>+40(SB)/8, $0x0000000000000038
+DATA all64x38<>+48(SB)/8, $0x0000000000000038
+DATA all64x38<>+56(SB)/8, $0x0000000000000038
+GLOBL all64x38<>(SB), RODATA|NOPTR, $64
 
-DATA highBitOfTerm<>+0(SB)/8, $0x8020080280200802
-DATA highBitOfTerm<>+8(SB)/8, $0x8020080280200802
-DATA highBitOfTerm<>+16(SB)/8, $0x8020080280200802
-DATA highBitOfTerm<>+24(SB)/8, $0x8020080280200802
-DATA highBitOfTerm<>+32(SB)/8, $0x8020080280200802
-DATA highBitOfTerm<>+40(SB)/8, $0x8020080280200802
-DATA highBitOfTerm<>+48(SB)/8, $0x8020080280200802
-DATA highBitOfTerm<>+56(SB)/8, $0x8020080280200802
-GLOBL highBitOfTerm<>(SB), RODATA|NOPTR, $64
+DATA all64x3d203d203d203d2<>+0(SB)/8, $0x03d203d203d203d2
+DATA all64x3d203d203d203d2<>+8(SB)/8, $0x03d203d203d203d2
+DATA all64x3d203d203d203d2<>+16(SB)/8, $0x03d203d203d203d2
+DATA all64x3d203d203d203d2<>+24(SB)/8, $0x03d203d203d203d2
+DATA all64x3d203d203d203d2<>+32(SB)/8, $0x03d203d203d203d2
+DATA all64x3d203d203d203d2<>+40(SB)/8, $0x03d203d203d203d2
+DATA all64x3d203d203d203d2<>+48(SB)/8, $0x03d203d203d203d2
+DATA all64x3d203d203d203d2<>+56(SB)/8, $0x03d203d203d203d2
+GLOBL all64x3d203d203d203d2<>(SB), RODATA|NOPTR, $64
+
+DATA all64x3f<>+0(SB)/8, $0x000000000000003f
+DATA all64x3f<>+8(SB)/8, $0x000000000000003f
+DATA all64x3f<>+16(SB)/8, $0x000000000000003f
+DATA all64x3f<>+24(SB)/8, $0x000000000000003f
+DATA all64x3f<>+32(SB)/8, $0x000000000000003f
+DATA all64x3f<>+40(SB)/8, $0x000000000000003f
+DATA all64x3f<>+48(SB)/8, $0x000000000000003f
+DATA all64x3f<>+56(SB)/8, $0x000000000000003f
+GLOBL all64x3f<>(SB), RODATA|NOPTR, $64
+
+DATA all64x43004300430043<>+0(SB)/8, $0x0043004300430043
+DATA all64x43004300430043<>+8(SB)/8, $0x0043004300430043
+DATA all64x43004300430043<>+16(SB)/8, $0x0043004300430043
+DATA all64x43004300430043<>+24(SB)/8, $0x0043004300430043
+DATA all64x43004300430043<>+32(SB)/8, $0x0043004300430043
+DATA all64x43004300430043<>+40(SB)/8, $0x0043004300430043
+DATA all64x43004300430043<>+48(SB)/8, $0x0043004300430043
+DATA all64x43004300430043<>+56(SB)/8, $0x0043004300430043
+GLOBL all64x43004300430043<>(SB), RODATA|NOPTR, $64
+
+DATA all64x777777<>+0(SB)/8, $0x0000000000777777
+DATA all64x777777<>+8(SB)/8, $0x0000000000777777
+DATA all64x777777<>+16(SB)/8, $0x0000000000777777
+DATA all64x777777<>+24(SB)/8, $0x0000000000777777
+DATA all64x777777<>+32(SB)/8, $0x0000000000777777
+DATA all64x777777<>+40(SB)/8, $0x0000000000777777
+DATA all64x777777<>+48(SB)/8, $0x0000000000777777
+DATA all64x777777<>+56(SB)/8, $0x0000000000777777
+GLOBL all64x777777<>(SB), RODATA|NOPTR, $64
+
+DATA all64x7fffffff<>+0(SB)/8, $0x000000007fffffff
+DATA all64x7fffffff<>+8(SB)/8, $0x000000007fffffff
+DATA all64x7fffffff<>+16(SB)/8, $0x000000007fffffff
+DATA all64x7fffffff<>+24(SB)/8, $0x000000007fffffff
+DATA all64x7fffffff<>+32(SB)/8, $0x000000007fffffff
+DATA all64x7fffffff<>+40(SB)/8, $0x000000007fffffff
+DATA all64x7fffffff<>+48(SB)/8, $0x000000007fffffff
+DATA all64x7fffffff<>+56(SB)/8, $0x000000007fffffff
+GLOBL all64x7fffffff<>(SB), RODATA|NOPTR, $64
+
+DATA all64xffffffff<>+0(SB)/8, $0x00000000ffffffff
+DATA all64xffffffff<>+8(SB)/8, $0x00000000ffffffff
+DATA all64xffffffff<>+16(SB)/8, $0x00000000ffffffff
+DATA all64xffffffff<>+24(SB)/8, $0x00000000ffffffff
+DATA all64xffffffff<>+32(SB)/8, $0x00000000ffffffff
+DATA all64xffffffff<>+40(SB)/8, $0x00000000ffffffff
+DATA all64xffffffff<>+48(SB)/8, $0x00000000ffffffff
+DATA all64xffffffff<>+56(SB)/8, $0x00000000ffffffff
+GLOBL all64xffffffff<>(SB), RODATA|NOPTR, $64
+
+DATA all64xffffffffffff<>+0(SB)/8, $0x0000ffffffffffff
+DATA all64xffffffffffff<>+8(SB)/8, $0x0000ffffffffffff
+DATA all64xffffffffffff<>+16(SB)/8, $0x0000ffffffffffff
+DATA all64xffffffffffff<>+24(SB)/8, $0x0000ffffffffffff
+DATA all64xffffffffffff<>+32(SB)/8, $0x0000ffffffffffff
+DATA all64xffffffffffff<>+40(SB)/8, $0x0000ffffffffffff
+DATA all64xffffffffffff<>+48(SB)/8, $0x0000ffffffffffff
+DATA all64xffffffffffff<>+56(SB)/8, $0x0000ffffffffffff
+GLOBL all64xffffffffffff<>(SB), RODATA|NOPTR, $64
+
+DATA evenWords<>+0(SB)/8, $0x0000000200000000
+DATA evenWords<>+8(SB)/8, $0x0000000600000004
+DATA evenWords<>+16(SB)/8, $0x0000000a00000008
+DATA evenWords<>+24(SB)/8, $0x0000000e0000000c
+DATA evenWords<>+32(SB)/8, $0x0000001200000010
+DATA evenWords<>+40(SB)/8, $0x0000001600000014
+DATA evenWords<>+48(SB)/8, $0x0000001a00000018
+DATA evenWords<>+56(SB)/8, $0x0000001e0000001c
+GLOBL evenWords<>(SB), RODATA|NOPTR, $64
 
 DATA laneToTop<>+0(SB)/8, $0x0000001e0000001f
 DATA laneToTop<>+8(SB)/8, $0x0000001c0000001d
@@ -5846,16 +4559,6 @@ DATA laneToTop<>+48(SB)/8, $0x0000001200000013
 DATA laneToTop<>+56(SB)/8, $0x0000001000000011
 GLOBL laneToTop<>(SB), RODATA|NOPTR, $64
 
-DATA lowBitOfTerm<>+0(SB)/8, $0x4010040140100401
-DATA lowBitOfTerm<>+8(SB)/8, $0x4010040140100401
-DATA lowBitOfTerm<>+16(SB)/8, $0x4010040140100401
-DATA lowBitOfTerm<>+24(SB)/8, $0x4010040140100401
-DATA lowBitOfTerm<>+32(SB)/8, $0x4010040140100401
-DATA lowBitOfTerm<>+40(SB)/8, $0x4010040140100401
-DATA lowBitOfTerm<>+48(SB)/8, $0x4010040140100401
-DATA lowBitOfTerm<>+56(SB)/8, $0x4010040140100401
-GLOBL lowBitOfTerm<>(SB), RODATA|NOPTR, $64
-
 DATA oddWordMask<>+0(SB)/8, $0xaaaaaaaaaaaaaaaa
 DATA oddWordMask<>+8(SB)/8, $0xaaaaaaaaaaaaaaaa
 DATA oddWordMask<>+16(SB)/8, $0xaaaaaaaaaaaaaaaa
@@ -5865,16 +4568,6 @@ DATA oddWordMask<>+40(SB)/8, $0xaaaaaaaaaaaaaaaa
 DATA oddWordMask<>+48(SB)/8, $0xaaaaaaaaaaaaaaaa
 DATA oddWordMask<>+56(SB)/8, $0xaaaaaaaaaaaaaaaa
 GLOBL oddWordMask<>(SB), RODATA|NOPTR, $64
-
-DATA placeInLane<>+0(SB)/8, $0x0706050403020100
-DATA placeInLane<>+8(SB)/8, $0x0f0e0d0c0b0a0908
-DATA placeInLane<>+16(SB)/8, $0x0706050403020100
-DATA placeInLane<>+24(SB)/8, $0x0f0e0d0c0b0a0908
-DATA placeInLane<>+32(SB)/8, $0x0706050403020100
-DATA placeInLane<>+40(SB)/8, $0x0f0e0d0c0b0a0908
-DATA placeInLane<>+48(SB)/8, $0x0706050403020100
-DATA placeInLane<>+56(SB)/8, $0x0f0e0d0c0b0a0908
-GLOBL placeInLane<>(SB), RODATA|NOPTR, $64
 
 DATA twoOnes<>+0(SB)/8, $0x0101010101010101
 DATA twoOnes<>+8(SB)/8, $0x0101010101010101

@@ -95,7 +95,7 @@ func TestPathsAgreeWithinBounds(t *testing.T) {
 func TestShortOperandPanics(t *testing.T) {
 	const n = 64
 	full, short := make([]uint32, n*n), make([]uint32, n-1)
-	terms, whole := make([]byte, bitCount[uint32](n)), NarrowOperand{full, full}
+	ladders, whole := make([]uint64, Groups(n)*ladderWords), NarrowOperand{full, full}
 	onEveryPath(t, func(t *testing.T) {
 		for name, run := range map[string]func(){
 			"Add":             func() { Add(full[:n], full, short) },
@@ -104,7 +104,7 @@ func TestShortOperandPanics(t *testing.T) {
 			"Filter":          func() { Filter(full[:Lanes], full, short, n-Lanes, full[:2], 0) },
 			"negative stride": func() { Filter(full[:Lanes], full, full, -1, full[:2], 0) },
 			"MatMulAdd":       func() { MatMulAdd(Dense(short, 2, 32), Dense(full, 2, 2), Dense(full, 2, 32)) },
-			"ShareBits":       func() { ShareBits(terms[1:], terms, full[:n]) },
+			"ShortOrders":     func() { ShortOrders(make([]Order, n), full, ladders[1:]) },
 		} {
 			func() {
 				defer func() {

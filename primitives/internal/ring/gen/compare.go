@@ -1,213 +1,131 @@
 package main
 
 import (
+	"fmt"
+
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 )
 
+// These mirror package ring. Sizes are in bytes, and the kernels work on 64-bit words.
 const (
-	runBytes    = runTerms / 4 // of words
-	bitsPerTerm = 3
+	planeBytes  = 8 * lanes
+	ladderBytes = 4 * planeBytes
+	eachPlace   = 0x01_01_01_01_01_01
+	eachFactor  = 0x11_11_11
+	topAt       = 48
+	productsAt  = 40
 )
 
-// elements emits operations on the words behind a run.
-type elements struct {
-	terms
-	size                        int
-	belowTop, byteOf, low, high run
+// all is a constant in every 64-bit word.
+func all(value uint64) Mem {
+	return wordTable(fmt.Sprintf("all64x%x", value), 8, func(int) uint64 { return value })
 }
 
-func (v isa) elements(size int) elements {
-	t := v.terms()
-	return elements{
-		terms: t, size: size,
-		belowTop: t.splatWords(size, 1<<(8*size-1)-1),
-		byteOf:   t.constant(table("byteOfTerm", func(i int) byte { return byte(i / 4) })),
-		low:      t.constant(table("lowBitOfTerm", func(i int) byte { return 1 << (i % 4 * 2) })),
-		high:     t.constant(table("highBitOfTerm", func(i int) byte { return 2 << (i % 4 * 2) })),
+func (v isa) left(x Op, count int) Op { return v.shift(VPSLLQ, x, count) }
+
+func (v isa) right(x Op, count int) Op { return v.shift(VPSRLQ, x, count) }
+
+// field returns x >> count & mask.
+func (v isa) field(x Op, count int, mask uint64) Op {
+	if count > 0 {
+		x = v.right(x, count)
 	}
+	return v.and(x, all(mask))
 }
 
-// perRun returns how many elements of size bytes a run has.
-func perRun(size int) int { return runBytes / size }
+// doubled returns 3·x, for bits that have a clear one above them.
+func (v isa) doubled(x Op) Op { return v.or(x, v.left(x, 1)) }
 
-// read returns the words without their top bits, in every 16 bytes.
-func (e elements) read(m Mem) run {
-	broadcast := e.v.pick(func(o ...Op) { VBROADCASTI128(o[0], o[1]) }, VBROADCASTI32X4)
-	return e.and(run{e.v.emit(broadcast, m)}, e.belowTop)
+func (v isa) climb(ladder Mem, y Op, step int) (order Op) {
+	for digit, at := range []int{0, 5, 10, 15, 20, 26} {
+		var rungs, value Op
+		if digit < 4 {
+			rungs, value = v.field(ladder.Offset(digit/2*planeBytes), digit%2*32, 1<<32-1), v.field(y, at, 31)
+		} else {
+			rungs, value = ladder.Offset((digit-2)*planeBytes), v.field(y, at, 63)
+		}
+		if pair := v.field(v.op(VPSRLVQ, rungs, value), 0, 3); digit == 0 {
+			order = pair
+		} else {
+			order = v.or(order, v.left(pair, digit*step))
+		}
+	}
+	return order
 }
 
-// places returns, for choose, the two bits of the words at each term's place.
-func (e elements) places(words run) (low, high run) {
-	bytes := e.op(VPSHUFB, words, e.byteOf)
-	return e.hasBit(bytes, e.low), e.hasBit(bytes, e.high)
+func (v isa) topOf(spare Op) Op { return v.field(spare, 63-topAt, 1<<topAt) }
+
+func (v isa) unpack(products Op) Op {
+	return v.field(v.or(products, v.left(products, 20)), 0, 3*eachPlace)
 }
 
-func shareBits(size int) {
-	kernel(sized("shareBits", size), "(dst, free, r *byte, n int)", func(v isa) {
-		dst, free, r := pointer("dst"), pointer("free"), pointer("r")
-		e := v.elements(size)
-		one, zero := e.splat(prime+1), e.once
-		repeat(integer("n"), perRun(size), func() {
-			low, high := e.places(e.read(r))
-			odd := e.choose(low, one, zero)
-			for _, byHigh := range [bitsPerTerm][2]run{{one, odd}, {one, zero}, {odd, zero}} {
-				e.store(dst, e.reduce(e.op(VPSUBB, e.choose(high, byHigh[0], byHigh[1]), e.at(free))))
-				advance(runTerms, dst, free)
+func orders() {
+	kernel("shortOrders", "(dst, y, ladders *byte, n int)", func(v isa) {
+		dst, y, ladders := pointer("dst"), pointer("y"), pointer("ladders")
+		repeat(integer("n"), lanes, func() {
+			for _, at := range v.offsets(planeBytes) {
+				order := v.climb(ladders.Offset(at), v.field(v.emit(VPMOVZXDQ, y.Offset(at/2)), 0, 1<<31-1), 8)
+				v.store(dst.Offset(at), v.or(order, v.topOf(ladders.Offset(at+3*planeBytes))))
 			}
-			advance(runBytes, r)
+			advance(planeBytes, dst)
+			advance(planeBytes/2, y)
+			advance(ladderBytes, ladders)
+		})
+	})
+	kernel("longOrders", "(dst, factors, y, ladders *byte, n int)", func(v isa) {
+		dst, factors, y, ladders := pointer("dst"), pointer("factors"), pointer("y"), pointer("ladders")
+		repeat(integer("n"), lanes, func() {
+			for _, at := range v.offsets(planeBytes) {
+				word, high := v.load(y.Offset(at)), ladders.Offset(at+ladderBytes)
+				digits := v.or(v.climb(ladders.Offset(at), word, 4), v.left(v.climb(high, v.field(word, 32, 1<<31-1), 4), 24))
+				larger, spare := v.field(digits, 5, eachPlace), v.load(high.Offset(3*planeBytes))
+				spread := v.or(v.field(digits, 0, 3*eachPlace), v.left(v.xor(v.field(digits, 4, eachPlace), larger), 2))
+				v.storeLow(factors.Offset(at/2), v.field(v.or(spread, v.right(spread, 20)), 0, 7*eachFactor))
+				v.store(dst.Offset(at), v.or(v.xor(v.doubled(larger), v.unpack(v.right(spare, productsAt))), v.topOf(spare)))
+			}
+			advance(planeBytes, dst, y)
+			advance(planeBytes/2, factors)
+			advance(2*ladderBytes, ladders)
 		})
 	})
 }
 
-func anyZero(size int) {
-	kernel(sized("anyZero", size), "(dst, a, b *byte, n int)", func(v isa) {
-		dst, a, b := pointer("dst"), pointer("a"), pointer("b")
-		t := v.terms()
-		repeat(integer("n"), perRun(size), func() {
-			zeros := t.zeros(t.reduce(t.op(VPADDB, t.at(a), t.at(b))))
-			for i := range perRun(size) {
-				if size == 4 {
-					TESTW(zeros.As16(), zeros.As16())
-				} else {
-					TESTL(zeros.As32(), zeros.As32())
-				}
-				SETNE(dst.Offset(i))
-				SHRQ(U8(runTerms/perRun(size)), zeros)
+func merge() {
+	kernel("merge", "(orders, opened, masks *byte, n int, public uint64)", func(v isa) {
+		orders, opened, masks, public := pointer("orders"), pointer("opened"), pointer("masks"), v.spread(8, integer("public"))
+		and := func(x, y Op) Op { return v.and(v.doubled(v.field(x, 2, eachFactor)), y) }
+		repeat(integer("n"), lanes, func() {
+			for _, at := range v.offsets(planeBytes) {
+				e, mask := v.emit(VPMOVZXDQ, opened.Offset(at/2)), v.emit(VPMOVZXDQ, masks.Offset(at/2))
+				products := v.xor(and(e, v.xor(mask, v.and(e, public))), and(mask, e))
+				v.store(orders.Offset(at), v.xor(v.unpack(products), orders.Offset(at)))
 			}
-			advance(perRun(size), dst)
-			advance(runTerms, a, b)
+			advance(planeBytes, orders)
+			advance(planeBytes/2, opened, masks)
 		})
 	})
 }
 
-// blind works in two passes over a few runs. In one pass each run would be a
-// chain of dependent instructions too long for the processor to overlap.
-func blind(size int) {
-	const runsAtOnce = 8
-	kernel(sized("blind", size), "(dst, bits, y, turn, scale, pad *byte, n int, first bool)", func(v isa) {
-		dst, bits, y, n := pointer("dst"), pointer("bits"), pointer("y"), integer("n")
-		turn, scale, pad := pointer("turn"), pointer("scale"), pointer("pad")
-		room := cursor(AllocLocal((runsAtOnce + 1) * runTerms).Offset(runTerms - 1))
-		ANDQ(I8(-runTerms), room.Base)
-		byRole(func(first bool) {
-			b := v.blinder(size, first)
-			for _, runs := range []int{runsAtOnce, 1} {
-				pass := func(body func(plain Mem, turns run)) {
-					plain, turn, left := cursor(room), cursor(turn), GP64()
-					MOVQ(U32(runs), left)
-					repeat(left, 1, func() {
-						body(plain, b.readTurns(turn))
-						advance(runTerms, plain)
-						advance(perRun(size), turn)
-					})
-				}
-				repeat(n, runs*perRun(size), func() {
-					pass(func(plain Mem, turns run) {
-						b.store(plain, b.compare(bits, y, turns))
-						advance(bitsPerTerm*runTerms, bits)
-						advance(runBytes, y)
-					})
-					pass(func(plain Mem, turns run) {
-						b.store(dst, b.mask(b.rotate(b.at(plain), b.op(VPSHUFB, turns, b.elementOfTerm)), b.at(scale), b.at(pad)))
-						advance(runTerms, dst, scale, pad)
-					})
-					advance(runs*perRun(size), turn)
-				})
+func terms() {
+	kernel("terms", "(orders, coins, rotations *byte, n int, public uint64)", func(v isa) {
+		orders, coins, rotations, public := pointer("orders"), pointer("coins"), pointer("rotations"), v.spread(8, integer("public"))
+		repeat(integer("n"), lanes, func() {
+			for _, at := range v.offsets(planeBytes) {
+				o, coin := v.load(orders.Offset(at)), v.emit(VPMOVZXBQ, coins.Offset(at/8))
+				notLarger := v.field(v.xor(v.right(o, 1), public), 0, eachPlace)
+				differs := v.xor(v.field(o, 0, eachPlace), notLarger)
+				turned := v.op(VPSUBQ, v.zero(), v.field(coin, 0, 1))
+				undecided := v.xor(notLarger, v.and(turned, v.or(v.field(differs, 0, eachPlace-1), v.field(public, 0, 1))))
+				above := v.or(v.right(differs, 7), v.right(differs, 14))
+				terms := v.or(v.or(undecided, above), v.or(v.right(above, 14), v.right(differs, 35)))
+				// 47/512 is close enough to 1/11 for a rotation below 66.
+				by := v.field(v.op(VPMULUDQ, v.emit(VPMOVZXBQ, rotations.Offset(at/8)), all(47)), 6, 7<<3)
+				rotated := v.or(v.op(VPSRLVQ, terms, by), v.op(VPSLLVQ, terms, v.op(VPSUBQ, all(topAt), by)))
+				v.store(orders.Offset(at), v.or(v.field(rotated, 0, 1<<topAt-1), v.field(o, 0, 1<<topAt)))
 			}
+			advance(planeBytes, orders)
+			advance(lanes, coins, rotations)
 		})
 	})
-}
-
-// blinder holds the constants of blind.
-type blinder struct {
-	elements
-	first                                bool
-	zero, one, public, primePlusPublic   run
-	elementOfTerm, elementOfByte, topBit run
-	placeInLane, sixBits, laneBit        run
-	padBase, inverse, primeWords         run
-}
-
-func (v isa) blinder(size int, first bool) blinder {
-	e := v.elements(size)
-	public, padBase := byte(0), byte(prime+1)
-	if first {
-		public, padBase = 1, 1
-	}
-	return blinder{
-		elements: e, first: first,
-		zero: e.splat(0), one: e.splat(1), public: e.splat(public), primePlusPublic: e.splat(prime + public),
-		elementOfTerm: e.constant(table(sized("elementOfTerm", size), func(i int) byte { return byte(i / (4 * size)) })),
-		elementOfByte: e.constant(table(sized("elementOfByte", size), func(i int) byte { return byte(i % runBytes / size) })),
-		topBit:        e.splat(128),
-		placeInLane:   e.constant(table("placeInLane", func(i int) byte { return byte(i % 16) })),
-		sixBits:       e.splat(63), laneBit: e.splat(16),
-		padBase: e.splat(padBase), inverse: e.splatWords(2, 1<<16/prime), primeWords: e.splatWords(2, prime),
-	}
-}
-
-// readTurns returns the run's Turns at the start of every 16 bytes.
-func (b blinder) readTurns(m Mem) run {
-	if b.size == 8 {
-		return run{b.v.emit(VPBROADCASTW, m)}
-	}
-	return run{b.v.emit(VPBROADCASTD, m)}
-}
-
-// compare returns the terms before they are rotated and masked.
-func (b blinder) compare(bits, y Mem, turns run) run {
-	minusTurned := b.shift(VPSRAD, b.op(VPSHUFB, turns, b.elementOfByte), 31)
-	lows, highs := b.places(b.op(words[b.size].sub, b.read(y), minusTurned))
-	var atLeast, greater run
-	for i, at := range b.v.offsets(runTerms) { // one part at a time, for want of registers
-		low, high := lows[i:i+1], highs[i:i+1]
-		one, two, three := run{bits.Offset(at)}, run{bits.Offset(at + runTerms)}, run{bits.Offset(at + 2*runTerms)}
-		atLeast = append(atLeast, b.choose(high, b.choose(low, three, two), b.choose(low, one, b.public))...)
-		greater = append(greater, b.choose(high, b.choose(low, b.zero, three), b.choose(low, two, one))...)
-	}
-	differs := b.reduce(b.op(VPADDB, b.op(VPSUBB, b.primePlusPublic, atLeast), greater))
-	turned := b.hasBit(b.op(VPSHUFB, turns, b.elementOfTerm), b.topBit)
-	undecided := b.choose(turned, atLeast, b.op(VPSUBB, b.primePlusPublic, greater))
-	rest := b.op(VPADDB, undecided, b.op(VPSUBB, b.once, differs))
-	return b.reduce(b.op(VPADDB, b.suffixSums(differs), rest))
-}
-
-// suffixSums adds to each term those above it in its element.
-func (b blinder) suffixSums(w run) run {
-	for distance := 1; distance < 16; distance *= 2 {
-		w = b.add(w, b.shift(fixed(VPSRLDQ), w, distance))
-	}
-	if b.size == 8 {
-		w = b.add(w, b.permute(b.op(VPSHUFB, w, b.zero), [4]int{1, none, 3, none}))
-	}
-	return w
-}
-
-// rotate stays in registers, as a load from a secret offset would show in the cache.
-func (b blinder) rotate(r, turns run) run {
-	from := b.and(b.op(VPADDB, turns, b.placeInLane), b.sixBits)
-	r = b.op(VPSHUFB, r, from)
-	if b.size == 8 {
-		r = b.choose(b.hasBit(from, b.laneBit), b.permute(r, [4]int{1, 0, 3, 2}), r)
-	}
-	return r
-}
-
-// mask returns x = r·(scale + 1) ± pad modulo prime. For x < 6499, the low 16
-// bits of (x + 1)·⌊2^16/prime⌋ are a fraction that, times prime, rounds down
-// to the remainder.
-func (b blinder) mask(r, scale, pad run) run {
-	var padPlusOne run
-	if b.first {
-		padPlusOne = b.op(VPADDB, pad, b.padBase)
-	} else {
-		padPlusOne = b.op(VPSUBB, b.padBase, pad)
-	}
-	factor := b.op(VPADDB, scale, b.one)
-	half := func(unpack instruction) run {
-		xPlusOne := b.op(VPMADDUBSW, b.op(unpack, r, padPlusOne), b.op(unpack, factor, b.one))
-		return b.op(VPMULHUW, b.op(VPMULLW, xPlusOne, b.inverse), b.primeWords)
-	}
-	return b.op(VPACKUSWB, half(VPUNPCKLBW), half(VPUNPCKHBW))
 }

@@ -40,3 +40,24 @@ func digits() {
 	Store(out.Base, ReturnIndex(0))
 	leave()
 }
+
+// blind uses that, for x < 6499, the low 16 bits of (x + 1)·⌊2^16/prime⌋ are a
+// fraction that, times prime, rounds down to the remainder of x.
+func blind() {
+	kernel("blind", "(terms, scale, pad *byte, n int)", func(v isa) {
+		terms, scale, pad := pointer("terms"), pointer("scale"), pointer("pad")
+		const eachHalfWord = 0x0001_0001_0001_0001
+		ones, inverse, modulus := v.load(all(0x0101*eachHalfWord)), all(1<<16/prime*eachHalfWord), all(prime*eachHalfWord)
+		repeat(integer("n"), digitBlock, func() {
+			for _, at := range v.offsets(digitBlock) {
+				term, factor, padPlusOne := v.load(terms.Offset(at)), v.op(VPADDB, ones, scale.Offset(at)), v.op(VPADDB, ones, pad.Offset(at))
+				half := func(unpack instruction) Op {
+					xPlusOne := v.op(VPMADDUBSW, v.op(unpack, term, padPlusOne), v.op(unpack, factor, ones))
+					return v.op(VPMULHUW, v.op(VPMULLW, xPlusOne, inverse), modulus)
+				}
+				v.store(terms.Offset(at), v.op(VPACKUSWB, half(VPUNPCKLBW), half(VPUNPCKHBW)))
+			}
+			advance(digitBlock, terms, scale, pad)
+		})
+	})
+}

@@ -75,6 +75,8 @@ func (v isa) shift(f instruction, x Op, count int) Op { return v.emit(f, U8(coun
 
 func (v isa) and(a, b Op) Op { return v.op(v.pick(fixed(VPAND), VPANDD), a, b) }
 
+func (v isa) or(a, b Op) Op { return v.op(v.pick(fixed(VPOR), VPORD), a, b) }
+
 func (v isa) xor(a, b Op) Op { return v.op(v.pick(fixed(VPXOR), VPXORD), a, b) }
 
 // unless returns x &^ mask.
