@@ -29,7 +29,8 @@ type usage struct {
 	unsaved bool
 }
 
-// at returns the count of a moment's day. The caller holds the lock.
+// at returns the count of a moment's day. Any change of day starts it again, or a clock
+// that once ran ahead would hold it for good. The caller holds the lock.
 func (u *usage) at(now time.Time) map[string]int64 {
 	if day := now.UTC().Format(time.DateOnly); day != u.count.Day {
 		u.count = dayUsage{day, map[string]int64{}}
@@ -76,8 +77,7 @@ func (s *Server) keepUsage() {
 	}
 }
 
-// saveUsage fails no request: the count holds in memory, and is saved again after
-// the next batch.
+// saveUsage fails no request: the count holds in memory until a save succeeds.
 func (s *Server) saveUsage() {
 	u := &s.usage
 	u.mu.Lock()
@@ -89,5 +89,8 @@ func (s *Server) saveUsage() {
 	}
 	if err := save(s.store, usageName, count); err != nil {
 		s.log.Warn("cannot save the clients' use today", "error", err)
+		u.mu.Lock()
+		defer u.mu.Unlock()
+		u.unsaved = true
 	}
 }

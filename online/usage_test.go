@@ -1,8 +1,11 @@
 package online
 
 import (
+	"log/slog"
 	"testing"
 	"time"
+
+	"github.com/cecilia-mpc/cecilia/store"
 )
 
 func TestUsageStartsAgainAtMidnightUTC(t *testing.T) {
@@ -15,5 +18,24 @@ func TestUsageStartsAgainAtMidnightUTC(t *testing.T) {
 	}
 	if spent := u.spent("lab", evening.Add(time.Second)); spent != 0 {
 		t.Errorf("a new day starts at %d", spent)
+	}
+}
+
+func TestUsageIsSavedOnceTheStoreWorksAgain(t *testing.T) {
+	dir, s := t.TempDir(), &Server{log: slog.New(slog.DiscardHandler)}
+	open := func() {
+		var err error
+		s.store, err = store.Open(dir, [32]byte{1})
+		check(t, err)
+	}
+	open()
+	check(t, s.store.Close())
+	s.usage.add("lab", 30, time.Now())
+	s.saveUsage()
+	open()
+	defer s.store.Close()
+	s.saveUsage()
+	if count, err := load[dayUsage](s.store, usageName); err != nil || count.Residues["lab"] != 30 {
+		t.Errorf("the store holds %+v (%v)", count, err)
 	}
 }
