@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 )
@@ -26,10 +27,16 @@ var mutants = []struct {
 	{"turning", "compare.go", "random.Fill(coins)", "for i := range n { coins[i] &^= 1 }", []string{"Views/MSB/helper", "Views/Short_MSB/helper", "Views/MOC/helper", "Views/EXP/helper"}},
 	{"rotating", "compare.go", "rotations := scales[len(terms):]", "clear(rotations)", []string{"Views/CMP/helper"}},
 	{"MUX's masks", "mux.go", "stream+uint64(from/muxBlock), 0)", "clear(random)", []string{"Views/MUX/helper"}},
+	{"a stream for each message of MSB", "compare.go", "uint64((start+from)/compareBlock))", "random = p.config.Common.Stream(stream)", []string{".*Afresh/MSB"}},
+	{"a stream for each message of MUX", "mux.go", "stream+uint64(from/muxBlock), 0)", "p.config.Common.Fill(random, stream, 0)", []string{".*Afresh/MUX"}},
+	{"a stream for each operation", "randomness.go", "p.commonStreams++", "p.commonStreams = 1", []string{".*Afresh/MSB", ".*Afresh/MUX"}},
 	{"the helper's sharing", "randomness.go", "expand(dst, p.config.Assist, p.assistStreams)", "clear(dst)", []string{"Views/MSB/proxy1"}},
 	{"the sharing of zero", "randomness.go", "expand(w, p.config.Common, p.commonStream())", "clear(w)", []string{"Views/Output/helper"}},
 	{"the orthogonal mask", "invsqrt_eigen.go", "qr.QTo(&m)", "m.Copy(mat.NewDense(2, 2, []float64{1, 0, 0, 1})); return m.RawMatrix().Data", []string{"HelperSeesNoEigenvectors"}},
 }
+
+// leak matches a test's report of one, and not a failure of another kind.
+var leak = regexp.MustCompile("standard deviations|confirm the true value|repeat another's randomness")
 
 func TestPrivacyTestsFailWithoutEachProtection(t *testing.T) {
 	if testing.Short() {
@@ -70,7 +77,7 @@ func TestPrivacyTestsFailWithoutEachProtection(t *testing.T) {
 			command := exec.CommandContext(t.Context(), binary, "-test.run", "^Test"+test)
 			command.Env = append(os.Environ(), "MUTANT="+m.name)
 			out, _ := command.CombinedOutput()
-			if !strings.Contains(string(out), "standard deviations") && !strings.Contains(string(out), "confirm the true value") {
+			if !leak.Match(out) {
 				t.Errorf("without %s, %s finds no leak:\n%s", m.name, test, out)
 			}
 		}

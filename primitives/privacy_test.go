@@ -201,6 +201,46 @@ func TestShareRatiosTellTheHelperNothing(t *testing.T) {
 	}
 }
 
+// TestMessagesToTheHelperAreBlindedAfresh gives MSB and MUX zeros, so that what the helper
+// finds in a message depends on the proxies' common randomness alone. The vectors take
+// many messages, and several cores.
+func TestMessagesToTheHelperAreBlindedAfresh(t *testing.T) {
+	const n, looked = 140_000, 128
+	for name, c := range map[string]struct {
+		run   func(p *mpc.Party, x mpc.Vector)
+		finds func(a, b []byte, i int) bool
+	}{
+		"MSB": {func(p *mpc.Party, x mpc.Vector) { p.MSB(x) }, func(a, b []byte, i int) (equal bool) {
+			for at := i * termBytes; at < i*termBytes+places; at++ {
+				equal = equal || a[at] == b[at]
+			}
+			return equal
+		}},
+		"MUX": {func(p *mpc.Party, x mpc.Vector) { p.Mux(x, x, x) }, func(a, _ []byte, i int) bool { return a[i] >= 128 }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			received := observe(t, "afresh", 0, func(s scene) []uint64 {
+				c.run(s.Party, zeros(s.Party, n, 0))
+				c.run(s.Party, zeros(s.Party, n, 0))
+				return nil
+			}).Received[mpc.Helper]
+			distinct := map[[looked]bool]bool{}
+			for m, message := range received[mpc.Proxy0] {
+				var found [looked]bool
+				for i := range found {
+					found[i] = c.finds(message, received[mpc.Proxy1][m], i)
+				}
+				distinct[found] = true
+			}
+			if messages := len(received[mpc.Proxy0]); messages < 4 {
+				t.Fatalf("only %d messages", messages)
+			} else if len(distinct) < messages {
+				t.Errorf("%d of %d messages repeat another's randomness", messages-len(distinct), messages)
+			}
+		})
+	}
+}
+
 // TestHelperSeesNoEigenvectors gives INVSQRT two matrices with one spectrum, which
 // is all that it is said to leak.
 func TestHelperSeesNoEigenvectors(t *testing.T) {

@@ -2,7 +2,7 @@ package ring
 
 import "encoding/binary"
 
-// Places is how many terms private compare has: as many as a number below Prime has bits.
+// Places is how many terms private compare has. A term has up to as many bits, and must stay below Prime.
 const Places = 6
 
 // A ladder stands for a 32-bit word, cut into digits of 5, 5, 5, 5, 6 and 6 bits from
@@ -11,8 +11,8 @@ const Places = 6
 // public one, digit by digit, with no messages.
 //
 // A group of ladders is four planes of Lanes words. A group of 64-bit words has two, the
-// low halves' first. A word's top bit is not compared, so the upper half of its last plane
-// is spare. It holds the products for [Merge], and the top bit.
+// low halves' first. A word's top bit is not compared, so its last plane has rungs only up
+// to 32. From bit productsAt it holds the products for [Merge], and then the top bit.
 const (
 	ladderWords = 4 * Lanes
 	lastPlane   = ladderWords - Lanes
@@ -34,7 +34,8 @@ const (
 
 // For 64-bit words a place is two digits. Either of its bits is that the higher digit is
 // larger, XOR that it is equal AND the lower digit's bit. The factors of these ANDs take
-// half a byte for each place: the lower digit's two bits, and then that of equality.
+// half a byte for each place: the lower digit's two bits, and then that of equality. The
+// places come in the order 0, 3, 1, 4, 2, 5, so that one shift by 20 packs or unpacks them.
 const eachFactor = 0x11_11_11
 
 // and multiplies x's bits of equality with y's lower digits.
@@ -118,7 +119,8 @@ const TermBytes = Places + 1
 //
 // A place's term has a bit for each higher place, set if the words differ there, and one
 // that is set unless its own place decides that the secret is larger. As these are XOR
-// shares, the two proxies' terms are equal at one place if it is larger, and else at none.
+// shares, the two proxies' terms are equal at one place if the secret is larger, and else
+// at none.
 //
 // A coin's lowest bit turns that the other way round. A rotation, which is below Prime−1,
 // moves the places round.

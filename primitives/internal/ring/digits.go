@@ -7,7 +7,7 @@ const Prime = 67
 const DigitBlock = 64
 
 // Digits turns uniform bytes into exactly uniform digits below base, which is
-// Prime or Prime−1. It works in place, block by block, drops about one block
+// Prime or Prime−1. It works in place, block by block, drops under three blocks
 // in a hundred, and returns how many bytes at the front of buf are digits.
 //
 // A block is 16 low halves and then 16 high halves of 32-bit fractions. Each
