@@ -4190,7 +4190,7 @@ TEXT ·digits(SB), $0-40
 	MOVQ         threshold+24(FP), DX
 	VMOVQ        DX, X1
 	VPBROADCASTD X1, Y1
-	VMOVDQU      twoOnes<>+0(SB), Y2
+	VMOVDQU      all64x101010101010101<>+0(SB), Y2
 	MOVQ         n+8(FP), DX
 	SUBQ         $0x40, DX
 	JL           done166
@@ -4568,16 +4568,6 @@ DATA oddWordMask<>+40(SB)/8, $0xaaaaaaaaaaaaaaaa
 DATA oddWordMask<>+48(SB)/8, $0xaaaaaaaaaaaaaaaa
 DATA oddWordMask<>+56(SB)/8, $0xaaaaaaaaaaaaaaaa
 GLOBL oddWordMask<>(SB), RODATA|NOPTR, $64
-
-DATA twoOnes<>+0(SB)/8, $0x0101010101010101
-DATA twoOnes<>+8(SB)/8, $0x0101010101010101
-DATA twoOnes<>+16(SB)/8, $0x0101010101010101
-DATA twoOnes<>+24(SB)/8, $0x0101010101010101
-DATA twoOnes<>+32(SB)/8, $0x0101010101010101
-DATA twoOnes<>+40(SB)/8, $0x0101010101010101
-DATA twoOnes<>+48(SB)/8, $0x0101010101010101
-DATA twoOnes<>+56(SB)/8, $0x0101010101010101
-GLOBL twoOnes<>(SB), RODATA|NOPTR, $64
 
 DATA wordBits<>+0(SB)/8, $0x0000000000000040
 DATA wordBits<>+8(SB)/8, $0x0000000000000040

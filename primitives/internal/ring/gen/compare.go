@@ -1,8 +1,6 @@
 package main
 
 import (
-	"fmt"
-
 	. "github.com/mmcloughlin/avo/build"
 	. "github.com/mmcloughlin/avo/operand"
 )
@@ -16,23 +14,6 @@ const (
 	topAt       = 48
 	productsAt  = 40
 )
-
-// all is a constant in every 64-bit word.
-func all(value uint64) Mem {
-	return wordTable(fmt.Sprintf("all64x%x", value), 8, func(int) uint64 { return value })
-}
-
-func (v isa) left(x Op, count int) Op { return v.shift(VPSLLQ, x, count) }
-
-func (v isa) right(x Op, count int) Op { return v.shift(VPSRLQ, x, count) }
-
-// field returns x >> count & mask.
-func (v isa) field(x Op, count int, mask uint64) Op {
-	if count > 0 {
-		x = v.right(x, count)
-	}
-	return v.and(x, all(mask))
-}
 
 // doubled returns 3·x, for bits that have a clear one above them.
 func (v isa) doubled(x Op) Op { return v.or(x, v.left(x, 1)) }

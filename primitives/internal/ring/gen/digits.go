@@ -5,7 +5,10 @@ import (
 	. "github.com/mmcloughlin/avo/operand"
 )
 
-const digitBlock = 64
+const (
+	digitBlock   = 64
+	eachHalfWord = 0x0001_0001_0001_0001
+)
 
 // digits has no AVX-512 form: a block is two AVX2 registers, and each block's
 // place depends on the one before.
@@ -15,7 +18,7 @@ func digits() {
 	in, out := pointer("buf"), pointer("buf")
 	base, threshold := v.emit(VPBROADCASTW, argument("base")), v.spread(4, integer("threshold"))
 	// Each digit below comes out one too low; this mends two at once.
-	ones := v.load(wordTable("twoOnes", 2, func(int) uint64 { return 0x0101 }))
+	ones := v.load(all(0x0101 * eachHalfWord))
 	repeat(integer("n"), digitBlock, func() {
 		low, high := v.load(in), v.load(in.Offset(digitBlock/2))
 		digitLessOne := func() Op {
@@ -46,7 +49,6 @@ func digits() {
 func blind() {
 	kernel("blind", "(terms, scale, pad *byte, n int)", func(v isa) {
 		terms, scale, pad := pointer("terms"), pointer("scale"), pointer("pad")
-		const eachHalfWord = 0x0001_0001_0001_0001
 		ones, inverse, modulus := v.load(all(0x0101*eachHalfWord)), all(1<<16/prime*eachHalfWord), all(prime*eachHalfWord)
 		repeat(integer("n"), digitBlock, func() {
 			for _, at := range v.offsets(digitBlock) {

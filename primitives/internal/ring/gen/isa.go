@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/binary"
+	"fmt"
 	"maps"
 	"slices"
 
@@ -127,6 +128,23 @@ func (v isa) lowerHalf(x Op) Op {
 		return x.(reg.Vec).AsY()
 	}
 	return x.(reg.Vec).AsX()
+}
+
+// all is a constant in every 64-bit word.
+func all(value uint64) Mem {
+	return wordTable(fmt.Sprintf("all64x%x", value), 8, func(int) uint64 { return value })
+}
+
+func (v isa) left(x Op, count int) Op { return v.shift(VPSLLQ, x, count) }
+
+func (v isa) right(x Op, count int) Op { return v.shift(VPSRLQ, x, count) }
+
+// field returns x >> count & mask.
+func (v isa) field(x Op, count int, mask uint64) Op {
+	if count > 0 {
+		x = v.right(x, count)
+	}
+	return v.and(x, all(mask))
 }
 
 // word holds the instructions that depend on the size of a word.
