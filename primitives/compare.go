@@ -7,7 +7,6 @@ import (
 
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
-	"github.com/cecilia-mpc/cecilia/primitives/internal/work"
 )
 
 // compareBlock is how many elements go into one message, so that each is made,
@@ -88,20 +87,9 @@ func (p *Party) longOrders(d Draw, m []uint64) []ring.Order {
 // sendBlinded sends the helper its part of private compare, and changes flips by what
 // turns the helper's answers into the top bits.
 func (p *Party) sendBlinded(flips []byte, orders []ring.Order) {
-	n, wave := len(orders), waveOf(len(orders), compareBlock)
-	messages, stream := borrow[byte](p, min(n, wave)*ring.TermBytes), p.commonStream()
-	for start := 0; start < n && p.err == nil; start += wave {
-		count := min(wave, n-start)
-		work.Split(count, compareBlock, func(low, high int) {
-			for from := low; from < high; from += compareBlock {
-				to, random := min(from+compareBlock, high), p.config.Common.Stream(stream+uint64((start+from)/compareBlock))
-				p.blind(messages[from*ring.TermBytes:to*ring.TermBytes], flips[start+from:], orders[start+from:start+to], random)
-			}
-		})
-		for message := range slices.Chunk(messages[:count*ring.TermBytes], compareBlock*ring.TermBytes) {
-			p.send(Helper, message)
-		}
-	}
+	p.sendBlocks(len(orders), compareBlock, ring.TermBytes, func(terms []byte, from, to int, stream uint64) {
+		p.blind(terms, flips[from:to], orders[from:to], p.config.Common.Stream(stream))
+	})
 }
 
 // blind makes one message for the helper. Each pair of terms that it gets is a uniform

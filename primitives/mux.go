@@ -1,11 +1,9 @@
 package primitives
 
 import (
-	"runtime"
 	"slices"
 
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
-	"github.com/cecilia-mpc/cecilia/primitives/internal/work"
 )
 
 // muxBlock is how many elements go into one message, so that each is made, sent
@@ -66,25 +64,13 @@ func choose[B element, W ring.Word](p *Party, z, x, y []W, b []B, n int) {
 
 // encodeChoices sends a proxy's masked words and bits, and leaves its own terms in z.
 func encodeChoices[B element, W ring.Word](p *Party, z, x, y []W, b []B) {
-	defer p.giveBack(len(p.borrowed))
-	n, stream, wave := len(z), p.commonStream(), waveOf(len(z), muxBlock)
 	item := ring.Size[W]() + 1
-	messages := borrow[byte](p, min(n, wave)*item)
-	for start := 0; start < n; start += wave {
-		count := min(wave, n-start)
-		work.Split(count, muxBlock, func(low, high int) {
-			random := p.pool().Get(muxBlock * (2*item - 1))
-			defer p.pool().Put(random)
-			for from := start + low; from < start+high; from += muxBlock {
-				to := min(from+muxBlock, start+high)
-				p.config.Common.Fill(random[:(to-from)*(2*item-1)], stream+uint64(from/muxBlock), 0)
-				encodeChoice(messages[(from-start)*item:], z[from:to], x[from:to], y[from:to], b[from:to], random, uint(p.config.Role))
-			}
-		})
-		for message := range slices.Chunk(messages[:count*item], muxBlock*item) {
-			p.send(Helper, message)
-		}
-	}
+	p.sendBlocks(len(z), muxBlock, item, func(message []byte, from, to int, stream uint64) {
+		random := p.pool().Get((to - from) * (2*item - 1))
+		defer p.pool().Put(random)
+		p.config.Common.Fill(random, stream, 0)
+		encodeChoice(message, z[from:to], x[from:to], y[from:to], b[from:to], random, uint(p.config.Role))
+	})
 }
 
 // encodeChoice makes one message. random holds each proxy's pads for its words, and
@@ -102,13 +88,4 @@ func encodeChoice[B element, W ring.Word](message []byte, z, x, y []W, b []B, ra
 		words[i], bits[i] = y[i]-x[i]-2*term+ownPads[i], masked
 		z[i] = x[i] + term - W(masked)*otherPads[i]
 	}
-}
-
-// waveOf returns how many of n elements to encode before sending: one block, or a
-// few for each core if the vector is long.
-func waveOf(n, block int) int {
-	if n < 2*grain {
-		return block
-	}
-	return 2 * block * runtime.GOMAXPROCS(0)
 }
