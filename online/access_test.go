@@ -7,22 +7,25 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/config"
+	"github.com/cecilia-mpc/cecilia/online/internal/door"
+	"github.com/cecilia-mpc/cecilia/online/internal/message"
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
 	"github.com/cecilia-mpc/cecilia/primitives"
 )
 
 func TestKeysAndRolesDecideWhoMayDoWhat(t *testing.T) {
 	c, model, ctx := newCluster(t), smallModel(t, 1), t.Context()
-	c.addMember("stranger", roleClient, false)
-	c.addMember("lab2", roleClient, true)
-	c.addMember("rival", roleOwner, true)
+	c.addMember("stranger", config.Client, false)
+	c.addMember("lab2", config.Client, true)
+	c.addMember("rival", config.Owner, true)
 	c.start(parties[:]...)
 	c.push(model)
 	c.deal(100)
 
-	for _, member := range []string{"stranger", "lab2", "rival", roleOwner, roleClient, "proxy1", "helper"} {
+	for _, member := range []string{"stranger", "lab2", "rival", config.Owner, config.Client, "proxy1", "helper"} {
 		client := c.as(member)
-		if member != roleOwner {
+		if member != config.Owner {
 			refused(t, client.Push(ctx, "m", model, PushOptions{Clients: []string{"*"}}), ErrDenied)
 			refused(t, client.Remove(ctx, "m"), ErrDenied)
 		}
@@ -32,7 +35,7 @@ func TestKeysAndRolesDecideWhoMayDoWhat(t *testing.T) {
 		}
 		if _, err := client.Predict(ctx, "m", queriesOf(1)); member == "lab2" {
 			refused(t, err, ErrNoModel)
-		} else if member != roleClient {
+		} else if member != config.Client {
 			refused(t, err, ErrDenied)
 		}
 		status, err := client.Status(ctx)
@@ -43,25 +46,25 @@ func TestKeysAndRolesDecideWhoMayDoWhat(t *testing.T) {
 	if left := c.left(); left != 99 {
 		t.Errorf("%d residues are left, want all but the client's one", left)
 	}
-	refused(t, c.as(roleOwner).Push(ctx, "m", model, PushOptions{Clients: []string{"nobody"}}), ErrDenied, `"nobody"`)
+	refused(t, c.as(config.Owner).Push(ctx, "m", model, PushOptions{Clients: []string{"nobody"}}), ErrDenied, `"nobody"`)
 
 	// A client's key does not make a party, and a server with the wrong key gets no request.
-	raw, err := c.as(roleClient).network.connect(ctx, c.config(roleClient), helper, true)
+	raw, err := c.wiring.network.Connect(ctx, c.config(config.Client), helper, true)
 	check(t, err)
 	if _, err := wire.ReadFrame(raw, func(n int) []byte { return make([]byte, n) }); err == nil {
 		t.Error("the helper talks to a client as to a party")
 	}
-	c.edit = func(config *Config) { config.parties[proxy0][0] ^= 1 }
+	c.edit = func(own *config.Config) { own.Parties[proxy0][0] ^= 1 }
 	refused(t, c.predict(model, 1), ErrUnavailable, "proxy0", "pins")
 }
 
 func TestLimitsOnConnectionsAndDailyUse(t *testing.T) {
 	c, model := newCluster(t), smallModel(t, 1)
-	c.edit = func(config *Config) {
-		config.file.Limits.MemberConnections = 2
-		for key, m := range config.members {
+	c.edit = func(own *config.Config) {
+		own.Limits.MemberConnections = 2
+		for key, m := range own.Pinned {
 			m.DailyResidues = 50
-			config.members[key] = m
+			own.Pinned[key] = m
 		}
 	}
 	c.start(parties[:]...)
@@ -76,7 +79,7 @@ func TestLimitsOnConnectionsAndDailyUse(t *testing.T) {
 
 	for range 2 {
 		eventually(t, "a session opens", func() bool {
-			session, err := c.as(roleClient).Open(t.Context(), "m")
+			session, err := c.as(config.Client).Open(t.Context(), "m")
 			if err == nil {
 				t.Cleanup(session.Close)
 			}
@@ -90,40 +93,41 @@ func TestLimitsOnConnectionsAndDailyUse(t *testing.T) {
 func TestBadClientsBlockNobody(t *testing.T) {
 	c, model := servingCluster(t, 1000)
 	one := primitives.Batch{Lengths: []int{5}}
-	open := func() *Session {
-		session, err := c.as(roleClient).Open(t.Context(), "m")
-		check(t, err)
-		t.Cleanup(session.Close)
-		return session
+	submit := func(s *rawSession, sub message.Submission, bytes int) {
+		check(t, s.Tell(proxy0, sub))
+		_ = s.Send(proxy0, make([]byte, bytes)) // the refusal may come first
 	}
-	submit := func(s *Session, sub submission, bytes int) {
-		check(t, s.visit.Tell(proxy0, sub))
-		_ = s.visit.Send(proxy0, make([]byte, bytes)) // the refusal may come first
-	}
-	for want, misbehave := range map[string]func(*Session){
-		"malformed":       func(s *Session) { _ = s.visit.Send(proxy0, []byte("{")) },
-		"over the 65536":  func(s *Session) { _ = s.visit.Send(proxy0, bytes.Repeat([]byte(" "), 8<<20)) },
-		"at most":         func(s *Session) { submit(s, submission{1, primitives.Batch{Lengths: []int{1 << 62, 1 << 62}}}, 0) },
-		"expected 428":    func(s *Session) { submit(s, submission{5, one}, 427) },
-		"more than":       func(s *Session) { submit(s, submission{4, one}, 428) },
-		"does not follow": func(s *Session) { submit(s, submission{5, primitives.Batch{Lengths: []int{5}, Before: 7}}, 428) },
+	for want, misbehave := range map[string]func(*rawSession){
+		"malformed":      func(s *rawSession) { _ = s.Send(proxy0, []byte("{")) },
+		"over the 65536": func(s *rawSession) { _ = s.Send(proxy0, bytes.Repeat([]byte(" "), 8<<20)) },
+		"at most": func(s *rawSession) {
+			submit(s, message.Submission{Reserve: 1, Batch: primitives.Batch{Lengths: []int{1 << 62, 1 << 62}}}, 0)
+		},
+		"expected 428": func(s *rawSession) { submit(s, message.Submission{Reserve: 5, Batch: one}, 427) },
+		"more than":    func(s *rawSession) { submit(s, message.Submission{Reserve: 4, Batch: one}, 428) },
+		"does not follow": func(s *rawSession) {
+			submit(s, message.Submission{Reserve: 5, Batch: primitives.Batch{Lengths: []int{5}, Before: 7}}, 428)
+		},
 	} {
-		s := open()
+		s := c.openRaw()
 		misbehave(s)
-		refused(t, s.visit.Receive(proxy0, nil), nil, "proxy0", want)
+		refused(t, s.Receive(proxy0, nil), nil, "proxy0", want)
 	}
 
-	for range maxHandshakes + 10 {
+	for range door.MaxHandshakes + 10 {
 		conn, err := net.Dial("tcp", c.addresses[proxy0])
 		check(t, err)
 		defer conn.Close()
 	}
-	silent, halfway, deaf, gone := open(), open(), open(), open()
-	check(t, halfway.visit.Tell(proxy0, submission{5, one}))
-	submit(deaf, submission{100, one}, 428)
-	submit(gone, submission{800, one}, 428)
+	silent, err := c.as(config.Client).Open(t.Context(), "m")
+	check(t, err)
+	defer silent.Close()
+	halfway, deaf, gone := c.openRaw(), c.openRaw(), c.openRaw()
+	check(t, halfway.Tell(proxy0, message.Submission{Reserve: 5, Batch: one}))
+	submit(deaf, message.Submission{Reserve: 100, Batch: one}, 428)
+	submit(gone, message.Submission{Reserve: 800, Batch: one}, 428)
 	eventually(t, "both batches have run", func() bool { return c.left() == 990 })
-	for _, conn := range gone.visit.conns {
+	for _, conn := range gone.conns {
 		conn.Drop()
 	}
 	// What the client that vanished had reserved comes back, and the deaf one keeps its own.
@@ -143,7 +147,7 @@ func TestSeededStockNeedsTesting(t *testing.T) {
 	}
 	restart := func(testing ...string) {
 		c.stop(parties[:]...)
-		c.edit = func(config *Config) { config.file.Testing = slices.Contains(testing, config.file.Role) }
+		c.edit = func(own *config.Config) { own.Testing = slices.Contains(testing, own.Role) }
 		c.start(parties[:]...)
 	}
 	refused(t, deal(), ErrDenied, "helper", "testing")

@@ -5,18 +5,28 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/catalog"
+	"github.com/cecilia-mpc/cecilia/online/internal/config"
+	"github.com/cecilia-mpc/cecilia/online/internal/message"
+	"github.com/cecilia-mpc/cecilia/online/internal/wire"
+	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
 	"github.com/cecilia-mpc/cecilia/testdata/ports"
 )
+
+const proxy0, proxy1, helper = wire.Proxy0, wire.Proxy1, wire.Helper
+
+var parties, proxies = wire.Parties, wire.Proxies
 
 func check(t testing.TB, err error) {
 	t.Helper()
@@ -55,12 +65,13 @@ type cluster struct {
 	addresses [3]string
 	servers   [3]*Server
 	options   ServerOptions
+	wiring    wiring
 	// edit changes each configuration after it is read.
-	edit func(*Config)
+	edit func(*config.Config)
 }
 
 func newCluster(t *testing.T) *cluster {
-	c := &cluster{T: t, dir: t.TempDir(), edit: func(*Config) {}}
+	c := &cluster{T: t, dir: t.TempDir(), wiring: production, edit: func(*config.Config) {}}
 	for party := range c.addresses {
 		c.addresses[party] = ports.Online.Free(t)
 	}
@@ -80,17 +91,17 @@ func servingCluster(t *testing.T, residues int64) (*cluster, *rkn.Model) {
 	return c, model
 }
 
-func (c *cluster) config(member string) *Config {
-	config, err := ReadConfig(filepath.Join(c.dir, member, "config.toml"))
+func (c *cluster) config(member string) *config.Config {
+	own, err := config.Read(filepath.Join(c.dir, member, "config.toml"))
 	check(c, err)
 	for party, address := range c.addresses {
-		config.file.endpoint(parties[party]).Address = address
+		own.Endpoint(parties[party]).Address = address
 	}
-	if party, isParty := partyNamed(member); isParty {
-		config.file.Listen, config.file.Metrics = c.addresses[party], ""
+	if party, isParty := config.PartyNamed(member); isParty {
+		own.Listen, own.Metrics = c.addresses[party], ""
 	}
-	c.edit(config)
-	return config
+	c.edit(own)
+	return own
 }
 
 // addMember makes a member like another, and has the servers pin it when they next start.
@@ -112,7 +123,7 @@ func (c *cluster) addMember(name, role string, pinned bool) {
 
 func (c *cluster) start(which ...primitives.Role) {
 	for _, party := range which {
-		server, err := Start(c.Context(), c.config(party.String()), c.options)
+		server, err := c.wiring.start(c.Context(), c.config(party.String()), c.options)
 		check(c, err)
 		c.servers[party] = server
 	}
@@ -126,11 +137,11 @@ func (c *cluster) stop(which ...primitives.Role) {
 	}
 }
 
-func (c *cluster) as(member string) *Client { return NewClient(c.config(member)) }
+func (c *cluster) as(member string) *Client { return c.wiring.newClient(c.config(member)) }
 
 func (c *cluster) push(model *rkn.Model) {
 	c.Helper()
-	check(c, c.as(roleOwner).Push(c.Context(), "m", model, PushOptions{}))
+	check(c, c.as(config.Owner).Push(c.Context(), "m", model, PushOptions{}))
 }
 
 func (c *cluster) deal(residues int64) {
@@ -141,8 +152,8 @@ func (c *cluster) deal(residues int64) {
 
 func (c *cluster) left() int64 {
 	c.Helper()
-	check(c, c.servers[proxy0].settle(c.Context()))
-	status, err := c.as(roleClient).Status(c.Context())
+	check(c, c.servers[proxy0].party.Settle(c.Context()))
+	status, err := c.as(config.Client).Status(c.Context())
 	check(c, err)
 	return status.Models[0].Residues
 }
@@ -151,7 +162,7 @@ func (c *cluster) left() int64 {
 func (c *cluster) predict(model *rkn.Model, lengths ...int) error {
 	c.Helper()
 	queries := queriesOf(lengths...)
-	scores, err := c.as(roleClient).Predict(c.Context(), "m", queries)
+	scores, err := c.as(config.Client).Predict(c.Context(), "m", queries)
 	if err == nil {
 		checkScores(c, model, queries, scores)
 	}
@@ -210,4 +221,35 @@ func scoreLocally(t testing.TB, options LocalOptions, model *rkn.Model, choice p
 	})
 	check(t, err)
 	return scores, stats
+}
+
+// shelf names the stock of the model "m".
+func (c *cluster) shelf() string {
+	c.Helper()
+	models, err := catalog.Open(c.servers[proxy0].store, kinds, proxy0)
+	check(c, err)
+	return catalog.StockShelf(models.Entry("m").Instance)
+}
+
+// rawSession is a session of the model "m" on which a test sends what it likes.
+type rawSession struct {
+	*wire.Exchange
+	conns [2]*wire.Conn
+}
+
+func (c *cluster) openRaw() *rawSession {
+	c.Helper()
+	own, s := c.config(config.Client), &rawSession{Exchange: wire.NewGuestExchange(c.Context())}
+	r := message.Request{Op: message.Predict, Model: "m", Session: rand.Uint64()}
+	for _, proxy := range proxies {
+		raw, err := c.wiring.network.Connect(c.Context(), own, proxy, false)
+		check(c, err)
+		s.conns[proxy] = wire.NewConn(raw, c.wiring.network.Options(own, proxy.String()))
+		c.Cleanup(s.conns[proxy].Drop)
+		check(c, s.Open(proxy, s.conns[proxy], 1, r))
+		opened, err := wire.Hear[message.Opened](s.Exchange, proxy, wire.MaxControl)
+		check(c, err)
+		r.Instance, r.Pad = opened.Instance, new(prg.NewKey())
+	}
+	return s
 }

@@ -29,14 +29,14 @@ func TestConfigurationAsEditorsSaveIt(t *testing.T) {
 		"\ufeff" + clean, utf16, "# caf\xe9\n" + clean, strings.ReplaceAll(clean, "\n", "\r\n"), strings.ReplaceAll(clean, "\n", "\r"),
 		regexp.MustCompile(`listen = .*\n`).ReplaceAllString(clean, ""), // loopback is the default
 	} {
-		if got, err := read(text); err != nil || !reflect.DeepEqual(got.file, want.file) {
+		if got, err := read(text); err != nil || !reflect.DeepEqual(got.own.File, want.own.File) {
 			t.Errorf("%.30q gave %v", text, err)
 		}
 	}
 
 	secret, err := os.ReadFile(filepath.Join(filepath.Dir(path), "key"))
 	check(t, err)
-	ownKey, helperKey := want.file.Proxy0.Key, want.file.Helper.Key
+	ownKey, helperKey := want.own.Proxy0.Key, want.own.Helper.Key
 	for words, change := range map[string][2]string{
 		"version 2":            {"version = 1", "version = 2"},
 		"lacks version":        {"version = 1", ""},
@@ -52,7 +52,7 @@ func TestConfigurationAsEditorsSaveIt(t *testing.T) {
 		"no such file or dire": {`key = "key"`, `key = "missing"`},
 	} {
 		_, err := read(strings.Replace(clean, change[0], change[1], 1))
-		if refused(t, err, nil, "config.toml", words); strings.Contains(err.Error(), string(secret[len(secretPrefix):][:8])) {
+		if refused(t, err, nil, "config.toml", words); strings.Contains(err.Error(), string(secret[len("cecilia-secret-1:"):][:8])) {
 			t.Errorf("%q quotes the secret key", err)
 		}
 	}
@@ -74,6 +74,6 @@ func TestSecretFilesArePrivateAndNeverReplaced(t *testing.T) {
 	refused(t, err, nil, "never replaced")
 	refused(t, InitCluster(c.dir, Addresses{"a:1", "a:2", "a:3"}), nil, "not empty")
 	check(t, os.Remove(filepath.Join(c.dir, "proxy0", "store.key")))
-	_, err = Start(t.Context(), c.config("proxy0"), ServerOptions{})
+	_, err = Start(t.Context(), &Config{c.config("proxy0")}, ServerOptions{})
 	refused(t, err, nil, "store.key", "missing")
 }

@@ -7,6 +7,9 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/config"
+	"github.com/cecilia-mpc/cecilia/online/internal/persist"
+	"github.com/cecilia-mpc/cecilia/online/internal/quota"
 	"github.com/cecilia-mpc/cecilia/primitives"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
@@ -45,10 +48,10 @@ func TestVersion1ClusterStillServes(t *testing.T) {
 		c.start(parties[:]...)
 		for name, way := range fixtureWays {
 			model, queries := fixtureModel(t, way.Pooling)
-			check(t, c.as(roleOwner).Push(t.Context(), name, model, PushOptions{Options: way.Options}))
+			check(t, c.as(config.Owner).Push(t.Context(), name, model, PushOptions{Options: way.Options}))
 			_, err := c.as("helper").Deal(t.Context(), name, DealOptions{Residues: 8})
 			check(t, err)
-			_, err = c.as(roleClient).Predict(t.Context(), name, queries)
+			_, err = c.as(config.Client).Predict(t.Context(), name, queries)
 			check(t, err)
 		}
 		for _, err := range c.each(func(s *Server) error { return s.Deal(t.Context(), larger(2), 1) }) {
@@ -62,12 +65,14 @@ func TestVersion1ClusterStillServes(t *testing.T) {
 	check(t, os.CopyFS(c.dir, os.DirFS(fixture)))
 	check(t, filepath.WalkDir(c.dir, func(path string, _ fs.DirEntry, _ error) error { return os.Chmod(path, 0o700) }))
 	c.start(parties[:]...)
-	if spent := c.servers[proxy0].usage.count.Residues[roleClient]; spent != 12 {
+	day, err := persist.Load[quota.Day](c.servers[proxy0].store, quota.RecordName)
+	check(t, err)
+	if spent := day.Residues[config.Client]; spent != 12 {
 		t.Errorf("the client had spent %d residues, want 12", spent)
 	}
 	for name, way := range fixtureWays {
 		model, queries := fixtureModel(t, way.Pooling)
-		scores, err := c.as(roleClient).Predict(t.Context(), name, queries)
+		scores, err := c.as(config.Client).Predict(t.Context(), name, queries)
 		check(t, err)
 		checkScores(t, model, queries, scores)
 	}

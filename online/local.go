@@ -5,14 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"math"
 	"net"
 	"os"
-	"path/filepath"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/client"
+	"github.com/cecilia-mpc/cecilia/online/internal/config"
+	"github.com/cecilia-mpc/cecilia/online/internal/mesh"
+	"github.com/cecilia-mpc/cecilia/online/internal/supply"
+	"github.com/cecilia-mpc/cecilia/online/internal/transcript"
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives"
@@ -42,43 +45,20 @@ type Local struct {
 
 	dir      string
 	servers  [3]*Server
-	recorder *recorder
-}
-
-// localMembers is in the order of the numbers that transcripts give them.
-var localMembers = [...]string{proxy0.String(), proxy1.String(), helper.String(), roleOwner, roleDealer, roleClient}
-
-// localConfigs makes each member's configuration, with new keys.
-func localConfigs(dir string, addresses [3]string, testing bool) (configs [len(localMembers)]*Config, err error) {
-	// One process stalls as a whole, so there is nothing to detect by silence.
-	file := configFile{Testing: testing, Clients: []string{roleClient}, Limits: limits{1024, 1024, math.MaxInt64, time.Hour}}
-	var identities [len(localMembers)]wire.Identity
-	for i, name := range localMembers {
-		if identities[i], err = wire.NewIdentity(prg.NewKey()); err != nil {
-			return configs, err
-		}
-		if key := formatPublic(identities[i].Public); i < len(parties) {
-			*file.endpoint(parties[i]) = endpoint{addresses[i], key}
-		} else {
-			file.Members = append(file.Members, member{Name: name, Role: name, Key: key})
-		}
-	}
-	for i, name := range localMembers {
-		file.Role, file.Store = name, filepath.Join(dir, name)
-		if configs[i], err = newConfig(file, identities[i]); err != nil {
-			return configs, err
-		}
-	}
-	return configs, nil
+	recorder *transcript.Recorder
 }
 
 // StartLocal starts a cluster and waits until its parties are connected. Close
 // removes its stores.
-func StartLocal(ctx context.Context, options LocalOptions) (_ *Local, err error) {
+func StartLocal(ctx context.Context, options LocalOptions) (*Local, error) {
+	return production.startLocal(ctx, options)
+}
+
+func (w wiring) startLocal(ctx context.Context, options LocalOptions) (_ *Local, err error) {
 	if options.Transcript != "" && options.Seed == "" {
 		return nil, errors.New("a transcript needs a seed")
 	}
-	l, n := &Local{}, network{seed: options.Seed}
+	l := &Local{}
 	var listeners [3]net.Listener
 	defer func() {
 		if err == nil {
@@ -92,43 +72,42 @@ func StartLocal(ctx context.Context, options LocalOptions) (_ *Local, err error)
 		_ = l.Close()
 	}()
 	if options.Seed != "" {
-		if l.recorder, err = newRecorder(options.Seed, options.Transcript); err != nil {
+		if l.recorder, err = transcript.NewRecorder(options.Seed, options.Transcript); err != nil {
 			return nil, err
 		}
-		n.tap = l.recorder.record
+		w.seed, w.network.Tap = options.Seed, l.recorder.Record
 	}
 	if l.dir, err = os.MkdirTemp("", "cecilia-"); err != nil {
 		return nil, err
 	}
-	lan := newLocalNetwork(options)
-	n.dial = lan.dial
+	lan := mesh.NewLocal(options.RTT, options.InMemory)
+	w.network.Dial = lan.Dial
 	var addresses [3]string
 	for party := range listeners {
-		if listeners[party], err = lan.listen(ctx); err != nil {
+		if listeners[party], err = lan.Listen(ctx); err != nil {
 			return nil, err
 		}
 		addresses[party] = listeners[party].Addr().String()
 	}
-	configs, err := localConfigs(l.dir, addresses, options.Seed != "")
+	configs, err := config.Local(l.dir, addresses, options.Seed != "")
 	if err != nil {
 		return nil, err
 	}
-	l.Owner, l.Dealer, l.Client = newClient(configs[3], n), newClient(configs[4], n), newClient(configs[5], n)
+	l.Owner, l.Dealer, l.Client = w.newClient(configs[3]), w.newClient(configs[4]), w.newClient(configs[5])
 	for party := range l.servers {
-		n.listener = listeners[party]
-		if l.servers[party], err = newServer(configs[party], prg.NewKey(), n, ServerOptions{}); err != nil {
+		if l.servers[party], err = w.newServer(configs[party], prg.NewKey(), ServerOptions{}); err != nil {
 			return nil, err
 		}
-		l.servers[party].connect()
+		l.servers[party].party.Listen(listeners[party])
 	}
-	return l, l.servers[proxy0].settle(ctx)
+	return l, l.servers[wire.Proxy0].party.Settle(ctx)
 }
 
 // Close stops the cluster, removes its stores, and completes its transcript.
 func (l *Local) Close() error {
 	var errs [5]error
 	if l.recorder != nil {
-		errs[3] = l.recorder.close()
+		errs[3] = l.recorder.Close()
 	}
 	_ = l.each(context.Background(), func(_ context.Context, s *Server) error {
 		errs[s.role] = s.Close()
@@ -145,7 +124,7 @@ func (l *Local) Digest() string {
 	if l.recorder == nil {
 		return ""
 	}
-	return l.recorder.digest()
+	return l.recorder.Digest()
 }
 
 func (l *Local) each(ctx context.Context, f func(context.Context, *Server) error) error {
@@ -171,13 +150,6 @@ func (l *Local) Run(ctx context.Context, program primitives.Program, inputs [3]p
 	return outputs, err
 }
 
-func (s *Server) dealAndRun(ctx context.Context, program primitives.Program, inputs primitives.Values) (primitives.Values, error) {
-	if err := s.Deal(ctx, program, 1); err != nil {
-		return nil, err
-	}
-	return s.Run(ctx, "", program, inputs)
-}
-
 // RunLocal is [Local.Run] on a cluster of its own.
 func RunLocal(ctx context.Context, program primitives.Program, inputs [3]primitives.Values, options LocalOptions) ([3]primitives.Values, error) {
 	l, err := StartLocal(ctx, options)
@@ -190,7 +162,7 @@ func RunLocal(ctx context.Context, program primitives.Program, inputs [3]primiti
 
 // Score deals and scores in turns of about this much, which bounds its disk and memory.
 const (
-	turnBytes    = 4 * lotBytes
+	turnBytes    = 4 * supply.LotBytes
 	turnResidues = 1 << 18
 )
 
@@ -220,20 +192,20 @@ func (l *Local) Score(ctx context.Context, model *rkn.Model, options private.Opt
 		}
 		offline := time.Since(start).Seconds()
 		next, err := session.request(ctx, residues, withoutErrors(batches), emit)
-		next.OfflineSeconds, next.StockBytes = offline, dealt.Bytes[proxy0]+dealt.Bytes[proxy1]
+		next.OfflineSeconds, next.StockBytes = offline, dealt.Bytes[0]+dealt.Bytes[1]
 		stats.Add(next)
 		batches, residues = nil, 0
 		return err
 	}
-	for p, err := range pack(session.spec, queries) {
-		more := residues + int64(p.batch.Rows())
-		if err == nil && residues > 0 && (more > turnResidues || more*session.plan.Bytes() > turnBytes) {
+	for p, err := range client.Pack(session.session.Codec, queries) {
+		more := residues + int64(p.Batch.Rows())
+		if err == nil && residues > 0 && (more > turnResidues || more*session.session.Plan.Bytes() > turnBytes) {
 			err = turn()
 		}
 		if err != nil {
 			return stats, err
 		}
-		batches, residues = append(batches, p), residues+int64(p.batch.Rows())
+		batches, residues = append(batches, p), residues+int64(p.Batch.Rows())
 	}
 	if residues > 0 {
 		err = turn()

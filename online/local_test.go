@@ -87,18 +87,18 @@ var everySequence = flag.Bool("every-sequence", false, "score all sequences with
 // TestReferenceScores holds every sequence of every reference model to PyTorch.
 func TestReferenceScores(t *testing.T) {
 	const data = "../../shared/data"
-	dirs, _ := filepath.Glob(data + "/*/*/expected.tsv")
+	dirs, _ := filepath.Glob(data + "/*/*/model.safetensors")
 	if len(dirs) == 0 {
 		t.Skip("the reference data is not at ../shared/data")
 	}
-	for _, expected := range dirs {
-		dir := filepath.Dir(expected)
+	for _, path := range dirs {
+		dir := filepath.Dir(path)
 		name, fasta, tolerance := filepath.Base(dir), "a.102.1.fasta", 1e-7
 		if testing.Short() && name != "q16-k5" {
 			continue
 		}
 		t.Run(name, func(t *testing.T) {
-			model, err := rkn.ReadModel(filepath.Join(dir, "model.safetensors"))
+			model, err := rkn.ReadModel(path)
 			check(t, err)
 			if task, _, _ := strings.Cut(name, "-"); model.Shape.Pooling != rkn.PoolLast {
 				fasta, tolerance = task+".test.fasta", 2e-5
@@ -106,7 +106,7 @@ func TestReferenceScores(t *testing.T) {
 			file, err := os.Open(filepath.Join(data, "sequences", fasta))
 			check(t, err)
 			defer file.Close()
-			text, err := os.ReadFile(expected)
+			text, err := os.ReadFile(filepath.Join(dir, "expected.tsv"))
 			check(t, err)
 			rows, reader := strings.Split(strings.TrimSpace(string(text)), "\n")[1:], rkn.NewSequenceReader(file, fasta, model.Shape.Alphabet)
 			if !*everySequence {

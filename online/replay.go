@@ -1,46 +1,23 @@
 package online
 
 import (
-	"bytes"
 	"context"
-	"errors"
-	"fmt"
 	"net"
-	"os"
-	"sync"
-	"time"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/config"
+	"github.com/cecilia-mpc/cecilia/online/internal/door"
+	"github.com/cecilia-mpc/cecilia/online/internal/transcript"
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives"
 )
 
-// replayPatience is how long a replayed party may take over its next message.
-const replayPatience = 2 * time.Minute
+// Difference is the first message at which a replay departs from its transcript. It is
+// an error, and has the fields Message (counted from 1), From, To and Reason.
+type Difference = transcript.Difference
 
-// Difference is the first message at which a replay departs from its transcript.
-type Difference struct {
-	Message  int    // counted from 1, in the order of the record
-	From, To string // empty if the record is unreadable there
-	Reason   string
-}
-
-func (d *Difference) Error() string {
-	if d.From == "" {
-		return fmt.Sprintf("message %d differs: %s", d.Message, d.Reason)
-	}
-	return fmt.Sprintf("message %d, from %s to %s, differs: %s", d.Message, d.From, d.To, d.Reason)
-}
-
-func (c channel) differs(number int, reason string) *Difference {
-	return &Difference{number, localMembers[c.from], localMembers[c.to], reason}
-}
-
-// Replayed describes a transcript that every party reproduced.
-type Replayed struct {
-	Messages int
-	SHA256   string
-}
+// Replayed describes a transcript that every party reproduced, in the fields Messages and SHA256.
+type Replayed = transcript.Replayed
 
 // Replay runs each party again, alone and with an empty store, on the messages that
 // a transcript says it received, and compares all that it sends with the record.
@@ -51,204 +28,33 @@ func Replay(ctx context.Context, dir string) (Replayed, error) {
 
 // ReplayProgram is [Replay] for a transcript of [RunLocal].
 func ReplayProgram(ctx context.Context, dir string, program primitives.Program, inputs [3]primitives.Values) (Replayed, error) {
-	m, err := readManifest(dir)
-	if err != nil {
-		return Replayed{}, err
-	}
-	digests := digester{}
-	if err := readLog(dir, m.Frames, func(_ int, c channel, f wire.Frame) error {
-		if digests.add(c, f); program == nil && f.Kind == wire.Open && bytes.Contains(f.Payload, []byte(`"shelf":"`+programPrefix)) {
-			return errors.New("the transcript is of a program, which online.ReplayProgram replays")
+	start := func(role primitives.Role, dir, seed string, failed func(error)) (transcript.Actor, error) {
+		configs, err := config.Local(dir, [3]string{"unused:1", "unused:2", "unused:3"}, true)
+		if err != nil {
+			return nil, err
 		}
-		return ctx.Err()
-	}); err != nil {
-		return Replayed{}, err
-	}
-	var first *Difference
-	for _, party := range parties {
-		r := &replay{party: party, known: digests, pipes: map[channel]net.Conn{}, sent: map[channel][]wire.Frame{}, arrived: make(chan struct{}, 1)}
-		if first != nil {
-			r.until = first.Message
-		}
-		err := r.run(ctx, dir, m, program, inputs[party])
-		if d, differs := errors.AsType[*Difference](err); differs {
-			first = d
-		} else if err != nil && !errors.Is(err, errFarEnough) {
-			return Replayed{}, err
-		}
-	}
-	if first != nil {
-		return Replayed{}, first
-	}
-	if digests.sum() != m.SHA256 {
-		return Replayed{}, errors.New("the messages differ from the digest in the transcript's manifest")
-	}
-	return Replayed{m.Frames, m.SHA256}, nil
-}
-
-var errFarEnough = errors.New("another party differs earlier")
-
-// replay stands in for all other members, around one party.
-type replay struct {
-	party   primitives.Role
-	until   int // where an earlier party differed, or 0
-	server  *Server
-	pipes   map[channel]net.Conn // by the member at the far end, and for a guest the stream
-	keys    [len(localMembers)]wire.PublicKey
-	known   digester // the channels of the record
-	readers sync.WaitGroup
-
-	mu      sync.Mutex
-	sent    map[channel][]wire.Frame
-	failed  error
-	arrived chan struct{}
-}
-
-func (r *replay) run(ctx context.Context, dir string, m manifest, program primitives.Program, inputs primitives.Values) error {
-	temp, err := os.MkdirTemp("", "cecilia-")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(temp)
-	configs, err := localConfigs(temp, [3]string{"unused:1", "unused:2", "unused:3"}, true)
-	if err != nil {
-		return err
-	}
-	if r.server, err = newServer(configs[r.party], prg.NewKey(), network{seed: m.Seed}, ServerOptions{}); err != nil {
-		return err
-	}
-	for i, config := range configs {
-		r.keys[i] = config.identity.Public
-	}
-	defer r.readers.Wait()
-	defer r.server.Close()
-	for _, other := range r.server.others() {
-		r.pipe(uint8(other), 0)
-	}
-	if program != nil {
-		r.server.workers.Go(func() {
-			if _, err := r.server.dealAndRun(r.server.ctx, program, inputs); err != nil {
-				r.note(func() { r.failed = err })
-			}
-		})
-	}
-	if err := readLog(dir, m.Frames, func(number int, c channel, f wire.Frame) error {
-		switch self := uint8(r.party); {
-		case number == r.until:
-			return errFarEnough
-		case c.from == self && carriesMessage(f):
-			return r.expect(ctx, number, c, f)
-		case c.to == self && c.from != self:
-			// A party that has hung up will show it in what it fails to send.
-			_, _ = r.pipe(c.from, c.stream).Write(append(f.AppendHeader(nil), f.Payload...))
-		}
-		return ctx.Err()
-	}); err != nil {
-		return err
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for c := range r.sent {
-		return c.differs(m.Frames+1, "it is not in the record")
-	}
-	return nil
-}
-
-// pipe returns the connection on which a member's stream reaches the party.
-func (r *replay) pipe(from uint8, stream uint64) net.Conn {
-	isParty := int(from) < len(parties)
-	if isParty {
-		stream = 0
-	}
-	name := channel{from: from, stream: stream}
-	if r.pipes[name] != nil {
-		return r.pipes[name]
-	}
-	near, far := net.Pipe()
-	r.pipes[name] = near
-	r.server.workers.Go(func() {
-		if isParty {
-			r.server.serveParty(parties[from], far)
-			return
-		}
-		r.server.serveGuest(r.server.config.members[r.keys[from]], far)
-	})
-	r.readers.Go(func() {
-		for {
-			f, err := wire.ReadFrame(near, func(n int) []byte { return make([]byte, n) })
-			if err != nil {
-				return
-			}
-			r.note(func() {
-				if c := (channel{uint8(r.party), from, f.Stream}); carriesMessage(f) {
-					r.sent[c] = append(r.sent[c], f)
-				} else if f.Kind == wire.Abort && r.failed == nil {
-					r.failed = wire.DecodeFailure(f.Payload, r.party.String())
+		s, err := wiring{kinds: kinds, seed: seed}.newServer(configs[role], prg.NewKey(), ServerOptions{})
+		if err == nil && program != nil {
+			s.party.Go(func(ctx context.Context) {
+				if _, err := s.dealAndRun(ctx, program, inputs[role]); err != nil {
+					failed(err)
 				}
 			})
 		}
+		return actor{s, configs[:]}, err
+	}
+	return transcript.Replay(ctx, dir, transcript.Cast{Start: start, HasProgram: program != nil})
+}
+
+// actor is a server whose connections come from a transcript.
+type actor struct {
+	*Server
+	members []*config.Config
+}
+
+func (a actor) Serve(member int, conn net.Conn) {
+	who := a.members[a.role].Pinned[a.members[member].Identity.Public]
+	a.party.Go(func(context.Context) {
+		a.party.Host(door.Caller{Member: who, Conn: conn, AsParty: member < len(wire.Parties)})
 	})
-	return near
-}
-
-func (r *replay) note(change func()) {
-	r.mu.Lock()
-	change()
-	r.mu.Unlock()
-	select {
-	case r.arrived <- struct{}{}:
-	default:
-	}
-}
-
-// expect waits for the party's next frame on a channel, and compares it.
-func (r *replay) expect(ctx context.Context, number int, c channel, want wire.Frame) error {
-	patience := time.NewTimer(replayPatience)
-	defer patience.Stop()
-	for {
-		r.mu.Lock()
-		queue, failed := r.sent[c], r.failed
-		if len(queue) > 1 {
-			r.sent[c] = queue[1:]
-		} else {
-			delete(r.sent, c)
-		}
-		var stray bool // a stream that the record does not know
-		for other, frames := range r.sent {
-			stray = stray || frames[0].Kind == wire.Open && r.known[other] == nil
-		}
-		r.mu.Unlock()
-		switch {
-		case len(queue) > 0:
-			return compareFrames(number, c, queue[0], want)
-		case failed != nil:
-			return c.differs(number, "the party failed instead: "+failed.Error())
-		case stray:
-			return c.differs(number, "the party opened another stream instead; is the seed the run's own?")
-		}
-		select {
-		case <-r.arrived:
-		case <-patience.C:
-			return c.differs(number, "the party did not send it")
-		case <-ctx.Done():
-			return context.Cause(ctx)
-		}
-	}
-}
-
-func compareFrames(number int, c channel, got, want wire.Frame) error {
-	if len(got.Payload) != len(want.Payload) {
-		return c.differs(number, fmt.Sprintf("it has %d bytes, and the record %d", len(got.Payload), len(want.Payload)))
-	}
-	if !bytes.Equal(got.Payload, want.Payload) {
-		at := 0
-		for got.Payload[at] == want.Payload[at] {
-			at++
-		}
-		return c.differs(number, fmt.Sprintf("at byte %d of %d", at, len(want.Payload)))
-	}
-	if got.Kind != want.Kind || got.Depth != want.Depth {
-		return c.differs(number, "in its kind or its round")
-	}
-	return nil
 }

@@ -1,14 +1,17 @@
 package online
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
+	"hash/crc32"
 	"os"
 	"path/filepath"
 	"runtime"
 	"strings"
 	"testing"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/config"
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
 	"github.com/cecilia-mpc/cecilia/primitives"
 	"github.com/cecilia-mpc/cecilia/rkn"
@@ -35,25 +38,25 @@ func TestSeedDecidesEveryMessage(t *testing.T) {
 
 // rewrite copies a transcript with a bit flipped in the nth long message of a link.
 func rewrite(t *testing.T, dir, from, to string, n int, fixChecksum bool) (copied string, changed int) {
-	m, err := readManifest(dir)
+	log, err := os.ReadFile(filepath.Join(dir, "messages.bin"))
 	check(t, err)
-	var log []byte
-	check(t, readLog(dir, m.Frames, func(number int, c channel, f wire.Frame) error {
-		header, checksum := logHeader(c, f)
-		if localMembers[c.from] == from && localMembers[c.to] == to && f.Kind == wire.End && len(f.Payload) > 400 {
+	for number, rest := 1, log; len(rest) > 0; number++ {
+		f, err := wire.ReadFrame(bytes.NewReader(rest[2:]), func(n int) []byte { return make([]byte, n) })
+		check(t, err)
+		entry := rest[:2+wire.HeaderBytes+len(f.Payload)]
+		if config.LocalMembers[entry[0]] == from && config.LocalMembers[entry[1]] == to && f.Kind == wire.End && len(f.Payload) > 400 {
 			if n--; n == 0 {
-				changed, f.Payload[len(f.Payload)-2] = number, f.Payload[len(f.Payload)-2]^1
+				changed, entry[len(entry)-2] = number, entry[len(entry)-2]^1
 			}
 		}
 		if fixChecksum {
-			_, checksum = logHeader(c, f)
+			binary.LittleEndian.PutUint32(rest[len(entry):], crc32.Checksum(entry, crc32.MakeTable(crc32.Castagnoli)))
 		}
-		log = binary.LittleEndian.AppendUint32(append(append(log, header...), f.Payload...), checksum)
-		return nil
-	}))
+		rest = rest[len(entry)+crc32.Size:]
+	}
 	copied = filepath.Join(t.TempDir(), "copy")
 	check(t, os.CopyFS(copied, os.DirFS(dir)))
-	check(t, os.WriteFile(filepath.Join(copied, logName), log, 0o600))
+	check(t, os.WriteFile(filepath.Join(copied, "messages.bin"), log, 0o600))
 	return copied, changed
 }
 
@@ -77,7 +80,7 @@ func TestReplayFindsTheFirstDifference(t *testing.T) {
 		}
 	}
 
-	path := filepath.Join(dir, manifestName)
+	path := filepath.Join(dir, "transcript.json")
 	text, err := os.ReadFile(path)
 	check(t, err)
 	for old, want := range map[string][2]string{`"a"`: {`"b"`, "differs"}, `"version": 1`: {`"version": 2`, "version 2"}} {

@@ -1,6 +1,7 @@
 package online
 
 import (
+	"encoding/json"
 	"errors"
 	"io"
 	"log/slog"
@@ -12,20 +13,24 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/catalog"
+	"github.com/cecilia-mpc/cecilia/online/internal/config"
+	"github.com/cecilia-mpc/cecilia/online/internal/message"
+	"github.com/cecilia-mpc/cecilia/online/internal/model"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 	"github.com/cecilia-mpc/cecilia/testdata/ports"
 )
 
 func TestModelsAreKeptReplacedAndRemoved(t *testing.T) {
 	c, first := servingCluster(t, 100)
-	second, owner := smallModel(t, 2), c.as(roleOwner)
+	second, owner := smallModel(t, 2), c.as(config.Owner)
 	c.stop(parties[:]...)
 	c.start(proxy1, proxy0)
 	refused(t, owner.Push(t.Context(), "m", second, PushOptions{}), ErrUnavailable, "helper")
 	c.start(helper)
 	check(t, c.predict(first, 10))
 
-	session, err := c.as(roleClient).Open(t.Context(), "m")
+	session, err := c.as(config.Client).Open(t.Context(), "m")
 	check(t, err)
 	defer session.Close()
 	check(t, owner.Push(t.Context(), "m", second, PushOptions{Options: private.Options{Protocol: private.Paper, InvSqrt: private.ByHelper}}))
@@ -40,8 +45,11 @@ func TestModelsAreKeptReplacedAndRemoved(t *testing.T) {
 	refused(t, owner.Remove(t.Context(), "m"), ErrNoModel)
 	for _, s := range c.servers {
 		eventually(t, "nothing of the model is stored", func() bool {
-			instances, err := s.catalog.instances()
-			return err == nil && len(instances) == 0
+			names, err := s.store.Names("")
+			return err == nil && !slices.ContainsFunc(append(names, s.store.Shelves()...), func(name string) bool {
+				_, ofAnInstance := catalog.InstanceOf(name)
+				return ofAnInstance
+			})
 		})
 	}
 }
@@ -49,7 +57,7 @@ func TestModelsAreKeptReplacedAndRemoved(t *testing.T) {
 func TestAPartyThatLacksTheModelIsNamed(t *testing.T) {
 	for _, party := range parties {
 		c, model := servingCluster(t, 100)
-		c.addMember("rival", roleOwner, true)
+		c.addMember("rival", config.Owner, true)
 		c.stop(parties[:]...)
 		check(t, os.RemoveAll(c.store(party)))
 		c.start(parties[:]...)
@@ -63,18 +71,18 @@ func TestAPartyThatLacksTheModelIsNamed(t *testing.T) {
 
 func TestShutdownFinishesAnAdmittedRequest(t *testing.T) {
 	for _, party := range parties {
-		const batches = 2 * window
+		const batches = 2 * message.Window
 		c, model := servingCluster(t, batches*2000+10)
-		session, err := c.as(roleClient).Open(t.Context(), "m")
+		session, err := c.as(config.Client).Open(t.Context(), "m")
 		check(t, err)
 		queries, stopped := queriesOf(slices.Repeat([]int{2000}, batches)...), make(chan error)
 		var scores [][]float64
 		_, err = session.Stream(t.Context(), batches*2000, Queries(queries), func(_ private.Query, row []float64) error {
 			if scores = append(scores, row); len(scores) == 1 {
 				go func() { stopped <- c.servers[party].Shutdown(t.Context()) }()
-				eventually(t, "the gate is shut", func() bool { return c.servers[proxy0].busy.shut() != nil })
+				eventually(t, "the gate is shut", func() bool { return c.servers[proxy0].party.Health(t.Context()) != nil })
 				refused(t, c.predict(model, 1), ErrUnavailable, party.String()+" is shutting down")
-				refused(t, c.servers[party].health(), ErrUnavailable, party.String()+" is shutting down")
+				refused(t, c.servers[party].party.Health(t.Context()), ErrUnavailable, party.String()+" is shutting down")
 			}
 			return nil
 		})
@@ -89,11 +97,18 @@ func TestShutdownFinishesAnAdmittedRequest(t *testing.T) {
 func TestStatusDoesNotTakeUnknownStockForNone(t *testing.T) {
 	c, _ := servingCluster(t, 100)
 	c.stop(proxy0, proxy1)
-	status, err := c.as(roleOwner).Status(t.Context())
+	status, err := c.as(config.Owner).Status(t.Context())
 	check(t, err)
 	if len(status.Models) != 1 || status.Models[0].Problem != "neither proxy answers" {
 		t.Errorf("the helper alone reports %+v", status.Models)
 	}
+}
+
+func kindsThatWait(until <-chan struct{}) model.Kinds {
+	return model.Kinds{rknKind: func(spec json.RawMessage) (model.Model, error) {
+		<-until
+		return openRKN(spec)
+	}}
 }
 
 func TestAPartyThatPingsButIsStuckIsNamed(t *testing.T) {
@@ -102,17 +117,18 @@ func TestAPartyThatPingsButIsStuckIsNamed(t *testing.T) {
 	c.push(model)
 	c.deal(100)
 	c.stop(proxy0, helper)
-	c.edit = func(config *Config) {
-		if config.file.Role == "proxy0" {
-			config.file.Limits.Patience = 1500 * time.Millisecond // still longer than the others take to ping
+	c.edit = func(own *config.Config) {
+		if own.Role == "proxy0" {
+			own.Limits.Patience = 1500 * time.Millisecond // still longer than the others take to ping
 		}
 	}
-	c.start(proxy0, helper)
-	c.left()
-	c.servers[helper].catalog.loaded.remove(c.servers[helper].catalog.entry("m").Instance)
-	c.servers[helper].catalog.loading.Lock() // as if its disk hung
+	hung := make(chan struct{})
+	c.wiring.kinds = kindsThatWait(hung) // as if the helper's disk hung
+	c.start(helper)
+	c.wiring = production
+	c.start(proxy0)
 	err := c.predict(model, 10)
-	c.servers[helper].catalog.loading.Unlock()
+	close(hung)
 	refused(t, err, ErrUnavailable, "helper has stalled: it is connected")
 	check(t, c.predict(model, 10))
 }
@@ -123,7 +139,7 @@ func TestAClientsOwnErrorsStayWithIt(t *testing.T) {
 	c.options.Logger = slog.New(slog.NewTextHandler(&log, nil))
 	c.start(parties[:]...)
 	c.push(model)
-	session, err := c.as(roleClient).Open(t.Context(), "m")
+	session, err := c.as(config.Client).Open(t.Context(), "m")
 	check(t, err)
 	_, err = session.Stream(t.Context(), 1, func(yield func(private.Query, error) bool) { yield(private.Query{}, errors.New("PATIENT")) }, nil)
 	refused(t, err, nil, "PATIENT")
@@ -147,9 +163,9 @@ func (b *lockedBuffer) Write(p []byte) (int, error) {
 func TestHealthAndMetrics(t *testing.T) {
 	c, model := newCluster(t), smallModel(t, 1)
 	address := ports.Online.Free(t)
-	c.edit = func(config *Config) {
-		if config.file.Role == "proxy0" {
-			config.file.Metrics = address
+	c.edit = func(own *config.Config) {
+		if own.Role == "proxy0" {
+			own.Metrics = address
 		}
 	}
 	get := func(path string) (int, string) {
@@ -164,7 +180,7 @@ func TestHealthAndMetrics(t *testing.T) {
 	if code, body := get("/healthz"); code != http.StatusServiceUnavailable || !strings.Contains(body, "proxy1") {
 		t.Errorf("without proxy1, the health check gives %d %q", code, body)
 	}
-	if status, err := c.as(roleClient).Status(t.Context()); err != nil || status.Parties[proxy1].Up || !status.Parties[helper].Up {
+	if status, err := c.as(config.Client).Status(t.Context()); err != nil || status.Parties[proxy1].Up || !status.Parties[helper].Up {
 		t.Errorf("without proxy1, the status is %+v and %v", status, err)
 	}
 	c.start(proxy1)

@@ -104,7 +104,8 @@ func TestRestoredStoresReuseNothing(t *testing.T) {
 		if left := c.left(); left != 30 {
 			t.Errorf("with %v restored, %d residues are left, want 30", restored, left)
 		}
-		if lots := c.servers[proxy1].lots(); len(unpaired(lots, c.servers[proxy0].lots())) > 0 {
+		paired := c.servers[proxy0].store.Lots(c.shelf())
+		if lots := c.servers[proxy1].store.Lots(c.shelf()); !slices.EqualFunc(lots, paired, func(a, b store.LotInfo) bool { return a.ID == b.ID }) {
 			t.Errorf("with %v restored, proxy1 keeps %v", restored, lots)
 		}
 		c.deal(10)
@@ -116,9 +117,7 @@ func TestRestoredStoresReuseNothing(t *testing.T) {
 func TestOnePartysMarkStopsAJob(t *testing.T) {
 	for _, party := range []primitives.Role{proxy1, helper} {
 		c, model := servingCluster(t, 100)
-		m, err := c.servers[party].catalog.named(t.Context(), "m")
-		check(t, err)
-		check(t, c.servers[party].store.Advance(m.shelf(), 60))
+		check(t, c.servers[party].store.Advance(c.shelf(), 60))
 		refused(t, c.predict(model, 10), nil, party.String(), store.ErrSpent.Error())
 		if left := c.left(); left != 40 {
 			t.Errorf("%d residues are left, want 40", left)

@@ -9,9 +9,6 @@ import (
 	"github.com/cecilia-mpc/cecilia/primitives"
 )
 
-// Guest stands for the member at the other end of a guest's connection.
-const Guest = primitives.Helper + 1
-
 // MaxControl is the most bytes in a control message after the first.
 const MaxControl = 16 << 20
 

@@ -1,0 +1,52 @@
+package online
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+
+	"github.com/cecilia-mpc/cecilia/online/internal/client"
+	"github.com/cecilia-mpc/cecilia/online/internal/model"
+	"github.com/cecilia-mpc/cecilia/online/internal/party"
+	"github.com/cecilia-mpc/cecilia/prg"
+	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/private"
+)
+
+// rknKind has no name, because it is older than the others.
+const rknKind = ""
+
+// kinds lists the kinds of model that the servers run.
+var kinds = model.Kinds{rknKind: openRKN}
+
+func openRKN(text json.RawMessage) (model.Model, error) {
+	var spec private.Spec
+	if json.Unmarshal(text, &spec) != nil {
+		return model.Model{}, errors.New("the model's description is malformed")
+	}
+	side, err := private.New(spec)
+	return model.Model{Spec: spec, Side: side}, err
+}
+
+func splitRKN(ctx context.Context, m *rkn.Model, options private.Options) client.Splitter {
+	return func(random *prg.Stream) (model.Description, [2][]uint64, error) {
+		spec, shares, err := private.Share(ctx, m, options, random)
+		if err != nil {
+			return model.Description{}, shares, err
+		}
+		text, err := json.Marshal(spec)
+		return model.Description{Kind: rknKind, Spec: text}, shares, err
+	}
+}
+
+// describe is a party's word on a model, as a ModelStatus.
+func describe(l party.Listing) json.RawMessage {
+	status := ModelStatus{Name: l.Name, Owner: l.Owner, Clients: l.Clients, Residues: l.Residues, ResidueBytes: l.ResidueBytes, Problem: l.Problem}
+	if spec, isRKN := l.Spec.(private.Spec); isRKN {
+		shape := spec.Shape
+		status.Anchors, status.Kmer, status.Classes, status.Alphabet = shape.Anchors, shape.Kmer, shape.Classes, shape.Alphabet
+		status.Pooling, status.Protocol, status.InvSqrt = shape.Pooling, spec.Protocol, spec.InvSqrt
+	}
+	text, _ := json.Marshal(status) // strings and whole numbers always encode
+	return text
+}
