@@ -2,6 +2,7 @@ package online
 
 import (
 	"context"
+	"errors"
 	"net"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/config"
@@ -12,12 +13,20 @@ import (
 	"github.com/cecilia-mpc/cecilia/primitives"
 )
 
-// Difference is the first message at which a replay departs from its transcript. It is
-// an error, and has the fields Message (counted from 1), From, To and Reason.
-type Difference = transcript.Difference
+// Difference is the first message at which a replay departs from its transcript.
+type Difference struct {
+	Message  int    // counted from 1, in the order of the record
+	From, To string // empty if the record is unreadable there
+	Reason   string
+}
 
-// Replayed describes a transcript that every party reproduced, in the fields Messages and SHA256.
-type Replayed = transcript.Replayed
+func (d *Difference) Error() string { return (*transcript.Difference)(d).Error() }
+
+// Replayed describes a transcript that every party reproduced.
+type Replayed struct {
+	Messages int
+	SHA256   string
+}
 
 // Replay runs each party again, alone and with an empty store, on the messages that
 // a transcript says it received, and compares all that it sends with the record.
@@ -43,7 +52,11 @@ func ReplayProgram(ctx context.Context, dir string, program primitives.Program, 
 		}
 		return actor{s, configs[:]}, err
 	}
-	return transcript.Replay(ctx, dir, transcript.Cast{Start: start, HasProgram: program != nil})
+	replayed, err := transcript.Replay(ctx, dir, transcript.Cast{Start: start, HasProgram: program != nil})
+	if d, differs := errors.AsType[*transcript.Difference](err); differs {
+		err = (*Difference)(d)
+	}
+	return Replayed(replayed), err
 }
 
 // actor is a server whose connections come from a transcript.

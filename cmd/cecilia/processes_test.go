@@ -44,6 +44,8 @@ type deployment struct {
 	servers map[string]*exec.Cmd
 	// prefix returns what goes before a member's command line.
 	prefix func(member string) []string
+	// binaries holds the command of each member that does not run this build.
+	binaries map[string]string
 }
 
 func addressFlags(t testing.TB) (flags []string) {
@@ -71,7 +73,7 @@ func newTrial(t testing.TB) *deployment {
 
 // command makes a command line, with the member's configuration if one is named.
 func (d *deployment) command(member string, args ...string) *process {
-	line := slices.Concat(d.prefix(member), []string{"cecilia"}, args)
+	line := slices.Concat(d.prefix(member), []string{cmp.Or(d.binaries[member], "cecilia")}, args)
 	if member != "" {
 		line = append(line, "--config", filepath.Join(member, "config.toml"))
 	}

@@ -30,7 +30,7 @@ type Request struct {
 	Deal     *DealOrder `json:"deal,omitempty"`
 }
 
-// EveryClient, among a model's clients, admits all.
+// EveryClient admits all, when it stands among a model's clients.
 const EveryClient = "*"
 
 // Upload precedes an owner's share of a model.

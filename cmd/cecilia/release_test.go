@@ -1,0 +1,50 @@
+package main
+
+import (
+	"flag"
+	"syscall"
+	"testing"
+)
+
+var release = flag.String("release", "", "the `path` of a released command, to run beside this one")
+
+func needRelease(t *testing.T) {
+	if *release == "" {
+		t.Skip("needs -release, which .ci/promises gives")
+	}
+}
+
+// TestReleaseIsUpgradedOneServerAtATime keeps the released owner, dealer and client throughout.
+func TestReleaseIsUpgradedOneServerAtATime(t *testing.T) {
+	needRelease(t)
+	d := newTrial(t)
+	d.binaries = map[string]string{"owner": *release, "client": *release, "proxy0": *release, "proxy1": *release, "helper": *release}
+	d.writeModel("model", smallSpec, 1)
+	d.writeSequences("seqs", 3, 50)
+	plain := d.must("", "plain", "--model", "model", "seqs")
+	d.start(partyNames...)
+	d.must("owner", "model", "push", "--name", "m", "model")
+	d.must("helper", "deal", "--model", "m", "--residues", "600")
+	predict := func(when string) {
+		if got := d.must("client", "predict", "--model", "m", "seqs"); !same(got, plain) {
+			t.Errorf("%s, the scores are\n%swant\n%s", when, got, plain)
+		}
+	}
+	for i, name := range partyNames {
+		d.stop(name, syscall.SIGTERM)
+		delete(d.binaries, name)
+		d.start(name)
+		if left, want := d.left(), int64(600-150*i); left != want {
+			t.Errorf("with a new %s, %d residues are left, want %d", name, left, want)
+		}
+		predict("with a new " + name)
+	}
+
+	d.must("owner", "model", "push", "--name", "m", "model")
+	d.binaries["helper"] = *release
+	d.must("helper", "deal", "--model", "m", "--residues", "300")
+	predict("after a push by the released owner")
+	delete(d.binaries, "client")
+	predict("for a new client")
+	d.must("owner", "model", "remove", "--name", "m")
+}
