@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,6 +20,8 @@ const (
 
 // execute runs one command line, and returns its exit status.
 func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	results := newInterruptibleWriter(ctx, stdout)
+	stderr = newInterruptibleWriter(ctx, stderr)
 	app := &cli.App{
 		Name:      "cecilia",
 		Version:   version,
@@ -32,7 +35,7 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 		OnUsageError:    refuseFlag,
 		ExitErrHandler:  func(*cli.Context, error) {}, // the default would call os.Exit
 		Reader:          stdin,
-		Writer:          standardOutput{stdout},
+		Writer:          standardOutput{results},
 		ErrWriter:       stderr,
 		// A file name may hold a comma.
 		DisableSliceFlagSeparator: true,
@@ -41,7 +44,7 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 
 	path, args, err := arrange(app.Commands, args)
 	if err == nil {
-		err = app.RunContext(ctx, append([]string{app.Name}, args...))
+		err = cmp.Or(app.RunContext(ctx, append([]string{app.Name}, args...)), results.Err())
 	}
 	_, isUsage := errors.AsType[usageError](err)
 	switch {

@@ -18,7 +18,8 @@ func readConfig(c *cli.Context) (*online.Config, error) {
 	if err := requireFlags(c, "config"); err != nil {
 		return nil, err
 	}
-	return online.ReadConfig(c.String("config"))
+	path := c.String("config")
+	return unlessBlocked(c.Context, func() (*online.Config, error) { return online.ReadConfig(path) })
 }
 
 // newClient checks that the flags are there, and reads --config.

@@ -62,6 +62,9 @@ func (p *progress) Close() {
 }
 
 func isTerminal(w io.Writer) bool {
+	if wrapped, ok := w.(*interruptibleWriter); ok {
+		w = wrapped.stream
+	}
 	file, ok := w.(*os.File)
 	return ok && term.IsTerminal(int(file.Fd()))
 }

@@ -27,7 +27,7 @@ func importModel(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := model.WriteFile(c.String("output")); err != nil {
+	if err := writeModel(c, model); err != nil {
 		return err
 	}
 	shape := model.Shape

@@ -43,7 +43,8 @@ func loadModelFlag(c *cli.Context) (*rkn.Model, error) {
 
 // loadModel reads a model file or a checkpoint, with any --pooling.
 func loadModel(c *cli.Context, path string) (*rkn.Model, error) {
-	model, err := rkn.ImportModel(path, rkn.Pooling(c.String("pooling")))
+	pooling := rkn.Pooling(c.String("pooling"))
+	model, err := unlessBlocked(c.Context, func() (*rkn.Model, error) { return rkn.ImportModel(path, pooling) })
 	if errors.Is(err, rkn.ErrPoolingUnknown) {
 		err = fmt.Errorf("%w\nName the pooling with --pooling; the paper's models need --pooling last", err)
 	}

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -15,8 +14,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cecilia-mpc/cecilia/online"
-	"github.com/cecilia-mpc/cecilia/rkn/atomicfile"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
 
@@ -72,50 +69,6 @@ func modelOutputFlag() cli.Flag {
 	}
 }
 
-// inputFlags are the flags of any command that name a file which it reads.
-var inputFlags = []string{"model", "config", "labels", "positive", "negative"}
-
-// checkOutputPath is the Action of a flag that names a file to write. Before any
-// work is done, it refuses a path that cannot be written, is a key or is also an input.
-func checkOutputPath(c *cli.Context, path string) error {
-	if isStandardOutput(path) {
-		return nil
-	}
-	if folder, err := os.Stat(filepath.Dir(path)); err != nil || !folder.IsDir() {
-		return fmt.Errorf("cannot write %s: there is no folder %s", path, filepath.Dir(path))
-	}
-	old, _ := os.Stat(path) // nil for a new file
-	if old != nil && old.IsDir() {
-		return fmt.Errorf("cannot write %s: it is a folder", path)
-	}
-	if old == nil || !old.Mode().IsRegular() {
-		return nil // nothing is replaced
-	}
-	if _, err := online.PublicKey(path); err == nil {
-		return usageErrorf("%s is a secret key, and would be overwritten", path)
-	}
-	inputs := c.Args().Slice()
-	for _, name := range inputFlags {
-		inputs = append(inputs, c.String(name))
-	}
-	for _, input := range inputs {
-		if samePath(path, input) {
-			return usageErrorf("%s is also an input, and would be overwritten", path)
-		}
-	}
-	return nil
-}
-
-// samePath reports whether two paths, in folders that exist, lead to one file.
-func samePath(a, b string) bool {
-	same := func(a, b string) bool {
-		first, _ := os.Stat(a)
-		second, _ := os.Stat(b)
-		return os.SameFile(first, second)
-	}
-	return same(a, b) || filepath.Base(a) == filepath.Base(b) && same(filepath.Dir(a), filepath.Dir(b))
-}
-
 func isStandardOutput(path string) bool {
 	return slices.Contains([]string{"", "-", "/dev/stdout"}, path)
 }
@@ -131,7 +84,7 @@ func writeOutput(c *cli.Context, fill func(io.Writer) error) error {
 	if toStandardOutput(c) {
 		return fill(c.App.Writer)
 	}
-	return atomicfile.Write(c.String("output"), 0o600, fill)
+	return writeFile(c, c.String("output"), 0o600, fill)
 }
 
 // writeScores gives fill a table in --format that goes to --output.

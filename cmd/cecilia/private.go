@@ -11,7 +11,6 @@ import (
 
 	"github.com/cecilia-mpc/cecilia/online"
 	"github.com/cecilia-mpc/cecilia/rkn"
-	"github.com/cecilia-mpc/cecilia/rkn/atomicfile"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
@@ -142,7 +141,7 @@ func scorePrivately(c *cli.Context, file *sequenceFile, classes int, score func(
 	if isStandardOutput(c.String("stats")) {
 		return writeJSON(c.App.Writer, stats)
 	}
-	return atomicfile.Write(c.String("stats"), 0o644, func(w io.Writer) error { return writeJSON(w, stats) })
+	return writeFile(c, c.String("stats"), 0o644, func(w io.Writer) error { return writeJSON(w, stats) })
 }
 
 func writeJSON[T any](w io.Writer, value T) error {

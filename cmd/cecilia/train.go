@@ -68,7 +68,7 @@ func trainModel(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := model.WriteFile(c.String("output")); err != nil {
+	if err := writeModel(c, model); err != nil {
 		return err
 	}
 	if summary.Constrained {

@@ -103,3 +103,30 @@ func TestReadRefusals(t *testing.T) {
 		}
 	}
 }
+
+// writes keeps apart what each call of Write was given.
+type writes []string
+
+func (w *writes) Write(p []byte) (int, error) {
+	*w = append(*w, string(p))
+	return len(p), nil
+}
+
+func TestRowsGoOutWhole(t *testing.T) {
+	var out writes
+	w, err := scores.NewWriter(&out, scores.TSV, 1)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for range 1000 {
+		err = errors.Join(err, w.Write("abc", []float64{1}))
+	}
+	if err != nil || len(out) == 0 {
+		t.Fatalf("got %d writes and error %v", len(out), err)
+	}
+	for n, written := range out {
+		if !strings.HasSuffix(written, "\n") {
+			t.Fatalf("write %d ends within a row", n)
+		}
+	}
+}

@@ -109,6 +109,12 @@ func (w *Writer) Write(id string, scores []float64) error {
 		}
 	}
 	w.started = true
+	// Only whole rows go out, so a stream that is cut off does not end within a number.
+	if len(row) > w.out.Available() {
+		if err := w.out.Flush(); err != nil {
+			return err
+		}
+	}
 	_, err := w.out.WriteString(row)
 	return err
 }
