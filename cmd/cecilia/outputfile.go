@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -10,7 +11,6 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cecilia-mpc/cecilia/online"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/atomicfile"
 )
@@ -34,8 +34,8 @@ func checkOutputPath(c *cli.Context, path string) error {
 	if old == nil || !old.Mode().IsRegular() {
 		return nil // nothing is replaced
 	}
-	if _, err := online.PublicKey(path); err == nil {
-		return usageErrorf("%s is a secret key, and would be overwritten", path)
+	if err := refuseSecretKey(path); err != nil {
+		return err
 	}
 	inputs := c.Args().Slice()
 	for _, name := range inputFlags {
@@ -63,7 +63,10 @@ func samePath(a, b string) bool {
 // a FIFO or a device for as long as no interrupt finds it blocked.
 func writeFile(c *cli.Context, path string, perm fs.FileMode, fill func(io.Writer) error) error {
 	if !isStream(path) {
-		return atomicfile.Write(path, perm, fill)
+		return atomicfile.Write(path, perm, func(w io.Writer) error {
+			// The work may have been long enough for a key to be put there.
+			return cmp.Or(fill(w), refuseSecretKey(path))
+		})
 	}
 	stream, err := unlessBlocked(c.Context, func() (*os.File, error) { return os.OpenFile(path, os.O_WRONLY, 0) })
 	if err != nil {
@@ -75,6 +78,9 @@ func writeFile(c *cli.Context, path string, perm fs.FileMode, fill func(io.Write
 // writeModel is writeFile for a model and --output.
 func writeModel(c *cli.Context, model *rkn.Model) error {
 	path := c.String("output")
+	if err := refuseSecretKey(path); err != nil {
+		return err
+	}
 	if !isStream(path) {
 		return model.WriteFile(path)
 	}
