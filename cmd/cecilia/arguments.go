@@ -96,13 +96,20 @@ func separate(command *cli.Command, words []string) (flags, operands []string, e
 		if value, err = checkValue(flag, name, value); err != nil {
 			return nil, nil, err
 		}
-		// A later setting overrides an earlier one, as scripts expect, but no file is dropped.
-		if file, ok := flag.(*cli.StringFlag); ok && file.TakesFile && cmp.Or(given[flag], value) != value {
+		// A later setting overrides an earlier one, as scripts expect, but no name is dropped.
+		if takesOneName(flag) && cmp.Or(given[flag], value) != value {
 			return nil, nil, usageErrorf("%s is given twice, as %s and as %s", name, given[flag], value)
 		}
 		given[flag], flags = value, append(flags, name+"="+value)
 	}
 	return flags, operands, nil
+}
+
+// takesOneName reports whether a flag's only value is a file, or what its usage
+// calls a NAME. A flag that may name several is a StringSliceFlag.
+func takesOneName(flag cli.Flag) bool {
+	text, ok := flag.(*cli.StringFlag)
+	return ok && (text.TakesFile || strings.Contains(text.Usage, "`NAME"))
 }
 
 // flagNames lists a command's flags as they are typed.

@@ -10,20 +10,17 @@ import (
 	"github.com/cecilia-mpc/cecilia/online"
 )
 
-func modelNameFlag() cli.Flag {
-	return &cli.StringFlag{Name: "model", Usage: "the model's `NAME` on the servers"}
-}
-
 func dealCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "deal",
-		Usage:     "stock the proxies for a model, while they serve",
+		Usage:     "stock the proxies for models, while they serve",
 		UsageText: "cecilia deal --config FILE --model NAME (--residues N | --for SEQS) [OPTIONS]",
 		Description: "Has the running helper deal stock. If it is interrupted, what was stored is kept,\n" +
 			"and the same command deals the rest. --for only counts the residues in SEQS.\n\n" +
 			example("cecilia deal --config trial/helper/config.toml --model family --residues 100000 --top-up"),
 		Flags: []cli.Flag{
-			configFlag("the helper's or a dealer's"), modelNameFlag(),
+			configFlag("the helper's or a dealer's"),
+			&cli.StringSliceFlag{Name: "model", Usage: "stock the model `NAME`; each of several gets the full amount", KeepSpace: true},
 			&cli.Int64Flag{Name: "residues", Usage: "deal for `N` residues", DefaultText: "none"},
 			&cli.StringFlag{Name: "for", Usage: "deal for as many residues as `SEQS` holds", TakesFile: true},
 			padFlag("count as if"),
@@ -51,10 +48,67 @@ func deal(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	name := c.String("model")
-	options := online.DealOptions{Residues: c.Int64("residues"), TopUp: c.Bool("top-up"), DryRun: c.Bool("dry-run"), Seed: c.String("seed")}
+	d := &dealing{c: c, client: client, models: distinct(c.StringSlice("model")), counted: map[string]int64{}}
 	if c.IsSet("for") {
-		if options.Residues, err = residuesFor(c, client, name); err != nil {
+		if d.status, err = client.Status(c.Context); err != nil {
+			return err
+		}
+		if d.sequences, err = openInput(c, c.String("for")); err != nil {
+			return err
+		}
+		defer d.sequences.Close()
+	}
+	// A model that cannot be dealt for does not leave the others without stock.
+	var failures []error
+	for _, model := range d.models {
+		if err := c.Err(); err != nil {
+			return err
+		}
+		if err := d.stock(model); err != nil {
+			failures = append(failures, fmt.Errorf("%s%w", d.label(model), err))
+		}
+	}
+	return errors.Join(failures...)
+}
+
+// distinct keeps the first of each name, in order.
+func distinct(names []string) (kept []string) {
+	for _, name := range names {
+		if !slices.Contains(kept, name) {
+			kept = append(kept, name)
+		}
+	}
+	return kept
+}
+
+// dealing is what the models of one deal command share.
+type dealing struct {
+	c      *cli.Context
+	client *online.Client
+	models []string
+
+	// For --for: the models' alphabets, the file, and its residues in each alphabet.
+	status    online.Status
+	sequences *input
+	counted   map[string]int64
+
+	// For --dry-run: the disk that the models so far would take at each proxy.
+	planned [2]int64
+}
+
+// label starts a message about a model, if there are others to tell it from.
+func (d *dealing) label(model string) string {
+	if len(d.models) == 1 {
+		return ""
+	}
+	return model + ": "
+}
+
+func (d *dealing) stock(model string) (err error) {
+	c, label := d.c, d.label(model)
+	options := online.DealOptions{Residues: c.Int64("residues"), TopUp: c.Bool("top-up"), DryRun: c.Bool("dry-run"), Seed: c.String("seed")}
+	if d.sequences != nil {
+		if options.Residues, err = d.residuesFor(model); err != nil {
 			return err
 		}
 	}
@@ -63,34 +117,55 @@ func deal(c *cli.Context) error {
 	var last online.DealProgress
 	options.Progress = func(p online.DealProgress) {
 		if p.Dealt == 0 && p.Resumed > 0 {
-			notef(c, "Resuming: %d residues were dealt before an interruption.", p.Resumed)
+			notef(c, "%sResuming: %d residues were dealt before an interruption.", label, p.Resumed)
 		}
 		if p.Dealt == 0 && p.Residues > 0 && !options.DryRun {
-			notef(c, "Dealing %s", diskNeeded(p))
+			notef(c, "%sDealing %s", label, diskNeeded(p))
 			bar = newProgress(c, "dealing", p.Residues)
 		}
 		const steps = 10 // lines for a log, which gets no bar
 		if bar == nil && p.Dealt < p.Residues && steps*p.Dealt/p.Residues > steps*last.Dealt/p.Residues {
-			notef(c, "Dealt %d of %d residues.", p.Dealt, p.Residues)
+			notef(c, "%sDealt %d of %d residues.", label, p.Dealt, p.Residues)
 		}
 		bar.Add(int(p.Dealt - last.Dealt))
 		last = p
 	}
-	_, err = client.Deal(c.Context, name, options)
+	_, err = d.client.Deal(c.Context, model, options)
 	bar.Close()
 	switch {
 	case err != nil && last.Dealt > 0:
-		notef(c, "%d residues were dealt and are kept; the same command deals the rest.", last.Dealt)
+		notef(c, "%s%d residues were dealt and are kept; %s deals the rest.", label, last.Dealt, d.retry())
 	case err != nil:
 	case options.DryRun:
-		_, err = fmt.Fprintln(c.App.Writer, "Would deal "+diskNeeded(last))
-		for proxy, free := range last.Free {
-			if free >= 0 && last.Bytes[proxy] > free {
-				return fmt.Errorf("that is more disk than is free at proxy%d", proxy)
-			}
-		}
+		return d.plan(label, last)
 	default:
-		notef(c, "Dealt %d residues; %s has %d in stock.", last.Dealt, name, last.Left)
+		notef(c, "Dealt %d residues; %s has %d in stock.", last.Dealt, model, last.Left)
+	}
+	return err
+}
+
+// retry names the command that finishes an interrupted deal. The same one would
+// deal anew for the models that are done.
+func (d *dealing) retry() string {
+	if len(d.models) > 1 && !d.c.Bool("top-up") {
+		return "the same command for this model alone"
+	}
+	return "the same command"
+}
+
+// plan reports a dry run, and fails if it does not fit beside those before it.
+func (d *dealing) plan(label string, p online.DealProgress) error {
+	_, err := fmt.Fprintf(d.c.App.Writer, "%sWould deal %s\n", label, diskNeeded(p))
+	for proxy, free := range p.Free {
+		if free >= 0 && p.Bytes[proxy] > free {
+			return fmt.Errorf("that is more disk than is free at proxy%d", proxy)
+		}
+		if free >= 0 && d.planned[proxy]+p.Bytes[proxy] > free {
+			return fmt.Errorf("with the models before it, that is more disk than is free at proxy%d", proxy)
+		}
+	}
+	for proxy, bytes := range p.Bytes {
+		d.planned[proxy] += bytes
 	}
 	return err
 }
@@ -101,22 +176,25 @@ func diskNeeded(p online.DealProgress) string {
 }
 
 // residuesFor counts the residues of --for, in the model's alphabet.
-func residuesFor(c *cli.Context, client *online.Client, name string) (int64, error) {
-	status, err := client.Status(c.Context)
-	if err != nil {
-		return 0, err
-	}
-	i := slices.IndexFunc(status.Models, func(m online.ModelStatus) bool { return m.Name == name })
+func (d *dealing) residuesFor(name string) (int64, error) {
+	i := slices.IndexFunc(d.status.Models, func(m online.ModelStatus) bool { return m.Name == name })
 	if i < 0 {
 		return 0, fmt.Errorf("there is no model %q; cecilia model list shows those that there are", name)
 	}
-	if problem := status.Models[i].Problem; problem != "" {
-		return 0, errors.New(problem)
+	model := d.status.Models[i]
+	if model.Problem != "" {
+		return 0, errors.New(model.Problem)
 	}
-	file, err := openSequences(c, c.String("for"), status.Models[i].Alphabet)
+	if residues, ok := d.counted[model.Alphabet]; ok {
+		return residues, nil
+	}
+	file, err := checkSequences(d.c, d.sequences, model.Alphabet)
 	if err != nil {
 		return 0, err
 	}
-	defer file.Close()
-	return padded(c, file)
+	residues, err := padded(d.c, file)
+	if err == nil {
+		d.counted[model.Alphabet] = residues
+	}
+	return residues, err
 }

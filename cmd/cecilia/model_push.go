@@ -23,7 +23,7 @@ func modelPushCommand() *cli.Command {
 			example("cecilia model push --config trial/owner/config.toml --name family family.safetensors"),
 		Flags: slices.Concat([]cli.Flag{
 			configFlag("the owner's"), nameFlag(), poolingFlag(),
-			&cli.StringFlag{Name: "clients", Usage: "let `NAMES` use the model, separated by commas; * for all", DefaultText: "clients in the configuration"},
+			&cli.StringSliceFlag{Name: "clients", Usage: "let `NAMES` use the model, separated by commas; * for all", DefaultText: "clients in the configuration"},
 		}, protocolFlags()),
 		Action: pushModel,
 	}
@@ -34,7 +34,8 @@ func pushModel(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	options := online.PushOptions{Clients: strings.Fields(strings.ReplaceAll(c.String("clients"), ",", " "))}
+	clients := strings.Join(c.StringSlice("clients"), ",")
+	options := online.PushOptions{Clients: strings.Fields(strings.ReplaceAll(clients, ",", " "))}
 	if options.Options, err = protocolOptions(c); err != nil {
 		return err
 	}

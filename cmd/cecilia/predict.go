@@ -8,6 +8,10 @@ import (
 	"github.com/cecilia-mpc/cecilia/online"
 )
 
+func modelNameFlag() cli.Flag {
+	return &cli.StringFlag{Name: "model", Usage: "the model's `NAME` on the servers"}
+}
+
 func predictCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "predict",

@@ -29,14 +29,22 @@ func openSequences(c *cli.Context, path, alphabet string) (*sequenceFile, error)
 	if err != nil {
 		return nil, err
 	}
+	file, err := checkSequences(c, in, alphabet)
+	if err != nil {
+		in.Close()
+	}
+	return file, err
+}
+
+// checkSequences is openSequences for an input that is open already.
+func checkSequences(c *cli.Context, in *input, alphabet string) (*sequenceFile, error) {
 	file := &sequenceFile{input: in, alphabet: alphabet}
-	err = scanSequences(c, in, alphabet, func(sequence rkn.Sequence) {
+	err := scanSequences(c, in, alphabet, func(sequence rkn.Sequence) {
 		file.Count++
 		file.Residues += int64(len(sequence.Residues))
 		file.Longest = max(file.Longest, len(sequence.Residues))
 	})
 	if err != nil {
-		in.Close()
 		return nil, err
 	}
 	return file, nil
