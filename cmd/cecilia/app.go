@@ -51,13 +51,13 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	case err == nil:
 		return exitDone
 	case isUsage:
-		fmt.Fprintf(stderr, "cecilia: %v\nRun '%s --help' for usage.\n", err, strings.Join(append([]string{app.Name}, path...), " "))
+		fmt.Fprintf(stderr, "cecilia: %s\nRun '%s --help' for usage.\n", errorText(err), strings.Join(append([]string{app.Name}, path...), " "))
 		return exitUsage
 	case errors.Is(err, errOutputClosed): // as after "| head", where a message is noise
 	case ctx.Err() != nil:
 		fmt.Fprintln(stderr, "cecilia: interrupted")
 	default:
-		fmt.Fprintf(stderr, "cecilia: %v\n", err)
+		fmt.Fprintf(stderr, "cecilia: %s\n", errorText(err))
 	}
 	return exitFailed
 }

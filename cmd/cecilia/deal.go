@@ -7,6 +7,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/cecilia-mpc/cecilia/internal/printable"
 	"github.com/cecilia-mpc/cecilia/online"
 )
 
@@ -101,7 +102,7 @@ func (d *dealing) label(model string) string {
 	if len(d.models) == 1 {
 		return ""
 	}
-	return model + ": "
+	return printable.Escape(model) + ": "
 }
 
 func (d *dealing) stock(model string) (err error) {

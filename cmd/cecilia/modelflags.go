@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/urfave/cli/v2"
 
@@ -46,7 +45,7 @@ func loadModel(c *cli.Context, path string) (*rkn.Model, error) {
 	pooling := rkn.Pooling(c.String("pooling"))
 	model, err := unlessBlocked(c.Context, func() (*rkn.Model, error) { return rkn.ImportModel(path, pooling) })
 	if errors.Is(err, rkn.ErrPoolingUnknown) {
-		err = fmt.Errorf("%w\nName the pooling with --pooling; the paper's models need --pooling last", err)
+		err = withHint(err, "Name the pooling with --pooling; the paper's models need --pooling last")
 	}
 	return model, err
 }

@@ -145,7 +145,7 @@ func scorePrivately(c *cli.Context, file *sequenceFile, classes int, score func(
 }
 
 func writeJSON[T any](w io.Writer, value T) error {
-	encoder := json.NewEncoder(w)
+	encoder := json.NewEncoder(printableJSON{w})
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(value)
 }

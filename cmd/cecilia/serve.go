@@ -39,7 +39,7 @@ func serve(c *cli.Context) error {
 		logging.Level = slog.LevelDebug
 	}
 	lasting := context.WithoutCancel(c.Context)
-	server, err := online.Start(lasting, config, online.ServerOptions{Logger: slog.New(slog.NewJSONHandler(c.App.ErrWriter, logging))})
+	server, err := online.Start(lasting, config, online.ServerOptions{Logger: slog.New(slog.NewJSONHandler(printableJSON{c.App.ErrWriter}, logging))})
 	if err != nil {
 		return err
 	}

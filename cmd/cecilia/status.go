@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"strconv"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/cecilia-mpc/cecilia/internal/printable"
 	"github.com/cecilia-mpc/cecilia/online"
 )
 
@@ -57,10 +59,18 @@ func showStatus(c *cli.Context) error {
 	fmt.Fprintln(out, "party\taddress\tstate")
 	for _, p := range status.Parties {
 		state := map[bool]string{true: "up", false: "down"}[p.Up]
-		fmt.Fprintf(out, "%s\t%s\t%s\n", p.Name, p.Address, withProblem(state, p.Problem))
+		writeRow(out, p.Name, p.Address, withProblem(state, p.Problem))
 	}
 	fmt.Fprintln(out)
 	return cmp.Or(out.Flush(), writeModels(c.App.Writer, status.Models), problem)
+}
+
+// writeRow escapes its cells, which hold what servers and configurations say.
+func writeRow(table *tabwriter.Writer, cells ...string) {
+	for n, cell := range cells {
+		cells[n] = printable.Escape(cell)
+	}
+	fmt.Fprintln(table, strings.Join(cells, "\t"))
 }
 
 func withProblem(state, problem string) string {
@@ -78,8 +88,8 @@ func writeModels(w io.Writer, models []online.ModelStatus) error {
 		if m.Problem != "" {
 			stock = withProblem("unknown", m.Problem)
 		}
-		fmt.Fprintf(out, "%s\t%s\t%s\t%d\t%d\t%s\t%s\t%s\n", m.Name, m.Owner, cmp.Or(strings.Join(m.Clients, ","), "(hidden)"),
-			m.Anchors, m.Kmer, m.Pooling, m.Protocol, stock)
+		writeRow(out, m.Name, m.Owner, cmp.Or(strings.Join(m.Clients, ","), "(hidden)"),
+			strconv.Itoa(m.Anchors), strconv.Itoa(m.Kmer), string(m.Pooling), string(m.Protocol), stock)
 	}
 	return out.Flush()
 }

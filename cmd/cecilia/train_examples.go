@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -72,7 +71,7 @@ func labelExamples(c *cli.Context, in *input, examples []train.Example) (err err
 	if c.IsSet("labels") {
 		known, err = readInput(c, c.String("labels"), labels.Read)
 	} else if known, err = labels.ReadHeaders(in.Reader(), in.name); err != nil {
-		err = fmt.Errorf("%w\nLabels can also come from --labels, or from --positive and --negative", err)
+		err = withHint(err, "Labels can also come from --labels, or from --positive and --negative")
 	}
 	if err != nil {
 		return err

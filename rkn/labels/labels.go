@@ -16,6 +16,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cecilia-mpc/cecilia/internal/printable"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/text"
 )
@@ -79,7 +80,7 @@ func ReadHeaders(r io.Reader, name string) (*Set, error) {
 			err = set.add(sequence.ID, reader.Label())
 		}
 		if err != nil {
-			return nil, fmt.Errorf("%s: line %d, record %d (%.60s): %w", name, reader.Line(), record, sequence.ID, err)
+			return nil, fmt.Errorf("%s: line %d, record %d (%.60s): %w", name, reader.Line(), record, printable.Escape(sequence.ID), err)
 		}
 	}
 }
@@ -118,8 +119,9 @@ func (s *Set) Classes(ids []string) ([]int, error) {
 	return classes, nil
 }
 
-// key makes an id the same with and without the apostrophe that tables add.
+// key makes an id the same with and without the apostrophe and the escapes that tables add.
 func key(id string) string {
+	id = printable.Escape(id)
 	if len(id) > 1 && id[0] == '\'' && strings.IndexByte("=+-@", id[1]) >= 0 {
 		return id[1:]
 	}

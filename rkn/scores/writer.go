@@ -13,6 +13,8 @@ import (
 	"strings"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/cecilia-mpc/cecilia/internal/printable"
 )
 
 const decimals = 12
@@ -81,7 +83,7 @@ func scoreColumns(classes int) []string {
 	return names
 }
 
-// Write adds a row.
+// Write adds a row. Control characters and bidirectional overrides in the id are escaped.
 func (w *Writer) Write(id string, scores []float64) error {
 	if want := len(w.columns) - 3; len(scores) != want {
 		return fmt.Errorf("sequence %q has %d scores, expected %d", id, len(scores), want)
@@ -135,15 +137,16 @@ func (w *Writer) encodeID(id string) string {
 		encoder := json.NewEncoder(&quoted)
 		encoder.SetEscapeHTML(false)
 		_ = encoder.Encode(id) // a string always encodes
-		return strings.TrimSuffix(quoted.String(), "\n")
+		return printable.EscapeJSON(strings.TrimSuffix(quoted.String(), "\n"))
 	}
+	id = printable.Escape(id)
 	// A spreadsheet would run such an id as a formula.
 	if strings.IndexAny(id, "=+-@") == 0 {
 		id = "'" + id
 	}
 	// Tools that cut at tabs know no quoting, so TSV quotes only where it must.
 	quote := strings.IndexByte(id, '"')
-	if quote == 0 || quote > 0 && w.format == CSV || strings.ContainsAny(id, w.delimiter()+"\r\n") {
+	if quote == 0 || quote > 0 && w.format == CSV || strings.Contains(id, w.delimiter()) {
 		return `"` + strings.ReplaceAll(id, `"`, `""`) + `"`
 	}
 	return id

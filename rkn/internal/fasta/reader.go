@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/cecilia-mpc/cecilia/internal/printable"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/text"
 )
 
@@ -184,7 +185,7 @@ func (r *Reader) finish(b *body, start int, label string) (Record, error) {
 func (r *Reader) place(line int) string {
 	place := fmt.Sprintf("%s: line %d, record %d", r.name, line, r.number)
 	if r.id != "" {
-		place += fmt.Sprintf(" (%.60s)", r.id)
+		place += fmt.Sprintf(" (%.60s)", printable.Escape(r.id))
 	}
 	return place
 }
