@@ -85,7 +85,7 @@ func TestThreeHosts(t *testing.T) {
 	for i, member := range members {
 		text := strings.Replace(readDoc(t, "samples/member.toml"), `role = "client"`, `role = "`+member+`"`, 1)
 		if i < len(partyNames) {
-			text = strings.NewReplacer(`role = "proxy0"`, `role = "`+member+`"`, `listen = "proxy0`, `listen = "`+member).Replace(readDoc(t, "samples/server.toml"))
+			text = strings.Replace(readDoc(t, "samples/server.toml"), `role = "proxy0"`, `role = "`+member+`"`, 1)
 		}
 		check(t, os.WriteFile(filepath.Join(d.dir, member, "config.toml"), []byte(strings.NewReplacer(fill...).Replace(text)), 0o600))
 	}
