@@ -12,7 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
-	"github.com/cecilia-mpc/cecilia/internal/printable"
+	"github.com/cecilia-mpc/cecilia/rkn/printable"
 )
 
 // notef tells the user what was done, in one line on standard error.

@@ -16,9 +16,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cecilia-mpc/cecilia/internal/printable"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/text"
+	"github.com/cecilia-mpc/cecilia/rkn/printable"
 )
 
 // Set maps the ids of sequences to their classes.

@@ -14,7 +14,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/cecilia-mpc/cecilia/internal/printable"
+	"github.com/cecilia-mpc/cecilia/rkn/printable"
 )
 
 const decimals = 12

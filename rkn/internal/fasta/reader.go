@@ -12,8 +12,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cecilia-mpc/cecilia/internal/printable"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/text"
+	"github.com/cecilia-mpc/cecilia/rkn/printable"
 )
 
 const (

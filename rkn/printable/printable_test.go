@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"testing"
 
-	"github.com/cecilia-mpc/cecilia/internal/printable"
+	"github.com/cecilia-mpc/cecilia/rkn/printable"
 )
 
 func TestEscape(t *testing.T) {
