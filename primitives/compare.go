@@ -79,7 +79,7 @@ func (p *Party) longOrders(d Draw, m []uint64) []ring.Order {
 	opened := ring.Bytes(factors)
 	subtle.XORBytes(opened, opened, ring.Bytes(masks))
 	p.send(p.peer(), opened)
-	receiveParts(p, p.peer(), len(opened), func(at int, part []byte) { subtle.XORBytes(opened[at:], opened[at:], part) })
+	addReceivedBits(p, p.peer(), opened)
 	ring.Merge(orders, factors, masks, p.first())
 	return orders
 }

@@ -42,5 +42,10 @@ func Costs(n int) []Cost {
 		named("EXP", expCost(n)),
 		named("INVSQRT (helper)", eigenCost(n)),
 		named("INVSQRT (private)", newtonCost(n, 0.01, 100)),
+		named("EXP in one round", expNarrowCost(n)),
+		named("ReLU or maximum", reluCost[uint64](n)),
+		named("ReLU or maximum, up to 2^30 units", reluCost[uint32](n)),
+		named("Maximum in a scan", selectCost(n)),
+		named("One-hot of 22 choices", oneHotCost(n, 22)),
 	}
 }

@@ -23,18 +23,25 @@ var primitives = map[string]struct {
 	matrix      bool
 	run         func(p *mpc.Party, n int)
 }{
-	"ADD":                   {0, false, func(p *mpc.Party, n int) { p.Add(zeros(p, n, 20), zeros(p, n, 20)) }},
-	"Truncation":            {0, false, func(p *mpc.Party, n int) { p.Rescale(zeros(p, n, 40), 20) }},
-	"MUL":                   {2, false, func(p *mpc.Party, n int) { p.Mul(zeros(p, n, 31), zeros(p, n, 20)) }},
-	"MUL, up to 2^30 units": {2, false, func(p *mpc.Party, n int) { p.Mul(zeros(p, n, 30), zeros(p, n, 30)) }},
-	"DP":                    {2, false, func(p *mpc.Party, n int) { p.Dot(zeros(p, n, 20), zeros(p, n, 20), n) }},
-	"Matrix product":        {0, true, func(p *mpc.Party, n int) { p.MatMul(zeros(p, n*n, 20), zeros(p, n*n, 20), n, n, n) }},
-	"MUX":                   {2, false, func(p *mpc.Party, n int) { p.Mux(zeros(p, n, 20), zeros(p, n, 20), zeros(p, n, 0)) }},
-	"MSB":                   {4, false, func(p *mpc.Party, n int) { p.MSB(zeros(p, n, 31)) }},
-	"MSB, up to 2^30 units": {4, false, func(p *mpc.Party, n int) { p.MSB(zeros(p, n, 30)) }},
-	"CMP":                   {4, false, func(p *mpc.Party, n int) { p.Cmp(zeros(p, n, 30), zeros(p, n, 30)) }},
-	"MOC":                   {4, false, func(p *mpc.Party, n int) { p.MOC(make([]uint64, n), n) }},
-	"EXP":                   {24, false, func(p *mpc.Party, n int) { p.Exp(math.E, zeros(p, n, 20), mpc.Format{Frac: 20, Max: 8}) }},
+	"ADD":                               {0, false, func(p *mpc.Party, n int) { p.Add(zeros(p, n, 20), zeros(p, n, 20)) }},
+	"Truncation":                        {0, false, func(p *mpc.Party, n int) { p.Rescale(zeros(p, n, 40), 20) }},
+	"MUL":                               {2, false, func(p *mpc.Party, n int) { p.Mul(zeros(p, n, 31), zeros(p, n, 20)) }},
+	"MUL, up to 2^30 units":             {2, false, func(p *mpc.Party, n int) { p.Mul(zeros(p, n, 30), zeros(p, n, 30)) }},
+	"DP":                                {2, false, func(p *mpc.Party, n int) { p.Dot(zeros(p, n, 20), zeros(p, n, 20), n) }},
+	"Matrix product":                    {0, true, func(p *mpc.Party, n int) { p.MatMul(zeros(p, n*n, 20), zeros(p, n*n, 20), n, n, n) }},
+	"MUX":                               {2, false, func(p *mpc.Party, n int) { p.Mux(zeros(p, n, 20), zeros(p, n, 20), zeros(p, n, 0)) }},
+	"MSB":                               {4, false, func(p *mpc.Party, n int) { p.MSB(zeros(p, n, 31)) }},
+	"MSB, up to 2^30 units":             {4, false, func(p *mpc.Party, n int) { p.MSB(zeros(p, n, 30)) }},
+	"CMP":                               {4, false, func(p *mpc.Party, n int) { p.Cmp(zeros(p, n, 30), zeros(p, n, 30)) }},
+	"MOC":                               {4, false, func(p *mpc.Party, n int) { p.MOC(make([]uint64, n), n) }},
+	"EXP":                               {24, false, func(p *mpc.Party, n int) { p.Exp(math.E, zeros(p, n, 20), mpc.Format{Frac: 20, Max: 8}) }},
+	"EXP in one round":                  {0, false, func(p *mpc.Party, n int) { p.ExpNarrow(math.E, zeros(p, n, 20), 1, n) }},
+	"ReLU or maximum":                   {0, false, func(p *mpc.Party, n int) { p.Max(zeros(p, n, 30), zeros(p, n, 30)) }},
+	"ReLU or maximum, up to 2^30 units": {0, false, func(p *mpc.Party, n int) { p.ReLU(zeros(p, n, 30)) }},
+	"Maximum in a scan": {0, false, func(p *mpc.Party, n int) {
+		mpc.SelectLarger(p, p.ToNarrow(zeros(p, n, 30), 1, n), p.ToNarrow(zeros(p, n, 30), 1, n))
+	}},
+	"One-hot of 22 choices": {0, false, func(p *mpc.Party, n int) { p.OneHot(make([]uint64, n), n, 22) }},
 	"INVSQRT (helper)":      {15, true, func(p *mpc.Party, n int) { p.InvSqrtByHelper(zeros(p, n*n, 48), n, 0.01, 100) }},
 	"INVSQRT (private)":     {0, true, func(p *mpc.Party, n int) { p.InvSqrt(zeros(p, n*n, 48), n, 0.01, 100) }},
 }

@@ -17,6 +17,7 @@ const (
 
 // isLambda allows for models trained in float32, which round 0.99 up.
 func (p *Party) isLambda(lambda float64) bool {
+	p.stepWith("decay", lambda)
 	return p.require(0 <= lambda && float32(lambda) <= maxLambda, ErrArgument, "a decay of %g is not within 0 to %.2g", lambda, maxLambda)
 }
 
@@ -79,7 +80,7 @@ func (s *Scan) filter(x Narrow, taps []uint32, stride int) {
 		recall(s, half.w[:past*x.cols])
 		remember(s, half.w[max(0, half.rows-window)*x.cols:])
 	}
-	starts := borrow[uint32](p, x.rows)
+	starts, dither := borrow[uint32](p, x.rows), p.dither(x.size())
 	s.each(func(_, first, length int) {
 		for t := range length {
 			starts[first+t] = uint32(first)
@@ -89,17 +90,9 @@ func (s *Scan) filter(x Narrow, taps []uint32, stride int) {
 		for t := from; t < to; t++ {
 			n := min(len(taps), (past+t-int(starts[t]))/stride+1)
 			oldest := (past + t - (n-1)*stride) * x.cols
-			ring.Filter(x.row(t), low.w[oldest:], high.w[oldest:], stride*x.cols, taps[len(taps)-n:], p.roundUp())
+			ring.Filter(x.row(t), low.w[oldest:], high.w[oldest:], stride*x.cols, taps[len(taps)-n:], dither[t*x.cols:], p.roundUp())
 		}
 	})
-}
-
-// roundUp makes Proxy0 round up where Proxy1 rounds down, which leaves no bias.
-func (p *Party) roundUp() uint32 {
-	if p.first() {
-		return math.MaxUint32
-	}
-	return 0
 }
 
 // fade sets x to factor·x, for a factor below 1, in one round.
@@ -109,6 +102,6 @@ func (p *Party) fade(x Narrow, factor float64) {
 	p.highWords(high, x)
 	if p.holding() && x.size() > 0 {
 		copy(low.w, x.w)
-		ring.Filter(x.w, low.w, high.w, 0, []uint32{uint32(encode(factor, tapFrac))}, p.roundUp())
+		ring.Filter(x.w, low.w, high.w, 0, []uint32{uint32(encode(factor, tapFrac))}, p.dither(x.size()), p.roundUp())
 	}
 }

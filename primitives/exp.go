@@ -33,6 +33,7 @@ func (p *Party) Exp(base float64, x Vector, result Format) Vector {
 		"Exp gives 1 to 2^%d units, not values up to %g with %d fractional bits", maxExpBits, result.Max, result.Frac) {
 		return Vector{}
 	}
+	p.stepWith("Exp", base, result.Max)
 	if base == 1 {
 		return Vector{result.rounded(), p.filled(x.n, encode(min(1, result.Max), result.Frac))}
 	}

@@ -2,6 +2,7 @@ package primitives
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
@@ -111,14 +112,18 @@ func (r fixedRecipe[W]) size() ([2]int, int) {
 }
 
 func (r fixedRecipe[W]) standingMask(dst []W, standing prg.Key) {
-	expand(dst, standing.Derive(r.name()), 0)
+	expand(dst, r.maskKey(standing), 0)
 }
 
+func (r fixedRecipe[W]) maskKey(standing prg.Key) prg.Key { return standing.Derive(r.name()) }
+
 func (r fixedRecipe[W]) dealer(standing [2]prg.Key) dealFunc {
-	b, b1 := make([]W, r.rows*r.cols), make([]W, r.rows*r.cols)
+	b, part, second := make([]W, r.rows*r.cols), make([]W, r.cols), r.maskKey(standing[Proxy1]).Stream(0)
 	r.standingMask(b, standing[Proxy0])
-	r.standingMask(b1, standing[Proxy1])
-	ring.Add(b, b, b1)
+	for row := range slices.Chunk(b, r.cols) {
+		second.Fill(ring.Bytes(part))
+		ring.Add(row, row, part)
+	}
 	return func(shares, other []byte, masks [2]Masks) {
 		products := ring.Words[W](shares)
 		count := len(products) / r.cols

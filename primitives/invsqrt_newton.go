@@ -11,6 +11,7 @@ const (
 
 // isGram checks the arguments of INVSQRT, and returns the format of its result.
 func (p *Party) isGram(gram Vector, q int, epsilon, bound float64) (Format, bool) {
+	p.stepWith("INVSQRT", epsilon, bound)
 	p.require(1 <= q && q <= maxGram, ErrShape, "INVSQRT takes 1 to %d rows, not %d", maxGram, q)
 	p.require(epsilon >= 0 && epsilon <= 1<<10, ErrArgument, "INVSQRT takes an epsilon from 0 to 1024, not %g", epsilon)
 	p.require(bound >= 1.0/(1<<11) && bound <= 1<<20, ErrArgument, "INVSQRT takes a bound from 2^-11 to 2^20, not %g", bound)

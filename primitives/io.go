@@ -102,6 +102,7 @@ func (p *Party) Constant(values []float64, frac int) Vector {
 	for _, x := range values {
 		format.Max = max(format.Max, math.Abs(x))
 	}
+	p.stepWith("Constant", values...)
 	if !p.fits("Constant", format) {
 		return Vector{}
 	}

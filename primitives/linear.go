@@ -52,6 +52,7 @@ func (p *Party) Combine(public []float64, x Vector, rows, inner, cols int) Vecto
 		!p.require(len(public) == rows*inner, ErrShape, "%d entries are not a %d×%d matrix", len(public), rows, inner) {
 		return Vector{}
 	}
+	p.stepWith("Combine", public...)
 	gain, exactFrac := 0.0, 0
 	for i := range rows {
 		sum := 0.0

@@ -1,14 +1,10 @@
 package primitives
 
-import (
-	"slices"
-
-	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
-)
+import "slices"
 
 // Max returns, for each sequence so far, the largest entry in each column, or 0
 // if that is larger. Entries may be negative, but no two may differ by 2 or more.
-// It overwrites x. It is a tree of MSB and MUX, so the helper takes part and the
+// It overwrites x. It is a tree of comparisons, so the helper takes part and the
 // rounds grow with the logarithm of the longest sequence.
 func (s *Scan) Max(x Narrow) Vector {
 	p := s.p
@@ -49,6 +45,9 @@ func (s *Scan) DecayMax(x Narrow, lambda float64) {
 	// Going up, a row that ends a block of 2·step rows takes in the block's first
 	// half. Going down, the rows between take in all that came before.
 	span, step := min(slices.Max(s.batch.Lengths), 2*reach(lambda)), 1
+	if p.version == Version2 {
+		span = min(span, 2*reach(lambda)-1) // a block that λ just crosses is enough
+	}
 	for ; 2*step <= span; step *= 2 {
 		s.raise(x, 2*step-1, 2*step, step, powerOf(lambda, step))
 	}
@@ -91,10 +90,9 @@ func (s *Scan) raise(x Narrow, start, stride, back int, factor float64) {
 
 // maximum sets x to the larger of x and y.
 func (p *Party) maximum(x, y Narrow) {
-	defer p.giveBack(len(p.borrowed))
-	gap := p.borrowNarrow(x.rows, x.cols)
-	if p.holding() {
-		ring.Sub(gap.w, x.w, y.w)
+	if p.version == Version2 {
+		p.selectLarger(x, y)
+	} else {
+		p.maximumVersion1(x, y)
 	}
-	choose(p, x.w, x.w, y.w, xorTopBits(p, gap.w, x.size()), x.size())
 }

@@ -1,8 +1,6 @@
 package primitives
 
-import (
-	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
-)
+import "github.com/cecilia-mpc/cecilia/primitives/internal/ring"
 
 func msbCost[W ring.Word](n int) Cost { return compareCost[W](n).then(Cost{Rounds: 1, Bytes: 8 * n}) }
 
@@ -26,18 +24,12 @@ func (p *Party) Cmp(x, y Vector) Vector {
 	return Vector{bitFormat, p.msb(p.sub(parts[0], parts[1]), format.bits()+1)}
 }
 
-// msb takes values of magnitude up to 2^bits.
-func (p *Party) msb(x shares, bits int) shares {
-	z := p.zeros(x.n)
+// maskedSigns is maskedTopBits for values of magnitude up to 2^bits.
+func (p *Party) maskedSigns(x shares, bits int) []byte {
 	if bits > shortBits {
-		topBits(p, z.w, x.w, x.n)
-		return z
+		return maskedTopBits(p, x.w, x.n)
 	}
-	defer p.giveBack(len(p.borrowed))
-	low := p.borrowNarrow(x.n, 1)
-	ring.LowWords(low.w, x.w)
-	topBits(p, z.w, low.w, x.n)
-	return z
+	return maskedTopBits(p, p.lowWords(x), x.n)
 }
 
 // xorTopBits borrows a proxy's XOR shares of the top bits of x, or returns nil.
@@ -63,28 +55,29 @@ func xorTopBits[W ring.Word](p *Party, x []W, n int) []byte {
 	return bits
 }
 
-// topBits sets z to additive shares of the top bits of x.
-func topBits[W ring.Word](p *Party, z []uint64, x []W, n int) {
+// msb takes values of magnitude up to 2^bits.
+func (p *Party) msb(x shares, bits int) shares {
 	defer p.giveBack(len(p.borrowed))
-	p.traffic += 8 * n
-	bits := maskedTopBits(p, x, n)
-	if bits == nil {
-		return
+	p.traffic += 8 * x.n
+	z, signs := p.zeros(x.n), p.maskedSigns(x, bits)
+	if signs == nil {
+		return z
 	}
 	if p.config.Role == Helper {
-		z = borrow[uint64](p, n)
-		for i, bit := range bits {
-			z[i] = uint64(bit)
+		answers := borrow[uint64](p, x.n)
+		for i, bit := range signs {
+			answers[i] = uint64(bit)
 		}
-		fromHelper(p, z)
-		return
+		fromHelper(p, answers)
+		return z
 	}
-	fromHelper(p, z)
+	fromHelper(p, z.w)
 	var one uint64
 	if p.first() {
 		one = 1
 	}
-	for i, flip := range bits {
-		z[i] += uint64(flip) * (one - 2*z[i])
+	for i, flip := range signs {
+		z.w[i] += uint64(flip) * (one - 2*z.w[i])
 	}
+	return z
 }

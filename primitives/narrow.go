@@ -5,9 +5,6 @@ import (
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
 )
 
-// narrowOffset, added to a narrow value, leaves its top bit clear.
-const narrowOffset = 1 << (ring.NarrowFrac - 1)
-
 // Narrow is a secret matrix of numbers in [0, 1], with 30 fractional bits and
 // shared modulo 2^32. Rounding may take them a little outside. It is for inner
 // loops: it halves what is sent, operations work in place, and its memory goes
@@ -15,20 +12,24 @@ const narrowOffset = 1 << (ring.NarrowFrac - 1)
 type Narrow struct {
 	rows, cols int
 	w          []uint32
+	origin     origin
 }
 
 func (p *Party) borrowNarrow(rows, cols int) Narrow {
 	if !p.holding() {
-		return Narrow{rows: rows, cols: cols}
+		return Narrow{rows: rows, cols: cols, origin: p.newOrigin()}
 	}
-	return Narrow{rows, cols, borrow[uint32](p, rows*cols)}
+	return Narrow{rows: rows, cols: cols, w: borrow[uint32](p, rows*cols)}
 }
 
 func (x Narrow) size() int { return x.rows * x.cols }
 
 func (x Narrow) row(i int) []uint32 { return x.w[i*x.cols:][:x.cols] }
 
-func (p *Party) usableNarrow(x Narrow) bool { return p.given(len(x.w), x.size()) }
+func (p *Party) usableNarrow(x Narrow) bool {
+	p.step("narrow operand", uint64(x.origin), uint64(x.rows), uint64(x.cols))
+	return p.given(len(x.w), x.size())
+}
 
 // Table is a [Matrix] of narrow numbers, whose rows are looked up. It is Blocks
 // matrices of Cols columns, side by side.
@@ -75,7 +76,7 @@ func (p *Party) Rows(x Narrow, from, to int) Narrow {
 	if !p.usableNarrow(x) || !p.require(0 <= from && from <= to && to <= x.rows, ErrShape, "rows %d to %d of %d", from, to, x.rows) {
 		return Narrow{}
 	}
-	part := Narrow{rows: to - from, cols: x.cols}
+	part := Narrow{rows: to - from, cols: x.cols, origin: x.origin.at(from)}
 	if p.holding() {
 		part.w = x.w[from*x.cols : to*x.cols]
 	}
@@ -84,6 +85,7 @@ func (p *Party) Rows(x Narrow, from, to int) Narrow {
 
 // Reverse puts the rows of x in the opposite order.
 func (p *Party) Reverse(x Narrow) {
+	p.step("Reverse")
 	if !p.usableNarrow(x) || !p.holding() {
 		return
 	}
@@ -105,14 +107,20 @@ func (p *Party) ToNarrow(x Vector, rows, cols int) Narrow {
 		return Narrow{}
 	}
 	z := p.borrowNarrow(rows, cols)
-	var round uint64
-	if p.first() {
-		round = 1<<drop - 1
-	}
-	for i := range z.w {
-		z.w[i] = uint32((x.w[i] + round) >> drop)
-	}
+	p.narrow(z, x.shares, drop)
 	return z
+}
+
+// narrow sets z to x without its lowest bits, of which it drops up to 32.
+func (p *Party) narrow(z Narrow, x shares, drop int) {
+	if !p.holding() {
+		return
+	}
+	defer p.giveBack(len(p.borrowed))
+	round := p.roundUp()
+	for i, dither := range p.dither(x.n) {
+		z.w[i] = uint32((x.w[i] + uint64(round^dither)>>(32-drop)) >> drop)
+	}
 }
 
 // Widen returns x as a vector, exactly, in one round.
@@ -138,7 +146,7 @@ func (p *Party) highWords(high, x Narrow) {
 	defer p.giveBack(len(p.borrowed))
 	var offset uint32
 	if p.first() {
-		offset = narrowOffset
+		offset = ring.NarrowOffset
 	}
 	carries(p, x.w, x.size(), offset, func(from, to int, carry ring.Carry) {
 		ring.HighWords(high.w[from:to], x.w[from:to], offset, carry)
@@ -166,12 +174,14 @@ func (p *Party) MulNarrow(x, y Narrow) {
 	opened := borrow[uint32](p, 2*n)
 	ring.Add(opened[:n], x.w, maskX[:n])
 	ring.Add(opened[n:], y.w, maskY[:n])
-	openMasked(p, opened)
+	p.send(p.peer(), ring.Bytes(opened))
+	dither := p.dither(n)
+	addReceived(p, p.peer(), opened)
 	groupsOf(p, d, n, ring.NarrowGroupWords, func(from, to int, dealt []uint32) {
 		ring.NarrowProduct(x.w[from:to],
 			ring.NarrowOperand{Opened: opened[from:to], Mask: maskX[from:to]},
 			ring.NarrowOperand{Opened: opened[n+from : n+to], Mask: maskY[from:to]},
-			dealt, p.first())
+			dealt, dither[from:to], p.first())
 	})
 }
 
@@ -185,29 +195,10 @@ func (narrowRecipe) size() ([2]int, int) {
 }
 
 func (narrowRecipe) dealer([2]prg.Key) dealFunc {
-	// whole also returns by how many times 2^32 the mask exceeds the sum of its shares.
-	whole := func(a, b uint32) (rho uint64, high, top uint32) {
-		rho, top = liftMask(a, b, narrowOffset)
-		return rho, uint32((rho - uint64(a) - uint64(b)) >> 32), top
-	}
 	return func(shares, other []byte, masks [2]Masks) {
-		values := ring.Words[uint32](shares)
-		group := func(proxy Role, plane, g int) *[ring.Lanes]uint32 {
-			return (*[ring.Lanes]uint32)(ring.Words[uint32](masks[proxy][plane])[g*ring.Lanes:])
+		plane := func(plane int) [2][]uint32 {
+			return [2][]uint32{ring.Words[uint32](masks[Proxy0][plane]), ring.Words[uint32](masks[Proxy1][plane])}
 		}
-		for g := range len(values) / ring.NarrowGroupWords {
-			out := (*[ring.NarrowGroupWords]uint32)(values[g*ring.NarrowGroupWords:])
-			x0, x1, y0, y1 := group(Proxy0, 0, g), group(Proxy1, 0, g), group(Proxy0, 1, g), group(Proxy1, 1, g)
-			for i := range ring.Lanes {
-				x, highX, topX := whole(x0[i], x1[i])
-				y, highY, topY := whole(y0[i], y1[i])
-				out[ring.HighX+i], out[ring.TopX+i], out[ring.HighY+i], out[ring.TopY+i] = highX, topX, highY, topY
-				// Each proxy rounds down, by half a unit on average; the 3/2 rounds
-				// this term to nearest and makes up for both.
-				out[ring.MaskProduct+i] = uint32((x*y + 3<<(ring.NarrowFrac-1)) >> ring.NarrowFrac)
-				out[ring.TopXMaskY+i], out[ring.TopYMaskX+i] = topX*uint32(y), topY*uint32(x)
-			}
-		}
-		lessOther(values, other)
+		ring.DealNarrow(ring.Words[uint32](shares), ring.Words[uint32](other), plane(0), plane(1))
 	}
 }

@@ -21,6 +21,7 @@ package primitives
 
 import (
 	"context"
+	"crypto/subtle"
 	"errors"
 	"fmt"
 	"hash"
@@ -94,6 +95,8 @@ type Party struct {
 	tally   map[Correlation]int // set when planning, which sends nothing
 	traffic int                 // bytes among the parties, which the planner counts without sending
 	trace   hash.Hash           // of the steps, when planning
+	steps   *stepTrace          // of the local steps too, for StepsOf
+	version Version             // 0 unless the program has chosen one
 	fixed   map[int]bool        // slots whose standing mask is used
 
 	commonStreams, assistStreams, ownStreams uint64
@@ -178,6 +181,11 @@ func (p *Party) receive(from Role, message []byte) {
 // addReceived adds a party's next message to w.
 func addReceived[W ring.Word](p *Party, from Role, w []W) {
 	receiveParts(p, from, len(w), func(at int, part []W) { ring.Add(w[at:at+len(part)], w[at:at+len(part)], part) })
+}
+
+// addReceivedBits XORs a party's next message into bits.
+func addReceivedBits(p *Party, from Role, bits []byte) {
+	receiveParts(p, from, len(bits), func(at int, part []byte) { subtle.XORBytes(bits[at:], bits[at:], part) })
 }
 
 // openMasked turns each proxy's share of masked values into the values.

@@ -26,3 +26,9 @@ type Secret []byte
 
 // Format prints the size alone.
 func (s Secret) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "primitives.Secret(%d bytes)", len(s)) }
+
+// Format prints the role alone.
+func (c Config) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "primitives.Config(%v)", c.Role) }
+
+// Format prints the batch alone.
+func (s Scan) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "primitives.Scan(%+v)", s.batch) }

@@ -94,31 +94,59 @@ var scenes = map[string]func(scene) []uint64{
 		s.Output("sum", mpc.Helper, s.FromShare(own, entries, oneBit))
 		return nil
 	},
-	"RKN fast mean": func(s scene) []uint64 { return scoreScene(s, private.Fast, rkn.PoolMean, 256) },
-	"RKN fast max":  func(s scene) []uint64 { return scoreScene(s, private.Fast, rkn.PoolMax, 128) },
-	"RKN paper":     func(s scene) []uint64 { return scoreScene(s, private.Paper, rkn.PoolLast, 2) },
+	"Narrow EXP": func(s scene) []uint64 {
+		z, _ := s.ExpNarrow(math.E, s.pick(entries, mpc.Format{Frac: 20, Max: 20}, 19.5, -20), 1, entries)
+		return mpc.RawShare(s.Widen(z))
+	},
+	"ReLU": func(s scene) []uint64 { return mpc.RawShare(s.ReLU(s.pick(entries, medium, 999.9, -0.5))) },
+	"Scan maximum": func(s scene) []uint64 {
+		narrow := func(values ...float64) mpc.Narrow {
+			return s.ToNarrow(s.pick(16*entries, mpc.Format{Frac: 30, Max: 1}, values...), 16, entries)
+		}
+		mpc.SelectLarger(s.Party, narrow(1, 0), narrow(0.25, 0.25))
+		return nil
+	},
+	"One-hot": func(s scene) []uint64 {
+		return mpc.RawShare(s.OneHot(mpc.RawShare(s.pick(entries, wide, 0, 5)), entries, 16))
+	},
+	"Powers": func(s scene) []uint64 {
+		f, whole := &mpc.Filter{Taps: 2, Width: 1, Cols: 1, Blocks: 1}, mpc.Format{Max: 1 << 30}
+		s.FixFilter(f, s.pick(2, mpc.Format{Frac: 40, Max: 32}, -1, -30))
+		s.Scan(mpc.Batch{Lengths: []int{2*entries - 1}}, nil).Powers(s.pick(2*entries-1, whole, 0, 1), f, func() mpc.Vector { return s.pick(2*entries-1, whole, -3, 0) })
+		return nil
+	},
+	"RKN fast mean": func(s scene) []uint64 { return scoreScene(s, private.Options{}, rkn.PoolMean, 0.5, 256) },
+	"RKN fast max":  func(s scene) []uint64 { return scoreScene(s, private.Options{}, rkn.PoolMax, 0.5, 128) },
+	"RKN paper": func(s scene) []uint64 {
+		return scoreScene(s, private.Options{Protocol: private.Paper}, rkn.PoolLast, 0.5, 2)
+	},
+	"RKN windows": func(s scene) []uint64 { return scoreScene(s, private.Options{}, rkn.PoolMax, 0, 256) },
+	"RKN class": func(s scene) []uint64 {
+		return scoreScene(s, private.Options{Reveal: private.RevealClass}, rkn.PoolMean, 0, slices.Repeat([]int{3}, 512)...)
+	},
 }
 
 // scoreScene sets a model up and scores with it. The secrets differ in the anchors,
 // the sign of the weights, the letters and the true length.
-func scoreScene(s scene, protocol private.Protocol, pooling rkn.Pooling, length int) []uint64 {
-	model, _ := synthetic.Model(synthetic.Spec{Anchors: 16, Kmer: 2, Classes: 1, Pooling: pooling, Lambda: 0.5, Sigma: 1}, 1)
+func scoreScene(s scene, options private.Options, pooling rkn.Pooling, lambda float64, lengths ...int) []uint64 {
+	length := lengths[0]
+	model, _ := synthetic.Model(synthetic.Spec{Anchors: 16, Kmer: 2, Classes: 1, Pooling: pooling, Lambda: lambda, Sigma: 1}, 1)
 	query := private.Query{Residues: slices.Repeat([]byte{1}, length), PadTo: length}
 	if s.secret == 1 {
 		query.Residues = []byte{7}
-		for _, tensor := range [][]float64{model.Anchors, model.Weight} {
+		for _, tensor := range [][]float64{model.Anchors, model.Weight, model.Bias} {
 			for i := range tensor {
 				tensor[i] = -tensor[i]
 			}
 		}
 	}
-	spec, shares, _ := private.Share(context.Background(), model, private.Options{Protocol: protocol}, s.random)
+	spec, shares, _ := private.Share(context.Background(), model, options, s.random)
 	m, _ := private.New(spec)
 	m.SetUp(s.Party, append(shares[:], nil)[s.role])
-	batch := mpc.Batch{Lengths: []int{length}}
+	batch := mpc.Batch{Lengths: lengths}
 	inputs := [3][]byte{nil, make([]byte, spec.InputBytes(batch))}
 	s.random.Fill(inputs[1])
-	inputs[0], _ = spec.Encode(batch, []private.Query{query}, inputs[1])
+	inputs[0], _ = spec.Encode(batch, slices.Repeat([]private.Query{query}, len(lengths)), inputs[1])
 	return m.Score(s.Party, batch, inputs[s.role], nil)
 }
 

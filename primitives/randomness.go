@@ -1,6 +1,8 @@
 package primitives
 
 import (
+	"math"
+
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
 	"github.com/cecilia-mpc/cecilia/primitives/internal/work"
@@ -85,4 +87,35 @@ func fromProxies[W element](p *Party, n int) (a, b []W) {
 	p.receive(Proxy0, ring.Bytes(a))
 	p.receive(Proxy1, ring.Bytes(b))
 	return a, b
+}
+
+// dither borrows n words of the common key, by which the proxies move their shares in
+// opposite ways before they round. Otherwise the rounding would follow from the dealt stock,
+// and a helper that saw a result could test guesses of the inputs on it.
+func (p *Party) dither(n int) []uint32 {
+	if p.version != Version1 {
+		return common[uint32](p, n)
+	}
+	none := borrow[uint32](p, n)
+	clear(none)
+	return none
+}
+
+// roundUp, XORed with a dither, gives the proxies fractions that add up to just under one
+// unit. That makes up for both rounding down, and leaves no bias.
+func (p *Party) roundUp() uint32 {
+	if p.first() {
+		return math.MaxUint32
+	}
+	return 0
+}
+
+// padForHelper hides a proxy's share, and with it the value, from the helper. It borrows
+// what the two proxies' pads add to the value.
+func padForHelper[W ring.Word](p *Party, w []W) []W {
+	pads := common[W](p, 2*len(w))
+	sum, second := pads[:len(w)], pads[len(w):]
+	ring.Add(w, w, pads[int(p.config.Role)*len(w):])
+	ring.Add(sum, sum, second)
+	return sum
 }

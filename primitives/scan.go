@@ -35,11 +35,15 @@ type Scan struct {
 	batch  Batch
 	rows   int
 	memory *Memory
+	origin origin
 }
 
 // Scan starts on a batch. memory is needed only by a proxy, for pieces.
 func (p *Party) Scan(batch Batch, memory *Memory) *Scan {
 	piece := batch.Before != 0 || batch.More
+	for _, length := range batch.Lengths {
+		p.step("sequence", uint64(length), uint64(batch.Before))
+	}
 	p.require(!slices.ContainsFunc(batch.Lengths, func(n int) bool { return n < 1 || n > maxLen }) && batch.Before >= 0,
 		ErrShape, "a sequence has no rows, or too many")
 	p.require(!piece || len(batch.Lengths) == 1, ErrShape, "a piece of a sequence must be alone in its batch")
@@ -47,10 +51,11 @@ func (p *Party) Scan(batch Batch, memory *Memory) *Scan {
 		p.holding() && batch.More && batch.Before == 0 {
 		memory.queue = nil
 	}
-	return &Scan{p, batch, batch.Rows(), memory}
+	return &Scan{p, batch, batch.Rows(), memory, p.newOrigin()}
 }
 
 func (s *Scan) covers(x Narrow) bool {
+	s.p.step("along", uint64(s.origin))
 	return s.p.usableNarrow(x) && s.p.require(x.rows == s.rows, ErrShape, "%d rows for a batch of %d", x.rows, s.rows)
 }
 
@@ -103,6 +108,7 @@ func (s *Scan) Remember(v Vector) {
 
 // Delay moves every row one step later in its sequence, which starts with zeros.
 func (s *Scan) Delay(x Narrow) {
+	s.p.step("Delay")
 	if !s.covers(x) || !s.p.holding() || x.rows == 0 {
 		return
 	}

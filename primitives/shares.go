@@ -9,22 +9,23 @@ import (
 // planner and a failed run it has a length and no words, which lets all of them
 // run the proxies' code.
 type shares struct {
-	n int
-	w []uint64
+	n      int
+	w      []uint64
+	origin origin
 }
 
 func (p *Party) zeros(n int) shares {
 	if !p.holding() {
-		return shares{n: n}
+		return shares{n: n, origin: p.newOrigin()}
 	}
-	return shares{n, make([]uint64, n)}
+	return shares{n: n, w: make([]uint64, n)}
 }
 
 func (x shares) slice(from, to int) shares {
 	if x.w == nil {
-		return shares{n: to - from}
+		return shares{n: to - from, origin: x.origin.at(from)}
 	}
-	return shares{to - from, x.w[from:to:to]}
+	return shares{n: to - from, w: x.w[from:to:to]}
 }
 
 func (x shares) halves() (shares, shares) { return x.slice(0, x.n/2), x.slice(x.n/2, x.n) }
@@ -101,4 +102,11 @@ func (p *Party) concat(parts ...shares) shares {
 
 func (p *Party) transpose(x shares, rows, cols int) shares {
 	return p.each(x.n, func(i int) uint64 { return x.w[i%rows*cols+i/rows] })
+}
+
+// lowWords borrows x modulo 2^32.
+func (p *Party) lowWords(x shares) []uint32 {
+	low := p.borrowNarrow(x.n, 1)
+	ring.LowWords(low.w, x.w)
+	return low.w
 }

@@ -41,14 +41,6 @@ func (p *Party) mulShort(x, y shares) shares {
 	return z
 }
 
-// liftMask returns, as an integer, the mask ρ with these shares modulo 2^32, for
-// values that offset brings into [0, 2^31]. Adding it to one of them wraps just
-// when top is 1 and the sum's top bit is clear.
-func liftMask(a, b, offset uint32) (rho uint64, top uint32) {
-	plain := a + b - offset
-	return uint64(plain) + uint64(offset), plain >> 31
-}
-
 // shortRecipe gives the proxies, for a group, ρx and ρy modulo 2^32, ρx·ρy modulo 2^64,
 // and, as the halves of a second word, topX·ρy and topY·ρx modulo 2^32.
 type shortRecipe struct{}
@@ -63,7 +55,7 @@ func (shortRecipe) dealer([2]prg.Key) dealFunc {
 	return func(shares, other []byte, masks [2]Masks) {
 		out, theirs := ring.Words[uint64](shares), ring.Words[uint64](other)
 		mask := func(plane, i int) (uint64, uint32) {
-			return liftMask(ring.Words[uint32](masks[Proxy0][plane])[i], ring.Words[uint32](masks[Proxy1][plane])[i], 1<<shortBits)
+			return ring.LiftMask(ring.Words[uint32](masks[Proxy0][plane])[i], ring.Words[uint32](masks[Proxy1][plane])[i], 1<<shortBits)
 		}
 		for i := range len(out) / 2 {
 			x, topX := mask(0, i)

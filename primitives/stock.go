@@ -69,7 +69,7 @@ type Plan []Need
 // PlanOf runs a program against a counter. It finds mismatched shapes and
 // unsafe precisions too, before anything is dealt or sent.
 func PlanOf(ctx context.Context, program Program) (Plan, error) {
-	p, err := rehearse(ctx, program)
+	p, err := rehearse(ctx, program, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +85,7 @@ func PlanOf(ctx context.Context, program Program) (Plan, error) {
 // with their sizes. Parties whose fingerprints agree cannot wait on each other in
 // vain. Local steps and public constants are not part of it.
 func Fingerprint(ctx context.Context, program Program) (string, error) {
-	p, err := rehearse(ctx, program)
+	p, err := rehearse(ctx, program, nil)
 	if err != nil {
 		return "", err
 	}
@@ -95,23 +95,24 @@ func Fingerprint(ctx context.Context, program Program) (string, error) {
 // TrafficOf returns the bytes that a run of a program sends among the parties.
 // Some steps are counted as if their vectors were padded to 16 entries.
 func TrafficOf(ctx context.Context, program Program) (int64, error) {
-	p, err := rehearse(ctx, program)
+	p, err := rehearse(ctx, program, nil)
 	if err != nil {
 		return 0, err
 	}
 	return int64(p.traffic), nil
 }
 
-func rehearse(ctx context.Context, program Program) (*Party, error) {
+func rehearse(ctx context.Context, program Program, steps *stepTrace) (*Party, error) {
 	if program == nil {
 		return nil, fmt.Errorf("%w: no program", ErrArgument)
 	}
-	p := &Party{config: Config{Role: Helper}, ctx: ctx, tally: map[Correlation]int{}, trace: sha256.New()}
+	p := &Party{config: Config{Role: Helper}, ctx: ctx, tally: map[Correlation]int{}, trace: sha256.New(), steps: steps}
 	return p, p.run(program)
 }
 
 // note adds a step to the fingerprint.
 func (p *Party) note(step string, numbers ...int) {
+	p.step(step)
 	if p.trace != nil {
 		fmt.Fprintf(p.trace, "%q %d\n", step, slices.Clone(numbers))
 	}

@@ -1,8 +1,6 @@
 package primitives
 
 import (
-	"encoding/binary"
-
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
 )
@@ -54,6 +52,11 @@ func (p *Party) truncate(x shares, bits int) shares {
 func (p *Party) truncateInto(z, x shares, bits int) {
 	defer p.giveBack(len(p.borrowed))
 	p.note("truncate", bits)
+	if p.holding() && p.version != Version1 { // for the reason that dither gives
+		copy(z.w, x.w)
+		refresh(p, z.w)
+		x = z
+	}
 	var offset uint64
 	if p.first() {
 		offset = 1 << valueBits
@@ -107,14 +110,6 @@ func (carryRecipe) size() ([2]int, int) { return [2]int{2, 0}, 4 * ring.Lanes }
 
 func (carryRecipe) dealer([2]prg.Key) dealFunc {
 	return func(shares, other []byte, masks [2]Masks) {
-		products := ring.Words[uint32](shares)
-		for g := range len(products) / ring.Lanes {
-			both := binary.LittleEndian.Uint16(masks[Proxy0][0][2*g:]) & binary.LittleEndian.Uint16(masks[Proxy1][0][2*g:])
-			group := (*[ring.Lanes]uint32)(products[g*ring.Lanes:])
-			for lane := range group {
-				group[lane] = uint32(both >> lane & 1)
-			}
-		}
-		lessOther(products, other)
+		ring.DealCarries(ring.Words[uint32](shares), ring.Words[uint32](other), ring.Words[uint16](masks[Proxy0][0]), ring.Words[uint16](masks[Proxy1][0]))
 	}
 }

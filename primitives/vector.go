@@ -24,6 +24,7 @@ func (v Vector) Format() Format { return v.format }
 // usable reports whether the run goes on with these vectors.
 func (p *Party) usable(vectors ...Vector) bool {
 	for _, v := range vectors {
+		p.step("operand", uint64(v.origin), uint64(v.n), uint64(v.format.Frac))
 		if p.holding() && len(v.w) != v.n {
 			p.require(false, ErrArgument, "a vector from another party or from a failed run")
 		}
@@ -61,6 +62,7 @@ func (p *Party) isMatrix(v Vector, rows, cols int) bool {
 
 // fits reports whether the run goes on with an operation's values in this format.
 func (p *Party) fits(operation string, f Format) bool {
+	p.step(operation, uint64(f.Frac))
 	if err := f.check(); err != nil {
 		p.fail(fmt.Errorf("%s: %w", operation, err))
 	}
@@ -84,6 +86,7 @@ func (p *Party) Gather(x Vector, n int, index func(i int) int) Vector {
 	z := p.zeros(n)
 	for i := range n {
 		at := index(i)
+		p.step("", uint64(at))
 		if at < 0 || at >= x.n {
 			p.require(false, ErrShape, "entry %d of %d", at, x.n)
 			return Vector{}

@@ -132,6 +132,7 @@ func (v *view) statistics() map[string]*histogram {
 				count(fmt.Sprint(pair, ": sums, bit ", shift), len(a)/8, func(i int) byte { return byte((le.Uint64(a[8*i:]) + le.Uint64(b[8*i:])) >> shift) })
 				count(fmt.Sprint(pair, ": differences, bit ", shift), len(a)/8, func(i int) byte { return byte((le.Uint64(a[8*i:]) - le.Uint64(b[8*i:])) >> shift) })
 			}
+			count(pair+": low sums of 32 bits", len(a)/4, func(i int) byte { return a[4*i] + b[4*i] })
 			// One byte of a word, since the statistic needs independent entries.
 			count(pair+": exclusive or", len(a)/8, func(i int) byte { return a[8*i] ^ b[8*i] })
 			if len(a)%termBytes == 0 {

@@ -1,7 +1,6 @@
 package private
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"math"
@@ -63,69 +62,45 @@ func (s Spec) Check(q Query) (int, error) {
 	return Padded(s.length(q), q.PadTo), nil
 }
 
-// InputBytes returns the size of a proxy's share of a batch's input: a 64-bit
-// count for each sequence, and then its rows.
+// InputBytes returns the size of a proxy's share of a batch's input.
 func (s Spec) InputBytes(batch primitives.Batch) int {
-	return 8*len(batch.Lengths) + s.rowBytes()*batch.Rows()
-}
-
-func (s Spec) rowBytes() int {
-	if s.Protocol == Paper {
-		return 8 * (s.Shape.Dim + 1)
+	switch {
+	case s.Protocol == Paper:
+		return 8 * (len(batch.Lengths) + (s.Shape.Dim+1)*batch.Rows())
+	case s.isVersion1():
+		return s.inputBytesVersion1(batch)
 	}
-	return 4 * s.letters()
+	return 8 * batch.Rows()
 }
 
 // Encode returns Proxy0's share of the input of a batch, given Proxy1's, which is
-// InputBytes fresh random bytes. The queries have passed [Spec.Check]. Padding is
-// rows of zeros in front of a sequence, which change no feature.
+// InputBytes fresh random bytes. The queries have passed [Spec.Check]. Padding goes
+// in front of a sequence, and changes no feature.
 func (s Spec) Encode(batch primitives.Batch, queries []Query, other []byte) ([]byte, error) {
-	if len(queries) != len(batch.Lengths) || len(other) != s.InputBytes(batch) {
+	switch {
+	case len(queries) != len(batch.Lengths) || len(other) != s.InputBytes(batch):
 		return nil, errors.New("the queries and the random share do not fit the batch")
+	case s.Protocol == Paper:
+		return s.encodeRows(batch, queries, other)
+	case s.isVersion1():
+		return s.encodeVersion1(batch, queries, other)
 	}
-	share, longest := make([]byte, len(other)), s.longestRow()
-	counts, row := 8*len(queries), 8*len(queries)
-	for i, q := range queries {
-		binary.LittleEndian.PutUint64(share[8*i:], uint64(s.count(q)))
-		first := batch.Before - (Padded(s.length(q), q.PadTo) - s.length(q))
-		if end := first + batch.Lengths[i]; end > s.length(q) || batch.More != (end < s.length(q)) {
-			return nil, errors.New("the batch does not end where its query does")
-		}
-		for t := first; t < first+batch.Lengths[i]; t, row = t+1, row+s.rowBytes() {
-			switch {
-			case t < 0:
-			case len(q.Rows) > 0:
-				encodeRow(share[row:], q.Rows[t*s.Shape.Dim:][:s.Shape.Dim], longest)
-			case s.Protocol == Paper:
-				encodeRow(share[row:], s.embedding(int(q.Residues[t])), longest)
-			default:
-				share[row+4*int(q.Residues[t])] = 1
-			}
-		}
-	}
-	if s.Protocol == Paper {
-		counts = len(share)
-	}
-	le := binary.LittleEndian
-	for at := 0; at < counts; at += 8 {
-		le.PutUint64(share[at:], le.Uint64(share[at:])-le.Uint64(other[at:]))
-	}
-	for at := counts; at < len(share); at += 4 {
-		le.PutUint32(share[at:], le.Uint32(share[at:])-le.Uint32(other[at:]))
-	}
-	return share, nil
+	return s.encodeLetters(batch, queries, other)
 }
 
-// encodeRow writes a row's direction and then its norm.
-func encodeRow(dst []byte, row []float64, longest float64) {
-	put := func(i int, v float64) {
-		binary.LittleEndian.PutUint64(dst[8*i:], uint64(int64(math.Round(v*(1<<stateFrac)))))
+// eachRow visits a batch's rows, each with its query and its place t there, which is negative for padding.
+func (s Spec) eachRow(batch primitives.Batch, queries []Query, visit func(row int, q Query, t int)) error {
+	row := 0
+	for i, q := range queries {
+		first := batch.Before - (Padded(s.length(q), q.PadTo) - s.length(q))
+		if end := first + batch.Lengths[i]; end > s.length(q) || batch.More != (end < s.length(q)) {
+			return errors.New("the batch does not end where its query does")
+		}
+		for t := first; t < first+batch.Lengths[i]; t, row = t+1, row+1 {
+			visit(row, q, t)
+		}
 	}
-	length := norm(row)
-	for i, v := range row {
-		put(i, v/max(length, leastNorm))
-	}
-	put(len(row), length/longest)
+	return nil
 }
 
 // count is what the bias is multiplied by, and the score divided by.
@@ -136,8 +111,12 @@ func (s Spec) count(q Query) int {
 	return 1
 }
 
-// Decode joins the proxies' answers to a batch into each query's scores.
+// Decode joins the proxies' answers to a batch into each query's scores, or under
+// [RevealClass] into its class alone.
 func (s Spec) Decode(queries []Query, answers [2][]uint64) ([][]float64, error) {
+	if s.Reveal == RevealClass {
+		return s.decodeClasses(len(queries), answers)
+	}
 	values, err := primitives.Join(answers, s.scoreFrac())
 	if err != nil {
 		return nil, err

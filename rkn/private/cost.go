@@ -15,9 +15,16 @@ type Cost struct {
 	OnlineBytes int64
 }
 
-// CostOf works out the cost of a residue by running the protocol against a counter.
+// CostOf is [Spec.Cost] for a model of this shape, unless its weights are too large for windows.
 func CostOf(ctx context.Context, shape rkn.Shape, protocol Protocol) (Cost, error) {
-	m, err := New(Spec{Shape: shape, Options: Options{Protocol: protocol}})
+	spec := Spec{Shape: shape, Options: Options{Protocol: protocol}, Version: latestVersion}
+	spec.Windows = spec.Validate() == nil && spec.layout().parts > 0
+	return spec.Cost(ctx)
+}
+
+// Cost works out the cost of a residue by running the protocol against a counter.
+func (s Spec) Cost(ctx context.Context) (Cost, error) {
+	m, err := New(s)
 	if err != nil {
 		return Cost{}, err
 	}

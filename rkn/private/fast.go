@@ -27,7 +27,12 @@ func (m *Model) byLevel(p *primitives.Party, scan *primitives.Scan, batch primit
 		p.MulNarrow(next, matches)
 		matches = next
 	}
-	switch shape.Pooling {
+	return m.pool(p, scan, matches, rows)
+}
+
+// pool turns the matches of whole anchors into each sequence's features.
+func (m *Model) pool(p *primitives.Party, scan *primitives.Scan, matches primitives.Narrow, rows int) primitives.Vector {
+	switch shape := m.spec.Shape; shape.Pooling {
 	case rkn.PoolLast:
 		scan.Decay(matches, shape.Lambda)
 		return scan.Last(matches)

@@ -21,9 +21,12 @@ const (
 // SetUp or UnmarshalBinary; the helper's holds only the spec. After that it is
 // safe for concurrent use.
 type Model struct {
-	spec Spec
+	spec   Spec
+	layout layout
+	losses []float64 // by symbol; windows only
 
 	table      primitives.Table  // b for each letter, level and anchor; fast only
+	filter     primitives.Filter // their logarithms, in place of the table; windows only
 	anchors    []uint64          // k×q×d; paper only
 	roots      primitives.Matrix // L / 2^Scales.Feature; max pooling only
 	classifier primitives.Matrix // the weights, with L folded in unless pooling is max, above the bias
@@ -35,12 +38,18 @@ func New(spec Spec) (*Model, error) {
 		return nil, err
 	}
 	q := spec.Shape.Anchors
-	return &Model{
+	m := &Model{
 		spec:       spec,
 		table:      primitives.Table{Slot: tableSlot, Rows: spec.letters(), Cols: q, Blocks: spec.Shape.Kmer},
 		roots:      primitives.Matrix{Slot: rootsSlot, Rows: q, Cols: q, Format: scaled(0, stateFrac+1)},
-		classifier: primitives.Matrix{Slot: classifierSlot, Rows: q + 1, Cols: spec.Shape.Classes, Format: scaled(spec.Scales.Score, weightBits)},
-	}, nil
+		classifier: primitives.Matrix{Slot: classifierSlot, Rows: q + 1, Cols: spec.Shape.Classes, Format: spec.classifierFormat()},
+	}
+	if spec.Windows {
+		m.layout = spec.layout()
+		m.losses = spec.losses(m.layout.cap())
+		m.filter = primitives.Filter{Slot: tableSlot, Taps: spec.Shape.Kmer, Width: spec.symbols(), Cols: q, Blocks: m.layout.parts}
+	}
+	return m, nil
 }
 
 // Format keeps the secret state out of anything printed.
@@ -71,14 +80,15 @@ func (m *Model) ResiduePlan(ctx context.Context) (primitives.Plan, error) {
 	})
 }
 
-const stateVersion = 1
-
-// stateSizes returns the bytes of the table, the anchors, L and the classifier.
+// stateSizes returns the bytes of the table or the filter, the anchors, L and the classifier.
 func (m *Model) stateSizes() (sizes [4]int) {
 	shape := m.spec.Shape
-	if m.spec.Protocol == Paper {
+	switch {
+	case m.spec.Protocol == Paper:
 		sizes[1] = 8 * shape.Anchors * shape.Kmer * shape.Dim
-	} else {
+	case m.spec.Windows:
+		sizes[0] = m.filter.ShareBytes()
+	default:
 		sizes[0] = 2 * 4 * m.table.Rows * m.table.Cols * m.table.Blocks
 	}
 	if shape.Pooling == rkn.PoolMax {
@@ -91,13 +101,13 @@ func (m *Model) stateSizes() (sizes [4]int) {
 // MarshalBinary returns a proxy's secret state after SetUp.
 func (m *Model) MarshalBinary() ([]byte, error) {
 	anchors, err := binary.Append(nil, binary.LittleEndian, m.anchors)
-	return slices.Concat([]byte{stateVersion}, m.table.Share, anchors, m.roots.Share, m.classifier.Share), err
+	return slices.Concat([]byte{byte(m.spec.version())}, m.table.Share, m.filter.Share, anchors, m.roots.Share, m.classifier.Share), err
 }
 
 // UnmarshalBinary restores a proxy's secret state.
 func (m *Model) UnmarshalBinary(data []byte) error {
-	if len(data) > 0 && data[0] != stateVersion {
-		return fmt.Errorf("the model share has format version %d, and this release reads version %d", data[0], stateVersion)
+	if len(data) > 0 && data[0] != byte(m.spec.version()) {
+		return fmt.Errorf("the model share has format version %d, and its description calls for version %d", data[0], m.spec.version())
 	}
 	sizes := m.stateSizes()
 	if want := 1 + sizes[0] + sizes[1] + sizes[2] + sizes[3]; len(data) != want {
@@ -108,7 +118,12 @@ func (m *Model) UnmarshalBinary(data []byte) error {
 	for i, size := range sizes {
 		parts[i], data = slices.Clone(data[:size]), data[size:]
 	}
-	m.table.Share, m.anchors, m.roots.Share, m.classifier.Share = parts[0], words64(parts[1]), parts[2], parts[3]
+	m.anchors, m.roots.Share, m.classifier.Share = words64(parts[1]), parts[2], parts[3]
+	if m.spec.Windows {
+		m.filter.Share = parts[0]
+	} else {
+		m.table.Share = parts[0]
+	}
 	return nil
 }
 
@@ -116,14 +131,6 @@ func words64(b []byte) []uint64 {
 	words := make([]uint64, len(b)/8)
 	for i := range words {
 		words[i] = binary.LittleEndian.Uint64(b[8*i:])
-	}
-	return words
-}
-
-func words32(b []byte) []uint32 {
-	words := make([]uint32, len(b)/4)
-	for i := range words {
-		words[i] = binary.LittleEndian.Uint32(b[4*i:])
 	}
 	return words
 }

@@ -15,13 +15,6 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn"
 )
 
-const (
-	// maxError is the estimated error of a score at which a model is refused.
-	maxError = 1e-3
-	// margin keeps the bounds true when L is computed on shares.
-	margin = 1.25
-)
-
 // part is one secret tensor of a shared model.
 type part struct {
 	n      int
@@ -29,16 +22,16 @@ type part struct {
 }
 
 // parts lists the anchors (q×k×d), the weights (q×classes), the bias and L, which
-// is empty unless the owner shares it.
+// is empty unless the owner shares it by itself.
 func (s Spec) parts() [4]part {
 	q, roots := s.Shape.Anchors, 0
-	if s.byOwner() {
+	if s.byOwner() && !s.folded() {
 		roots = q * q
 	}
 	return [4]part{
 		{q * s.Shape.Kmer * s.Shape.Dim, stateFormat},
 		{q * s.Shape.Classes, scaled(s.Scales.Weight, wideBits)},
-		{s.Shape.Classes, scaled(s.Scales.Score, weightBits)},
+		{s.Shape.Classes, s.classifierFormat()},
 		{roots, scaled(s.Scales.Root, wideBits)},
 	}
 }
@@ -62,9 +55,12 @@ func Share(ctx context.Context, model *rkn.Model, options Options, random *prg.S
 	if err := model.Validate(); err != nil {
 		return Spec{}, shares, err
 	}
-	spec := Spec{Shape: model.Shape, Options: options}
+	spec := Spec{Shape: model.Shape, Options: options, Version: latestVersion}
 	if spec.Protocol == "" {
 		spec.Protocol = Fast
+	}
+	if spec.Reveal == RevealScore {
+		spec.Reveal = ""
 	}
 	if spec.byOwner() {
 		spec.InvSqrt = ByOwner
@@ -87,6 +83,9 @@ func Share(ctx context.Context, model *rkn.Model, options Options, random *prg.S
 		return Spec{}, shares, err
 	}
 
+	if spec.folded() {
+		weight.Mul(mat.NewDense(q, q, roots), mat.DenseCopyOf(weight))
+	}
 	// A valid model's positions are of unit length only as far as float32 goes.
 	anchors := slices.Clone(model.Anchors)
 	for position := range slices.Chunk(anchors, spec.Shape.Dim) {
@@ -116,90 +115,4 @@ func (s Spec) rehearse(ctx context.Context) error {
 		return fmt.Errorf("the model's scores cannot be represented in fixed point: %w", err)
 	}
 	return err
-}
-
-// measure sets the scales, and checks that the scores will be accurate.
-func (s *Spec) measure(model *rkn.Model, weight, roots *mat.Dense) error {
-	q, k := float64(s.Shape.Anchors), float64(s.Shape.Kmer)
-	// The rounding error of a feature before L, where it is worst: near 1.
-	noise := (2*math.Sqrt(k) + k*s.Shape.Alpha()/2) / (1 << stateFrac)
-	rootSum, rootNorm := largestColumn(roots, 1), largestColumn(roots, 2)
-
-	var gain, estimate float64
-	if s.Shape.Pooling == rkn.PoolMax {
-		s.Scales.Feature = scaleOf(margin * rootSum)
-		gain = math.Ldexp(largestColumn(weight, 1), s.Scales.Feature)
-		estimate = largestColumn(weight, 2) * (rootNorm*noise + math.Ldexp(1+math.Sqrt(q)/4, s.Scales.Feature-stateFrac))
-	} else {
-		var folded mat.Dense
-		folded.Mul(roots, weight)
-		gain, estimate = largestColumn(&folded, 1), largestColumn(&folded, 2)*noise
-	}
-	s.Scales.Weight = scaleOf(floats.Norm(weight.RawMatrix().Data, math.Inf(1)))
-	s.Scales.Root = scaleOf(margin * rootSum)
-	if !s.byOwner() {
-		rootBound, rootError, err := s.invSqrtError(model, weight)
-		if err != nil {
-			return err
-		}
-		s.Scales.Root, estimate = max(-11, scaleOf(margin*rootBound)), estimate+rootError
-	}
-	s.Scales.Score = scaleOf(margin*gain + floats.Norm(model.Bias, math.Inf(1)))
-	estimate += math.Ldexp(math.Sqrt(q+1)/2, s.Scales.Score-weightBits) + math.Ldexp(q, s.Scales.Root+s.Scales.Weight-wideBits)
-
-	if !(estimate <= maxError) {
-		hint := "its weights, its bias or a row of its embedding are too large, or σ or ε too small"
-		if !s.byOwner() {
-			hint += ", or its Gram matrix needs invsqrt owner"
-		}
-		return fmt.Errorf("the model's scores cannot be represented in fixed point to within %g: %s", maxError, hint)
-	}
-	return s.Validate()
-}
-
-// invSqrtError bounds the norm of L as the proxies will find it, and estimates
-// what noise in their Gram matrix adds to a score. A feature's part along an
-// eigenvector is at most the root of its eigenvalue.
-func (s Spec) invSqrtError(model *rkn.Model, weight *mat.Dense) (rootBound, scoreError float64, err error) {
-	q := s.Shape.Anchors
-	gram := mat.NewSymDense(q, model.Gram())
-	var eigen mat.EigenSym
-	if !eigen.Factorize(gram, true) {
-		return 0, 0, errors.New("the eigendecomposition of the Gram matrix did not converge")
-	}
-	var vectors, along mat.Dense
-	eigen.VectorsTo(&vectors)
-	along.Mul(vectors.T(), weight)
-	noise := largestColumn(mat.DenseCopyOf(gram), 2) * (2 + s.Shape.Alpha()) / (1 << stateFrac)
-	fourth := math.Pow(float64(q), 0.25)
-	for i, value := range eigen.Values(nil) {
-		root := math.Sqrt(max(0, value))
-		rootError := noise / (2 * root)
-		if root < 1e-3*fourth {
-			rootError = 1e-4 * fourth
-		}
-		if rootError > (root+s.Shape.Epsilon)/8 {
-			return 0, 0, fmt.Errorf("the Gram matrix is too nearly singular for invsqrt %s with this ε; use invsqrt owner", s.InvSqrt)
-		}
-		inverse := 1 / (root + s.Shape.Epsilon)
-		rootBound = max(rootBound, inverse)
-		floats.Scale((root+math.Sqrt(noise))*rootError*inverse*inverse, along.RawRowView(i))
-	}
-	return rootBound, largestColumn(&along, 2), nil
-}
-
-// largestColumn returns the largest norm of a column, or NaN if any is NaN.
-func largestColumn(m *mat.Dense, norm float64) float64 {
-	_, cols := m.Dims()
-	norms := make([]float64, cols)
-	for j := range norms {
-		norms[j] = floats.Norm(mat.Col(nil, j, m), norm)
-	}
-	return slices.Max(norms)
-}
-
-// scaleOf returns the exponent of a power of two above x.
-func scaleOf(x float64) int {
-	_, exponent := math.Frexp(max(x, 1.0/(1<<maxScale)))
-	return exponent
 }

@@ -1,12 +1,51 @@
 package private
 
 import (
+	"encoding/binary"
 	"math"
 	"slices"
 
 	"github.com/cecilia-mpc/cecilia/primitives"
 	"github.com/cecilia-mpc/cecilia/rkn"
 )
+
+// encodeRows shares a count for each sequence, and then a direction and a norm for each row.
+func (s Spec) encodeRows(batch primitives.Batch, queries []Query, other []byte) ([]byte, error) {
+	d, longest, words := s.Shape.Dim, s.longestRow(), make([]uint64, len(other)/8)
+	for i, q := range queries {
+		words[i] = uint64(s.count(q))
+	}
+	if err := s.eachRow(batch, queries, func(row int, q Query, t int) {
+		switch dst := words[len(queries)+row*(d+1):]; {
+		case t < 0:
+		case len(q.Rows) > 0:
+			encodeRow(dst, q.Rows[t*d:][:d], longest)
+		default:
+			encodeRow(dst, s.embedding(int(q.Residues[t])), longest)
+		}
+	}); err != nil {
+		return nil, err
+	}
+	for i, word := range words64(other) {
+		words[i] -= word
+	}
+	return binary.Append(nil, binary.LittleEndian, words)
+}
+
+func encodeRow(dst []uint64, row []float64, longest float64) {
+	encode := func(v float64) uint64 { return uint64(int64(math.Round(v * (1 << stateFrac)))) }
+	length := norm(row)
+	for i, v := range row {
+		dst[i] = encode(v / max(length, leastNorm))
+	}
+	dst[len(row)] = encode(length / longest)
+}
+
+// statedCounts takes the counts from the front of an input, and returns the rest.
+func statedCounts(p *primitives.Party, batch primitives.Batch, input []byte) (counts primitives.Vector, rows []byte) {
+	cut := min(len(input), 8*len(batch.Lengths))
+	return p.FromShare(words64(input[:cut]), len(batch.Lengths), countFormat), input[cut:]
+}
 
 // byResidue is the paper's protocol: DP and EXP for every residue, level and
 // anchor, one residue after another. An input row is a direction and a norm.

@@ -79,15 +79,19 @@ func setUp(t fataler, model *rkn.Model, options private.Options) *parties {
 // run scores a batch on exactly the stock that its residues are entitled to.
 func (ps *parties) run(t fataler, batch primitives.Batch, queries []private.Query) [][]float64 {
 	t.Helper()
+	other := make([]byte, ps.spec.InputBytes(batch))
+	prg.TestKey(fmt.Sprint("pad ", ps.runs)).Fill(other, 0, 0)
+	share, err := ps.spec.Encode(batch, queries, other)
+	check(t, err)
+	return ps.runShares(t, batch, queries, [3][]byte{share, other})
+}
+
+func (ps *parties) runShares(t fataler, batch primitives.Batch, queries []private.Query, inputs [3][]byte) [][]float64 {
+	t.Helper()
 	ps.runs++
 	seed := fmt.Sprint(ps.runs)
-	var inputs [3][]byte
 	var answers [3][]uint64
 	var err error
-	inputs[1] = make([]byte, ps.spec.InputBytes(batch))
-	prg.TestKey(seed).Fill(inputs[1], 0, 0)
-	inputs[0], err = ps.spec.Encode(batch, queries, inputs[1])
-	check(t, err)
 	ps.last, err = trio.RunEach(trio.Setup{Seed: seed, Plan: ps.plan, Units: batch.Rows(), Record: ps.record}, func(role primitives.Role) primitives.Program {
 		return func(p *primitives.Party) {
 			answers[role] = ps.models[role].Score(p, batch, inputs[role], &ps.memory[role])

@@ -11,6 +11,7 @@ import (
 // passes nil. The run needs a standing key, with which all later stock is dealt.
 func (m *Model) SetUp(p *primitives.Party, share []uint64) {
 	spec := m.spec
+	p.Follow(spec.version())
 	q, k, d := spec.Shape.Anchors, spec.Shape.Kmer, spec.Shape.Dim
 	all, at := p.FromShare(share, spec.ShareWords(), primitives.Format{Max: 1 << 61}), 0
 	var tensors [4]primitives.Vector
@@ -22,17 +23,20 @@ func (m *Model) SetUp(p *primitives.Party, share []uint64) {
 
 	levels := make([]int, k)
 	for level := range levels {
-		if spec.Protocol == Paper {
+		if spec.Protocol == Paper || spec.Windows {
 			levels[level] = level
 		} else {
 			levels[spec.block(level)] = level
 		}
 	}
 	byLevel := p.Gather(anchors, k*q*d, func(at int) int { return (at/d%q*k+levels[at/d/q])*d + at%d })
-	if spec.Protocol == Paper {
+	switch {
+	case spec.Protocol == Paper:
 		m.anchors = p.Share(byLevel)
-	} else {
-		p.FixTable(&m.table, m.similarities(p, byLevel))
+	case spec.Windows:
+		m.fixWindows(p, m.exponents(p, byLevel))
+	default:
+		p.FixTable(&m.table, powersOfTwo(p, m.exponents(p, byLevel), stateFrac))
 	}
 
 	switch bound := math.Ldexp(1, spec.Scales.Root); spec.InvSqrt {
@@ -44,7 +48,7 @@ func (m *Model) SetUp(p *primitives.Party, share []uint64) {
 	if spec.Shape.Pooling == rkn.PoolMax {
 		p.Fix(&m.roots, p.Assume(p.Ldexp(roots, -spec.Scales.Feature), 1))
 		weight = p.Ldexp(weight, spec.Scales.Feature)
-	} else {
+	} else if !spec.folded() {
 		weight = p.MatMulWide(roots, weight, q, q, spec.Shape.Classes)
 	}
 	format := m.classifier.Format
@@ -55,9 +59,9 @@ func transpose(p *primitives.Party, x primitives.Vector, rows, cols int) primiti
 	return p.Gather(x, rows*cols, func(at int) int { return at%rows*cols + at/rows })
 }
 
-// similarities returns b for each letter, level and anchor, as
-// 2^(α·log2(e)·(⟨direction, z⟩ − 1) + log2(norm)).
-func (m *Model) similarities(p *primitives.Party, byLevel primitives.Vector) primitives.Vector {
+// exponents returns log2(b) for each letter, level and anchor, which is
+// α·log2(e)·(⟨direction, z⟩ − 1) + log2(norm).
+func (m *Model) exponents(p *primitives.Party, byLevel primitives.Vector) primitives.Vector {
 	spec := m.spec
 	letters, d, positions := spec.letters(), spec.Shape.Dim, spec.Shape.Kmer*spec.Shape.Anchors
 	// Combine has about 30 bits for its factors, so each goes in as two parts.
@@ -72,14 +76,17 @@ func (m *Model) similarities(p *primitives.Party, byLevel primitives.Vector) pri
 			rounded := math.Ldexp(math.Round(math.Ldexp(factor, coarseFrac)), -coarseFrac)
 			coarse, fine = append(coarse, rounded), append(fine, factor-rounded)
 		}
-		offsets[letter] = max(math.Log2(length/longest), -2*stateFrac) - spec.log2Alpha()
+		if offsets[letter] = max(math.Log2(length/longest), -2*stateFrac); spec.Windows {
+			offsets[letter] = max(math.Log2(length/longest), -m.layout.cap()) + m.losses[letter]
+		}
+		offsets[letter] -= spec.log2Alpha()
 	}
 	columns := transpose(p, byLevel, positions, d)
 	exponents := p.Gather(p.Constant(offsets, exponentFrac), letters*positions, func(at int) int { return at / positions })
 	for _, factors := range [][]float64{coarse, fine} {
 		exponents = p.Add(exponents, p.Rescale(p.Combine(factors, columns, letters, d, positions), exponentFrac))
 	}
-	return powersOfTwo(p, exponents, stateFrac)
+	return exponents
 }
 
 // gram returns G = exp(α·(Z·Zᵀ − k)), symmetric to the last bit.

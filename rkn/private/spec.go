@@ -7,6 +7,7 @@
 package private
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/bits"
@@ -19,9 +20,11 @@ import (
 type Protocol string
 
 const (
-	// Fast computes EXP once for each letter, and then goes level by level.
+	// Fast looks each letter up in a table that it makes once. With λ = 0 it then takes one EXP
+	// for each window of k residues, and otherwise it goes level by level.
 	Fast Protocol = "fast"
-	// Paper computes DP and EXP for every residue. It alone takes real-valued rows.
+	// Paper computes DP and EXP for every residue. It alone takes real-valued rows, so
+	// nothing keeps its clients to valid sequences.
 	Paper Protocol = "paper"
 )
 
@@ -41,10 +44,21 @@ const (
 const HelperLeak = "INVSQRT by the helper leaks the spectrum of the anchors' Gram matrix: the helper sees the eigenvalues " +
 	"up to an affine map and knows their sum, and both it and proxy0 can solve for them"
 
-// Options chooses how a model is scored. The zero value is [Fast] and [ByOwner].
+// Reveal says what a client learns of each sequence.
+type Reveal string
+
+const (
+	// RevealScore gives it the scores.
+	RevealScore Reveal = "score"
+	// RevealClass gives it one number in their place: the class, which is found on shares.
+	RevealClass Reveal = "class"
+)
+
+// Options chooses how a model is scored. The zero value is [Fast], [ByOwner] and [RevealScore].
 type Options struct {
 	Protocol Protocol `json:"protocol"`
 	InvSqrt  InvSqrt  `json:"invsqrt"`
+	Reveal   Reveal   `json:"reveal,omitempty"`
 }
 
 // Validate reports an option that does not exist.
@@ -54,6 +68,9 @@ func (o Options) Validate() error {
 	}
 	if o.InvSqrt != "" && o.InvSqrt != ByOwner && o.InvSqrt != ByHelper && o.InvSqrt != OnShares {
 		return fmt.Errorf("invsqrt is %.40q, expected owner, helper or private", o.InvSqrt)
+	}
+	if o.Reveal != "" && o.Reveal != RevealScore && o.Reveal != RevealClass {
+		return fmt.Errorf("reveal is %.40q, expected score or class", o.Reveal)
 	}
 	return nil
 }
@@ -74,7 +91,23 @@ type Spec struct {
 	Shape rkn.Shape `json:"shape"`
 	Options
 	Scales Scales `json:"scales"`
+	// Version is that of the protocol: 2 from [Share], and 0 for a model that the first release shared.
+	Version int `json:"version,omitempty"`
+	// Windows says that the fast protocol takes one EXP for each window.
+	Windows bool `json:"windows,omitempty"`
 }
+
+const latestVersion = 2
+
+func (s Spec) version() primitives.Version {
+	if s.isVersion1() {
+		return primitives.Version1
+	}
+	return primitives.Version2
+}
+
+// folded reports whether the owner has multiplied L into the weights.
+func (s Spec) folded() bool { return !s.isVersion1() && s.byOwner() && s.Shape.Pooling != rkn.PoolMax }
 
 const (
 	stateFrac    = 30 // of anchors, input rows and the recurrence
@@ -82,6 +115,7 @@ const (
 	exponentFrac = 40
 	wideBits     = 48 // of weights and L while they are set up
 	weightBits   = 37 // of the classifier, below Scales.Score
+	singleBits   = 31 // the same, where one product must hold a weight and a whole feature
 	limbBits     = 24 // of each half of a pooled feature
 
 	maxScale          = 40
@@ -103,6 +137,14 @@ func (s Spec) Validate() error {
 	if err := s.Options.Validate(); err != nil {
 		return err
 	}
+	switch {
+	case s.Version != 0 && s.Version != latestVersion:
+		return fmt.Errorf("the model has protocol version %d, and this release knows up to %d; upgrade it", s.Version, latestVersion)
+	case s.isVersion1() && (s.Windows || s.Reveal == RevealClass):
+		return errors.New("windows and revealing the class need protocol version 2")
+	case s.Windows && s.layout().parts == 0:
+		return errors.New("a model of this shape cannot be scored by windows")
+	}
 	if !s.byOwner() && s.Shape.Anchors > maxAnchorsOnShare {
 		return fmt.Errorf("invsqrt %s is limited to %d anchors, and the model has %d; let the owner compute it", s.InvSqrt, maxAnchorsOnShare, s.Shape.Anchors)
 	}
@@ -120,13 +162,20 @@ func (s Spec) letters() int { return len(s.Shape.Alphabet) + 1 }
 func (s Spec) RowMemory() int {
 	q, k := s.Shape.Anchors, s.Shape.Kmer
 	perAnchor := 4*k + 40
+	if s.Windows {
+		perAnchor = 4*maxParts + 40
+	}
 	if s.Shape.Pooling == rkn.PoolMax {
 		perAnchor += 160
 	}
 	if s.Protocol == Paper {
 		perAnchor = 700 * k // mostly stock, which a batch should not hold too much of
 	}
-	return q*perAnchor + 24*max(s.letters(), s.Shape.Dim) + 64*s.Shape.Classes
+	perClass := 64
+	if s.Reveal == RevealClass {
+		perClass = 320
+	}
+	return q*perAnchor + 24*max(s.letters(), s.Shape.Dim) + perClass*s.Shape.Classes
 }
 
 // MaxRows is the most residues in a batch. A longer sequence goes in pieces.
@@ -182,4 +231,4 @@ func (s Spec) longestRow() float64 {
 }
 
 // log2Alpha is α for exponents to the base 2.
-func (s Spec) log2Alpha() float64 { return s.Shape.Alpha() * math.Log2E }
+func (s Spec) log2Alpha() float64 { return float64(s.Shape.Alpha() * math.Log2E) }

@@ -75,7 +75,7 @@ func TestFilterIsAMatrixProduct(t *testing.T) {
 	MatMulAdd(Dense(sums, 1, count), Dense(row, 1, taps), Matrix[uint64]{x, taps, count, stride})
 	onEveryPath(t, func(t *testing.T) {
 		dst := make([]uint32, count)
-		Filter(dst, low, high, stride, weights, round)
+		Filter(dst, low, high, stride, weights, make([]uint32, len(dst)), round)
 		expect(t, "Filter", dst, func(i int) uint32 { return uint32(sums[i] >> 32) })
 	})
 }
@@ -184,7 +184,7 @@ func TestNarrowProductSharesTheProduct(t *testing.T) {
 	onEveryPath(t, func(t *testing.T) {
 		var shares [2][count]uint32
 		for proxy, o := range operands {
-			NarrowProduct(shares[proxy][:], o[0], o[1], dealt[proxy], proxy == 0)
+			NarrowProduct(shares[proxy][:], o[0], o[1], dealt[proxy], make([]uint32, len(shares[proxy])), proxy == 0)
 		}
 		for i := range want {
 			// Three terms are each rounded down.

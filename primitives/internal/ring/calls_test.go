@@ -15,6 +15,13 @@ type kernel struct {
 func kernels() []kernel {
 	return append(append(kernelsOf[uint32](), kernelsOf[uint64]()...),
 		kernel{"NarrowProduct", 2300, narrowProductCall},
+		kernel{"DealNarrow", 2304, dealNarrowCall},
+		kernel{"DealCarries", 4096, dealCarriesCall},
+		kernel{"DealPowers", 2048, dealPowersCall},
+		kernel{"Powers", 2048, powersCall},
+		kernel{"DealSelects", 1024, dealSelectsCall},
+		kernel{"StartSelects", 1024, startSelectsCall},
+		kernel{"SubWhere", 2048, subWhereCall},
 		kernel{"LowWords", 2048, lowWordsCall},
 		kernel{"ShortProduct", 1024, shortProductCall},
 		kernel{"Merge", 2048, mergeCall},
@@ -84,7 +91,8 @@ func narrowProductCall(n int) call {
 	return func(in *inputs) func() {
 		x, y, first := in.narrowOperand(n), in.narrowOperand(n), in.flag()
 		dst, dealt := maybeInPlace(in, x.Opened), words[uint32](in, Groups(n)*NarrowGroupWords)
-		return func() { NarrowProduct(dst, x, y, dealt, first) }
+		dither := words[uint32](in, n)
+		return func() { NarrowProduct(dst, x, y, dealt, dither, first) }
 	}
 }
 
@@ -92,8 +100,8 @@ func filterCall(n, stride, tapCount int) call {
 	return func(in *inputs) func() {
 		length := max(tapCount-1, 0)*stride + n
 		dst, low, high := words[uint32](in, n), words[uint32](in, length), words[uint32](in, length)
-		taps, round := words[uint32](in, tapCount), word[uint32](in)
-		return func() { Filter(dst, low, high, stride, taps, round) }
+		taps, dither, round := words[uint32](in, tapCount), words[uint32](in, n), word[uint32](in)
+		return func() { Filter(dst, low, high, stride, taps, dither, round) }
 	}
 }
 
@@ -159,5 +167,62 @@ func blindCall(n int) call {
 	return func(in *inputs) func() {
 		terms, scale, pad := in.below(64, n), in.below(Prime-1, n), in.below(Prime, n)
 		return func() { Blind(terms, scale, pad) }
+	}
+}
+
+func dealNarrowCall(n int) call {
+	return func(in *inputs) func() {
+		dst, other := words[uint32](in, Groups(n)*NarrowGroupWords), words[uint32](in, Groups(n)*NarrowGroupWords)
+		masks := func() [2][]uint32 {
+			return [2][]uint32{words[uint32](in, Groups(n)*Lanes), words[uint32](in, Groups(n)*Lanes)}
+		}
+		x, y := masks(), masks()
+		return func() { DealNarrow(dst, other, x, y) }
+	}
+}
+
+func dealCarriesCall(n int) call {
+	return func(in *inputs) func() {
+		dst, other := words[uint32](in, Groups(n)*Lanes), words[uint32](in, Groups(n)*Lanes)
+		a, b := words[uint16](in, Groups(n)), words[uint16](in, Groups(n))
+		return func() { DealCarries(dst, other, a, b) }
+	}
+}
+
+func dealPowersCall(n int) call {
+	return func(in *inputs) func() {
+		dst, other, r := words[uint64](in, Groups(n)*PowerGroupWords), words[uint64](in, Groups(n)*PowerGroupWords), words[uint32](in, Groups(n)*Lanes)
+		return func() { DealPowers(dst, other, r) }
+	}
+}
+
+func powersCall(n int) call {
+	return func(in *inputs) func() {
+		m, dealt, dither, round := words[uint32](in, n), words[uint64](in, Groups(n)*PowerGroupWords), words[uint32](in, n), word[uint32](in)
+		dst := maybeInPlace(in, m)
+		return func() { Powers(dst, m, dealt, dither, round) }
+	}
+}
+
+func dealSelectsCall(n int) call {
+	return func(in *inputs) func() {
+		dst, other := words[uint64](in, Groups(n)*SelectGroupWords), words[uint64](in, Groups(n)*SelectGroupWords)
+		r, s := words[uint32](in, Groups(n)*Lanes), words[uint16](in, Groups(n))
+		return func() { DealSelects(dst, other, r, s) }
+	}
+}
+
+func startSelectsCall(n int) call {
+	return func(in *inputs) func() {
+		orders, dealt := words[Order](in, n), words[uint64](in, Groups(n)*SelectGroupWords)
+		x, gap, m := words[uint32](in, n), words[uint32](in, n), words[uint32](in, n)
+		return func() { StartSelects(orders, x, gap, m, dealt) }
+	}
+}
+
+func subWhereCall(n int) call {
+	return func(in *inputs) func() {
+		x, gap, where := words[uint32](in, n), words[uint32](in, n), words[uint16](in, Groups(n))
+		return func() { SubWhere(x, gap, where) }
 	}
 }

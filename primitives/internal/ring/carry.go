@@ -49,3 +49,10 @@ func Truncate(dst, x []uint64, offset uint64, shift uint, up bool, carry Carry) 
 		dst[i] = v>>shift + (v&low+low)>>shift - offset>>shift - uint64(carry.at(uint(i)))<<(64-shift)
 	}
 }
+
+// DealCarries writes one proxy's shares of a AND b, for whole groups, given the other's.
+func DealCarries(dst, other []uint32, a, b []uint16) {
+	for i := dealCarriesFast(dst, other, a, b); i < len(dst); i++ {
+		dst[i] = uint32(a[i/Lanes]&b[i/Lanes])>>(i%Lanes)&1 - other[i]
+	}
+}

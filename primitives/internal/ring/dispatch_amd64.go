@@ -104,22 +104,22 @@ func truncateFast(dst, x []uint64, offset uint64, shift uint, low uint64, c Carr
 	return n
 }
 
-func narrowProductFast(dst []uint32, x, y NarrowOperand, dealt []uint32, first bool) int {
+func narrowProductFast(dst []uint32, x, y NarrowOperand, dealt, dither []uint32, first bool) int {
 	n := kernelShare(len(dst), Lanes)
 	if n > 0 {
 		narrowProduct(span(dst, n), span(x.Opened, n), span(x.Mask, n),
-			span(y.Opened, n), span(y.Mask, n), span(dealt, n/Lanes*NarrowGroupWords), n, first)
+			span(y.Opened, n), span(y.Mask, n), span(dealt, n/Lanes*NarrowGroupWords), span(dither, n), n, first)
 	}
 	return n
 }
 
-func filterFast(dst, low, high []uint32, stride int, taps []uint32, round uint32) int {
+func filterFast(dst, low, high []uint32, stride int, taps, dither []uint32, round uint32) int {
 	n := kernelShare(len(dst), Lanes)
 	if n == 0 || len(taps) == 0 {
 		return 0
 	}
 	filter(span(dst, n), Matrix[uint32]{low, len(taps), n, stride}.span(), Matrix[uint32]{high, len(taps), n, stride}.span(),
-		span(taps, len(taps)), n, stride, len(taps), uint64(round))
+		span(taps, len(taps)), span(dither, n), n, stride, len(taps), uint64(round))
 	return n
 }
 
@@ -184,6 +184,62 @@ func termsFast(orders []Order, coins, rotations []byte, public uint64) int {
 	n := kernelShare(len(orders), Lanes)
 	if n > 0 {
 		terms(span(orders, n), span(coins, n), span(rotations, n), n, public)
+	}
+	return n
+}
+
+func dealNarrowFast(dst, other []uint32, x, y [2][]uint32) int {
+	n := kernelShare(len(x[0]), Lanes)
+	if n > 0 {
+		dealNarrow(span(dst, n/Lanes*NarrowGroupWords), span(other, n/Lanes*NarrowGroupWords), span(x[0], n), span(x[1], n), span(y[0], n), span(y[1], n), n)
+	}
+	return n
+}
+
+func dealCarriesFast(dst, other []uint32, a, b []uint16) int {
+	n := kernelShare(len(dst), Lanes)
+	if n > 0 {
+		dealCarries(span(dst, n), span(other, n), span(a, n/Lanes), span(b, n/Lanes), n)
+	}
+	return n
+}
+
+func dealPowersFast(dst, other []uint64, r []uint32) int {
+	n := kernelShare(len(r), Lanes)
+	if n > 0 {
+		dealPowers(span(dst, 2*n), span(other, 2*n), span(r, n), n)
+	}
+	return n
+}
+
+func powersFast(dst, m []uint32, dealt []uint64, dither []uint32, round uint32) int {
+	n := kernelShare(len(dst), Lanes)
+	if n > 0 {
+		powers(span(dst, n), span(m, n), span(dealt, 2*n), span(dither, n), n, uint64(round))
+	}
+	return n
+}
+
+func dealSelectsFast(dst, other []uint64, r []uint32, s []uint16) int {
+	n := kernelShare(len(r), Lanes)
+	if n > 0 {
+		dealSelects(span(dst, n/Lanes*SelectGroupWords), span(other, n/Lanes*SelectGroupWords), span(r, n), span(s, n/Lanes), n)
+	}
+	return n
+}
+
+func startSelectsFast(orders []Order, x, gap, m []uint32, dealt []uint64) int {
+	n := kernelShare(len(orders), Lanes)
+	if n > 0 {
+		startSelects(span(orders, n), span(x, n), span(gap, n), span(m, n), span(dealt, n/Lanes*SelectGroupWords), n)
+	}
+	return n
+}
+
+func subWhereFast(x, gap []uint32, where []uint16) int {
+	n := kernelShare(len(x), Lanes)
+	if n > 0 {
+		subWhere(span(x, n), span(gap, n), span(where, n/Lanes), n)
 	}
 	return n
 }

@@ -41,10 +41,31 @@ func matMul64(dst *byte, a *byte, b *byte, rows int, inner int, cols int, dstStr
 func dots64(dst *byte, a *byte, columns *byte, rows int, inner int, cols int, dstStride int, aStride int, columnStride int)
 
 //go:noescape
-func narrowProduct(dst *byte, openedX *byte, maskX *byte, openedY *byte, maskY *byte, dealt *byte, n int, first bool)
+func narrowProduct(dst *byte, openedX *byte, maskX *byte, openedY *byte, maskY *byte, dealt *byte, dither *byte, n int, first bool)
 
 //go:noescape
-func filter(dst *byte, low *byte, high *byte, taps *byte, n int, stride int, tapCount int, round uint64)
+func dealNarrow(dst *byte, other *byte, x0 *byte, x1 *byte, y0 *byte, y1 *byte, n int)
+
+//go:noescape
+func dealCarries(dst *byte, other *byte, a *byte, b *byte, n int)
+
+//go:noescape
+func dealPowers(dst *byte, other *byte, r *byte, n int)
+
+//go:noescape
+func powers(dst *byte, m *byte, dealt *byte, dither *byte, n int, round uint64)
+
+//go:noescape
+func dealSelects(dst *byte, other *byte, r *byte, s *byte, n int)
+
+//go:noescape
+func startSelects(orders *byte, x *byte, gap *byte, m *byte, dealt *byte, n int)
+
+//go:noescape
+func subWhere(x *byte, gap *byte, where *byte, n int)
+
+//go:noescape
+func filter(dst *byte, low *byte, high *byte, taps *byte, dither *byte, n int, stride int, tapCount int, round uint64)
 
 //go:noescape
 func highWords(dst *byte, x *byte, plus *byte, flip *byte, dealt *byte, n int, offset uint64)

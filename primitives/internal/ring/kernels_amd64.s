@@ -1496,36 +1496,43 @@ done100:
 	VZEROUPPER
 	RET
 
-// func narrowProduct(dst *byte, openedX *byte, maskX *byte, openedY *byte, maskY *byte, dealt *byte, n int, first bool)
+// func narrowProduct(dst *byte, openedX *byte, maskX *byte, openedY *byte, maskY *byte, dealt *byte, dither *byte, n int, first bool)
 // Requires: AVX, AVX2, AVX512F
-TEXT ·narrowProduct(SB), $0-57
+TEXT ·narrowProduct(SB), $0-65
 	CMPB ·useAVX512+0(SB), $0x00
 	JNE  avx512
 	MOVQ dst+0(FP), AX
 	MOVQ dealt+40(FP), CX
-	MOVQ n+48(FP), DX
-	MOVQ openedX+8(FP), BX
-	MOVQ maskX+16(FP), SI
-	MOVQ openedY+24(FP), DI
-	MOVQ maskY+32(FP), R8
-	CMPB first+56(FP), $0x00
+	MOVQ dither+48(FP), DX
+	MOVQ n+56(FP), BX
+	MOVQ openedX+8(FP), SI
+	MOVQ maskX+16(FP), DI
+	MOVQ openedY+24(FP), R8
+	MOVQ maskY+32(FP), R9
+	CMPB first+64(FP), $0x00
 	JE   second105
-	SUBQ $0x10, DX
+	SUBQ $0x10, BX
 	JL   done108
 
 loop107:
-	VMOVDQU   (BX), Y0
-	VMOVDQU   (DI), Y1
-	VPMULUDQ  Y1, Y0, Y2
-	VPMULUDQ  (R8), Y0, Y3
-	VPMULUDQ  (SI), Y1, Y4
+	VMOVDQU   (SI), Y0
+	VMOVDQU   (R8), Y1
+	VMOVDQU   (DX), Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPMULUDQ  Y1, Y0, Y3
+	VPADDQ    Y2, Y3, Y2
+	VPMULUDQ  (R9), Y0, Y3
+	VPMULUDQ  (DI), Y1, Y4
 	VPADDQ    Y4, Y3, Y3
 	VPSUBQ    Y3, Y2, Y2
 	VMOVSHDUP Y0, Y3
 	VMOVSHDUP Y1, Y4
-	VMOVSHDUP (SI), Y5
-	VMOVSHDUP (R8), Y6
-	VPMULUDQ  Y4, Y3, Y7
+	VMOVSHDUP (DI), Y5
+	VMOVSHDUP (R9), Y6
+	VMOVDQU   (DX), Y7
+	VPSRLQ    $0x20, Y7, Y7
+	VPMULUDQ  Y4, Y3, Y8
+	VPADDQ    Y7, Y8, Y7
 	VPMULUDQ  Y6, Y3, Y3
 	VPMULUDQ  Y5, Y4, Y4
 	VPADDQ    Y4, Y3, Y3
@@ -1550,18 +1557,24 @@ loop107:
 	VPADDD    256(CX), Y0, Y0
 	VPADDD    Y0, Y2, Y0
 	VMOVDQU   Y0, (AX)
-	VMOVDQU   32(BX), Y0
-	VMOVDQU   32(DI), Y1
-	VPMULUDQ  Y1, Y0, Y2
-	VPMULUDQ  32(R8), Y0, Y3
-	VPMULUDQ  32(SI), Y1, Y4
+	VMOVDQU   32(SI), Y0
+	VMOVDQU   32(R8), Y1
+	VMOVDQU   32(DX), Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPMULUDQ  Y1, Y0, Y3
+	VPADDQ    Y2, Y3, Y2
+	VPMULUDQ  32(R9), Y0, Y3
+	VPMULUDQ  32(DI), Y1, Y4
 	VPADDQ    Y4, Y3, Y3
 	VPSUBQ    Y3, Y2, Y2
 	VMOVSHDUP Y0, Y3
 	VMOVSHDUP Y1, Y4
-	VMOVSHDUP 32(SI), Y5
-	VMOVSHDUP 32(R8), Y6
-	VPMULUDQ  Y4, Y3, Y7
+	VMOVSHDUP 32(DI), Y5
+	VMOVSHDUP 32(R9), Y6
+	VMOVDQU   32(DX), Y7
+	VPSRLQ    $0x20, Y7, Y7
+	VPMULUDQ  Y4, Y3, Y8
+	VPADDQ    Y7, Y8, Y7
 	VPMULUDQ  Y6, Y3, Y3
 	VPMULUDQ  Y5, Y4, Y4
 	VPADDQ    Y4, Y3, Y3
@@ -1587,35 +1600,42 @@ loop107:
 	VPADDD    Y0, Y2, Y0
 	VMOVDQU   Y0, 32(AX)
 	ADDQ      $0x00000040, AX
-	ADDQ      $0x00000040, BX
 	ADDQ      $0x00000040, SI
 	ADDQ      $0x00000040, DI
 	ADDQ      $0x00000040, R8
+	ADDQ      $0x00000040, R9
+	ADDQ      $0x00000040, DX
 	ADDQ      $0x000001c0, CX
-	SUBQ      $0x10, DX
+	SUBQ      $0x10, BX
 	JGE       loop107
 
 done108:
-	ADDQ $0x10, DX
+	ADDQ $0x10, BX
 	JMP  done106
 
 second105:
-	SUBQ $0x10, DX
+	SUBQ $0x10, BX
 	JL   done110
 
 loop109:
-	VMOVDQU   (BX), Y0
-	VMOVDQU   (DI), Y1
-	VPXOR     Y2, Y2, Y2
-	VPMULUDQ  (R8), Y0, Y3
-	VPMULUDQ  (SI), Y1, Y4
+	VMOVDQU   (SI), Y0
+	VMOVDQU   (R8), Y1
+	VMOVDQU   (DX), Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPXOR     Y3, Y3, Y3
+	VPSUBQ    Y2, Y3, Y2
+	VPMULUDQ  (R9), Y0, Y3
+	VPMULUDQ  (DI), Y1, Y4
 	VPADDQ    Y4, Y3, Y3
 	VPSUBQ    Y3, Y2, Y2
 	VMOVSHDUP Y0, Y3
 	VMOVSHDUP Y1, Y4
-	VMOVSHDUP (SI), Y5
-	VMOVSHDUP (R8), Y6
-	VPXOR     Y7, Y7, Y7
+	VMOVSHDUP (DI), Y5
+	VMOVSHDUP (R9), Y6
+	VMOVDQU   (DX), Y7
+	VPSRLQ    $0x20, Y7, Y7
+	VPXOR     Y8, Y8, Y8
+	VPSUBQ    Y7, Y8, Y7
 	VPMULUDQ  Y6, Y3, Y3
 	VPMULUDQ  Y5, Y4, Y4
 	VPADDQ    Y4, Y3, Y3
@@ -1640,18 +1660,24 @@ loop109:
 	VPADDD    256(CX), Y0, Y0
 	VPADDD    Y0, Y2, Y0
 	VMOVDQU   Y0, (AX)
-	VMOVDQU   32(BX), Y0
-	VMOVDQU   32(DI), Y1
-	VPXOR     Y2, Y2, Y2
-	VPMULUDQ  32(R8), Y0, Y3
-	VPMULUDQ  32(SI), Y1, Y4
+	VMOVDQU   32(SI), Y0
+	VMOVDQU   32(R8), Y1
+	VMOVDQU   32(DX), Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPXOR     Y3, Y3, Y3
+	VPSUBQ    Y2, Y3, Y2
+	VPMULUDQ  32(R9), Y0, Y3
+	VPMULUDQ  32(DI), Y1, Y4
 	VPADDQ    Y4, Y3, Y3
 	VPSUBQ    Y3, Y2, Y2
 	VMOVSHDUP Y0, Y3
 	VMOVSHDUP Y1, Y4
-	VMOVSHDUP 32(SI), Y5
-	VMOVSHDUP 32(R8), Y6
-	VPXOR     Y7, Y7, Y7
+	VMOVSHDUP 32(DI), Y5
+	VMOVSHDUP 32(R9), Y6
+	VMOVDQU   32(DX), Y7
+	VPSRLQ    $0x20, Y7, Y7
+	VPXOR     Y8, Y8, Y8
+	VPSUBQ    Y7, Y8, Y7
 	VPMULUDQ  Y6, Y3, Y3
 	VPMULUDQ  Y5, Y4, Y4
 	VPADDQ    Y4, Y3, Y3
@@ -1677,16 +1703,17 @@ loop109:
 	VPADDD    Y0, Y2, Y0
 	VMOVDQU   Y0, 32(AX)
 	ADDQ      $0x00000040, AX
-	ADDQ      $0x00000040, BX
 	ADDQ      $0x00000040, SI
 	ADDQ      $0x00000040, DI
 	ADDQ      $0x00000040, R8
+	ADDQ      $0x00000040, R9
+	ADDQ      $0x00000040, DX
 	ADDQ      $0x000001c0, CX
-	SUBQ      $0x10, DX
+	SUBQ      $0x10, BX
 	JGE       loop109
 
 done110:
-	ADDQ $0x10, DX
+	ADDQ $0x10, BX
 
 done106:
 	VZEROUPPER
@@ -1695,47 +1722,116 @@ done106:
 avx512:
 	MOVQ dst+0(FP), AX
 	MOVQ dealt+40(FP), CX
-	MOVQ n+48(FP), DX
-	MOVQ openedX+8(FP), BX
-	MOVQ maskX+16(FP), SI
-	MOVQ openedY+24(FP), DI
-	MOVQ maskY+32(FP), R8
-	CMPB first+56(FP), $0x00
+	MOVQ dither+48(FP), DX
+	MOVQ n+56(FP), BX
+	MOVQ openedX+8(FP), SI
+	MOVQ maskX+16(FP), DI
+	MOVQ openedY+24(FP), R8
+	MOVQ maskY+32(FP), R9
+	CMPB first+64(FP), $0x00
 	JE   second111
-	SUBQ $0x10, DX
+	SUBQ $0x10, BX
 	JL   done114
 
 loop113:
-	VMOVDQU64 (BX), Z0
-	VMOVDQU64 (DI), Z1
-	VPMULUDQ  Z1, Z0, Z2
-	VPMULUDQ  (R8), Z0, Z3
-	VPMULUDQ  (SI), Z1, Z4
-	VPADDQ    Z4, Z3, Z3
-	VPSUBQ    Z3, Z2, Z2
-	VMOVSHDUP Z0, Z3
-	VMOVSHDUP Z1, Z4
-	VMOVSHDUP (SI), Z6
-	VMOVSHDUP (R8), Z7
-	VPMULUDQ  Z4, Z3, Z8
-	VPMULUDQ  Z7, Z3, Z3
-	VPMULUDQ  Z6, Z4, Z4
-	VPADDQ    Z4, Z3, Z3
-	VPSUBQ    Z3, Z8, Z3
+	VMOVDQU64 (SI), Z0
+	VMOVDQU64 (R8), Z1
+	VMOVDQU64 (DX), Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPMULUDQ  Z1, Z0, Z4
+	VPADDQ    Z2, Z4, Z2
+	VPMULUDQ  (R9), Z0, Z4
+	VPMULUDQ  (DI), Z1, Z5
+	VPADDQ    Z5, Z4, Z4
+	VPSUBQ    Z4, Z2, Z2
+	VMOVSHDUP Z0, Z4
+	VMOVSHDUP Z1, Z5
+	VMOVSHDUP (DI), Z6
+	VMOVSHDUP (R9), Z7
+	VMOVDQU64 (DX), Z8
+	VPSRLQ    $0x20, Z8, Z8
+	VPMULUDQ  Z5, Z4, Z9
+	VPADDQ    Z8, Z9, Z8
+	VPMULUDQ  Z7, Z4, Z4
+	VPMULUDQ  Z6, Z5, Z5
+	VPADDQ    Z5, Z4, Z4
+	VPSUBQ    Z4, Z8, Z4
 	VPSRLQ    $0x1e, Z2, Z2
-	VPSLLQ    $0x02, Z3, Z3
+	VPSLLQ    $0x02, Z4, Z4
 	KMOVW     oddWordMask<>+0(SB), K1
-	VPBLENDMD Z3, Z2, K1, Z5
+	VPBLENDMD Z4, Z2, K1, Z3
 	VPSRAD    $0x1f, Z0, Z2
-	VPANDND   64(CX), Z2, Z3
-	VPSUBD    (CX), Z3, Z3
-	VPMULLD   Z3, Z1, Z3
+	VPANDND   64(CX), Z2, Z4
+	VPSUBD    (CX), Z4, Z4
+	VPMULLD   Z4, Z1, Z4
 	VPANDND   320(CX), Z2, Z2
-	VPSUBD    Z2, Z3, Z2
+	VPSUBD    Z2, Z4, Z2
 	VPSRAD    $0x1f, Z1, Z1
-	VPANDND   192(CX), Z1, Z3
-	VPSUBD    128(CX), Z3, Z3
-	VPMULLD   Z3, Z0, Z0
+	VPANDND   192(CX), Z1, Z4
+	VPSUBD    128(CX), Z4, Z4
+	VPMULLD   Z4, Z0, Z0
+	VPANDND   384(CX), Z1, Z1
+	VPSUBD    Z1, Z0, Z0
+	VPADDD    Z0, Z2, Z0
+	VPSLLD    $0x02, Z0, Z0
+	VPADDD    256(CX), Z0, Z0
+	VPADDD    Z0, Z3, Z0
+	VMOVDQU64 Z0, (AX)
+	ADDQ      $0x00000040, AX
+	ADDQ      $0x00000040, SI
+	ADDQ      $0x00000040, DI
+	ADDQ      $0x00000040, R8
+	ADDQ      $0x00000040, R9
+	ADDQ      $0x00000040, DX
+	ADDQ      $0x000001c0, CX
+	SUBQ      $0x10, BX
+	JGE       loop113
+
+done114:
+	ADDQ $0x10, BX
+	JMP  done112
+
+second111:
+	SUBQ $0x10, BX
+	JL   done116
+
+loop115:
+	VMOVDQU64 (SI), Z0
+	VMOVDQU64 (R8), Z1
+	VMOVDQU64 (DX), Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPXORD    Z3, Z3, Z3
+	VPSUBQ    Z2, Z3, Z2
+	VPMULUDQ  (R9), Z0, Z6
+	VPMULUDQ  (DI), Z1, Z7
+	VPADDQ    Z7, Z6, Z6
+	VPSUBQ    Z6, Z2, Z2
+	VMOVSHDUP Z0, Z6
+	VMOVSHDUP Z1, Z7
+	VMOVSHDUP (DI), Z8
+	VMOVSHDUP (R9), Z9
+	VMOVDQU64 (DX), Z10
+	VPSRLQ    $0x20, Z10, Z10
+	VPXORD    Z4, Z4, Z4
+	VPSUBQ    Z10, Z4, Z10
+	VPMULUDQ  Z9, Z6, Z6
+	VPMULUDQ  Z8, Z7, Z7
+	VPADDQ    Z7, Z6, Z6
+	VPSUBQ    Z6, Z10, Z6
+	VPSRLQ    $0x1e, Z2, Z2
+	VPSLLQ    $0x02, Z6, Z6
+	KMOVW     oddWordMask<>+0(SB), K1
+	VPBLENDMD Z6, Z2, K1, Z5
+	VPSRAD    $0x1f, Z0, Z2
+	VPANDND   64(CX), Z2, Z6
+	VPSUBD    (CX), Z6, Z6
+	VPMULLD   Z6, Z1, Z6
+	VPANDND   320(CX), Z2, Z2
+	VPSUBD    Z2, Z6, Z2
+	VPSRAD    $0x1f, Z1, Z1
+	VPANDND   192(CX), Z1, Z6
+	VPSUBD    128(CX), Z6, Z6
+	VPMULLD   Z6, Z0, Z0
 	VPANDND   384(CX), Z1, Z1
 	VPSUBD    Z1, Z0, Z0
 	VPADDD    Z0, Z2, Z0
@@ -1744,229 +1840,2269 @@ loop113:
 	VPADDD    Z0, Z5, Z0
 	VMOVDQU64 Z0, (AX)
 	ADDQ      $0x00000040, AX
-	ADDQ      $0x00000040, BX
 	ADDQ      $0x00000040, SI
 	ADDQ      $0x00000040, DI
 	ADDQ      $0x00000040, R8
+	ADDQ      $0x00000040, R9
+	ADDQ      $0x00000040, DX
 	ADDQ      $0x000001c0, CX
-	SUBQ      $0x10, DX
-	JGE       loop113
-
-done114:
-	ADDQ $0x10, DX
-	JMP  done112
-
-second111:
-	SUBQ $0x10, DX
-	JL   done116
-
-loop115:
-	VMOVDQU64 (BX), Z0
-	VMOVDQU64 (DI), Z1
-	VPXORD    Z2, Z2, Z2
-	VPMULUDQ  (R8), Z0, Z3
-	VPMULUDQ  (SI), Z1, Z4
-	VPADDQ    Z4, Z3, Z3
-	VPSUBQ    Z3, Z2, Z3
-	VMOVSHDUP Z0, Z4
-	VMOVSHDUP Z1, Z7
-	VMOVSHDUP (SI), Z8
-	VMOVSHDUP (R8), Z9
-	VPXORD    Z5, Z5, Z5
-	VPMULUDQ  Z9, Z4, Z4
-	VPMULUDQ  Z8, Z7, Z7
-	VPADDQ    Z7, Z4, Z4
-	VPSUBQ    Z4, Z5, Z4
-	VPSRLQ    $0x1e, Z3, Z3
-	VPSLLQ    $0x02, Z4, Z4
-	KMOVW     oddWordMask<>+0(SB), K1
-	VPBLENDMD Z4, Z3, K1, Z6
-	VPSRAD    $0x1f, Z0, Z3
-	VPANDND   64(CX), Z3, Z4
-	VPSUBD    (CX), Z4, Z4
-	VPMULLD   Z4, Z1, Z4
-	VPANDND   320(CX), Z3, Z3
-	VPSUBD    Z3, Z4, Z3
-	VPSRAD    $0x1f, Z1, Z1
-	VPANDND   192(CX), Z1, Z4
-	VPSUBD    128(CX), Z4, Z4
-	VPMULLD   Z4, Z0, Z0
-	VPANDND   384(CX), Z1, Z1
-	VPSUBD    Z1, Z0, Z0
-	VPADDD    Z0, Z3, Z0
-	VPSLLD    $0x02, Z0, Z0
-	VPADDD    256(CX), Z0, Z0
-	VPADDD    Z0, Z6, Z0
-	VMOVDQU64 Z0, (AX)
-	ADDQ      $0x00000040, AX
-	ADDQ      $0x00000040, BX
-	ADDQ      $0x00000040, SI
-	ADDQ      $0x00000040, DI
-	ADDQ      $0x00000040, R8
-	ADDQ      $0x000001c0, CX
-	SUBQ      $0x10, DX
+	SUBQ      $0x10, BX
 	JGE       loop115
 
 done116:
-	ADDQ $0x10, DX
+	ADDQ $0x10, BX
 
 done112:
 	VZEROUPPER
 	RET
 
-// func filter(dst *byte, low *byte, high *byte, taps *byte, n int, stride int, tapCount int, round uint64)
+// func dealNarrow(dst *byte, other *byte, x0 *byte, x1 *byte, y0 *byte, y1 *byte, n int)
+// Requires: AVX, AVX2, AVX512DQ, AVX512F
+TEXT ·dealNarrow(SB), $0-56
+	CMPB ·useAVX512+0(SB), $0x00
+	JNE  avx512
+	MOVQ dst+0(FP), AX
+	MOVQ other+8(FP), CX
+	MOVQ x0+16(FP), DX
+	MOVQ x1+24(FP), BX
+	MOVQ y0+32(FP), SI
+	MOVQ y1+40(FP), DI
+	MOVQ n+48(FP), R8
+	SUBQ $0x10, R8
+	JL   done118
+
+loop117:
+	VMOVDQU   (DX), Y0
+	VPADDD    (BX), Y0, Y1
+	VMOVDQU   all64x2000000020000000<>+0(SB), Y2
+	VPXOR     all64x8000000080000000<>+0(SB), Y2, Y2
+	VPXOR     all64x8000000080000000<>+0(SB), Y1, Y3
+	VPCMPGTD  Y3, Y2, Y2
+	VPSUBD    all64x2000000020000000<>+0(SB), Y1, Y3
+	VPSRAD    $0x1f, Y3, Y3
+	VPXOR     all64x8000000080000000<>+0(SB), Y0, Y0
+	VPXOR     all64x8000000080000000<>+0(SB), Y1, Y4
+	VPCMPGTD  Y4, Y0, Y0
+	VPSUBD    Y2, Y0, Y0
+	VPSUBD    (CX), Y0, Y0
+	VMOVDQU   Y0, (AX)
+	VPSRLD    $0x1f, Y3, Y0
+	VPSUBD    64(CX), Y0, Y0
+	VMOVDQU   Y0, 64(AX)
+	VMOVDQU   (SI), Y0
+	VPADDD    (DI), Y0, Y4
+	VMOVDQU   all64x2000000020000000<>+0(SB), Y5
+	VPXOR     all64x8000000080000000<>+0(SB), Y5, Y5
+	VPXOR     all64x8000000080000000<>+0(SB), Y4, Y6
+	VPCMPGTD  Y6, Y5, Y5
+	VPSUBD    all64x2000000020000000<>+0(SB), Y4, Y6
+	VPSRAD    $0x1f, Y6, Y6
+	VPXOR     all64x8000000080000000<>+0(SB), Y0, Y0
+	VPXOR     all64x8000000080000000<>+0(SB), Y4, Y7
+	VPCMPGTD  Y7, Y0, Y0
+	VPSUBD    Y5, Y0, Y0
+	VPSUBD    128(CX), Y0, Y0
+	VMOVDQU   Y0, 128(AX)
+	VPSRLD    $0x1f, Y6, Y0
+	VPSUBD    192(CX), Y0, Y0
+	VMOVDQU   Y0, 192(AX)
+	VPAND     Y4, Y3, Y0
+	VPSUBD    320(CX), Y0, Y0
+	VMOVDQU   Y0, 320(AX)
+	VPAND     Y1, Y6, Y0
+	VPSUBD    384(CX), Y0, Y0
+	VMOVDQU   Y0, 384(AX)
+	VPMULUDQ  Y4, Y1, Y0
+	VPADDQ    all64x60000000<>+0(SB), Y0, Y0
+	VPSRLQ    $0x1e, Y0, Y0
+	VMOVSHDUP Y1, Y3
+	VMOVSHDUP Y4, Y6
+	VPMULUDQ  Y6, Y3, Y3
+	VPADDQ    all64x60000000<>+0(SB), Y3, Y3
+	VPSLLQ    $0x02, Y3, Y3
+	VPBLENDD  $0xaa, Y3, Y0, Y0
+	VPAND     Y4, Y2, Y2
+	VPAND     Y1, Y5, Y1
+	VPADDD    Y1, Y2, Y1
+	VPSLLD    $0x02, Y1, Y1
+	VPADDD    Y1, Y0, Y0
+	VPSUBD    256(CX), Y0, Y0
+	VMOVDQU   Y0, 256(AX)
+	VMOVDQU   32(DX), Y0
+	VPADDD    32(BX), Y0, Y1
+	VMOVDQU   all64x2000000020000000<>+0(SB), Y2
+	VPXOR     all64x8000000080000000<>+0(SB), Y2, Y2
+	VPXOR     all64x8000000080000000<>+0(SB), Y1, Y3
+	VPCMPGTD  Y3, Y2, Y2
+	VPSUBD    all64x2000000020000000<>+0(SB), Y1, Y3
+	VPSRAD    $0x1f, Y3, Y3
+	VPXOR     all64x8000000080000000<>+0(SB), Y0, Y0
+	VPXOR     all64x8000000080000000<>+0(SB), Y1, Y4
+	VPCMPGTD  Y4, Y0, Y0
+	VPSUBD    Y2, Y0, Y0
+	VPSUBD    32(CX), Y0, Y0
+	VMOVDQU   Y0, 32(AX)
+	VPSRLD    $0x1f, Y3, Y0
+	VPSUBD    96(CX), Y0, Y0
+	VMOVDQU   Y0, 96(AX)
+	VMOVDQU   32(SI), Y0
+	VPADDD    32(DI), Y0, Y4
+	VMOVDQU   all64x2000000020000000<>+0(SB), Y5
+	VPXOR     all64x8000000080000000<>+0(SB), Y5, Y5
+	VPXOR     all64x8000000080000000<>+0(SB), Y4, Y6
+	VPCMPGTD  Y6, Y5, Y5
+	VPSUBD    all64x2000000020000000<>+0(SB), Y4, Y6
+	VPSRAD    $0x1f, Y6, Y6
+	VPXOR     all64x8000000080000000<>+0(SB), Y0, Y0
+	VPXOR     all64x8000000080000000<>+0(SB), Y4, Y7
+	VPCMPGTD  Y7, Y0, Y0
+	VPSUBD    Y5, Y0, Y0
+	VPSUBD    160(CX), Y0, Y0
+	VMOVDQU   Y0, 160(AX)
+	VPSRLD    $0x1f, Y6, Y0
+	VPSUBD    224(CX), Y0, Y0
+	VMOVDQU   Y0, 224(AX)
+	VPAND     Y4, Y3, Y0
+	VPSUBD    352(CX), Y0, Y0
+	VMOVDQU   Y0, 352(AX)
+	VPAND     Y1, Y6, Y0
+	VPSUBD    416(CX), Y0, Y0
+	VMOVDQU   Y0, 416(AX)
+	VPMULUDQ  Y4, Y1, Y0
+	VPADDQ    all64x60000000<>+0(SB), Y0, Y0
+	VPSRLQ    $0x1e, Y0, Y0
+	VMOVSHDUP Y1, Y3
+	VMOVSHDUP Y4, Y6
+	VPMULUDQ  Y6, Y3, Y3
+	VPADDQ    all64x60000000<>+0(SB), Y3, Y3
+	VPSLLQ    $0x02, Y3, Y3
+	VPBLENDD  $0xaa, Y3, Y0, Y0
+	VPAND     Y4, Y2, Y2
+	VPAND     Y1, Y5, Y1
+	VPADDD    Y1, Y2, Y1
+	VPSLLD    $0x02, Y1, Y1
+	VPADDD    Y1, Y0, Y0
+	VPSUBD    288(CX), Y0, Y0
+	VMOVDQU   Y0, 288(AX)
+	ADDQ      $0x00000040, DX
+	ADDQ      $0x00000040, BX
+	ADDQ      $0x00000040, SI
+	ADDQ      $0x00000040, DI
+	ADDQ      $0x000001c0, AX
+	ADDQ      $0x000001c0, CX
+	SUBQ      $0x10, R8
+	JGE       loop117
+
+done118:
+	ADDQ $0x10, R8
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ dst+0(FP), AX
+	MOVQ other+8(FP), CX
+	MOVQ x0+16(FP), DX
+	MOVQ x1+24(FP), BX
+	MOVQ y0+32(FP), SI
+	MOVQ y1+40(FP), DI
+	MOVQ n+48(FP), R8
+	SUBQ $0x10, R8
+	JL   done120
+
+loop119:
+	VMOVDQU64 (DX), Z0
+	VPADDD    (BX), Z0, Z1
+	VMOVDQU64 all64x2000000020000000<>+0(SB), Z2
+	VPXORD    all64x8000000080000000<>+0(SB), Z2, Z2
+	VPXORD    all64x8000000080000000<>+0(SB), Z1, Z4
+	VPCMPGTD  Z4, Z2, K1
+	VPMOVM2D  K1, Z2
+	VPSUBD    all64x2000000020000000<>+0(SB), Z1, Z4
+	VPSRAD    $0x1f, Z4, Z4
+	VPXORD    all64x8000000080000000<>+0(SB), Z0, Z0
+	VPXORD    all64x8000000080000000<>+0(SB), Z1, Z5
+	VPCMPGTD  Z5, Z0, K1
+	VPMOVM2D  K1, Z0
+	VPSUBD    Z2, Z0, Z0
+	VPSUBD    (CX), Z0, Z0
+	VMOVDQU64 Z0, (AX)
+	VPSRLD    $0x1f, Z4, Z0
+	VPSUBD    64(CX), Z0, Z0
+	VMOVDQU64 Z0, 64(AX)
+	VMOVDQU64 (SI), Z0
+	VPADDD    (DI), Z0, Z5
+	VMOVDQU64 all64x2000000020000000<>+0(SB), Z6
+	VPXORD    all64x8000000080000000<>+0(SB), Z6, Z6
+	VPXORD    all64x8000000080000000<>+0(SB), Z5, Z7
+	VPCMPGTD  Z7, Z6, K1
+	VPMOVM2D  K1, Z6
+	VPSUBD    all64x2000000020000000<>+0(SB), Z5, Z7
+	VPSRAD    $0x1f, Z7, Z7
+	VPXORD    all64x8000000080000000<>+0(SB), Z0, Z0
+	VPXORD    all64x8000000080000000<>+0(SB), Z5, Z8
+	VPCMPGTD  Z8, Z0, K1
+	VPMOVM2D  K1, Z0
+	VPSUBD    Z6, Z0, Z0
+	VPSUBD    128(CX), Z0, Z0
+	VMOVDQU64 Z0, 128(AX)
+	VPSRLD    $0x1f, Z7, Z0
+	VPSUBD    192(CX), Z0, Z0
+	VMOVDQU64 Z0, 192(AX)
+	VPANDD    Z5, Z4, Z0
+	VPSUBD    320(CX), Z0, Z0
+	VMOVDQU64 Z0, 320(AX)
+	VPANDD    Z1, Z7, Z0
+	VPSUBD    384(CX), Z0, Z0
+	VMOVDQU64 Z0, 384(AX)
+	VPMULUDQ  Z5, Z1, Z0
+	VPADDQ    all64x60000000<>+0(SB), Z0, Z0
+	VPSRLQ    $0x1e, Z0, Z0
+	VMOVSHDUP Z1, Z4
+	VMOVSHDUP Z5, Z7
+	VPMULUDQ  Z7, Z4, Z4
+	VPADDQ    all64x60000000<>+0(SB), Z4, Z4
+	VPSLLQ    $0x02, Z4, Z4
+	KMOVW     oddWordMask<>+0(SB), K1
+	VPBLENDMD Z4, Z0, K1, Z3
+	VPANDD    Z5, Z2, Z0
+	VPANDD    Z1, Z6, Z1
+	VPADDD    Z1, Z0, Z0
+	VPSLLD    $0x02, Z0, Z0
+	VPADDD    Z0, Z3, Z0
+	VPSUBD    256(CX), Z0, Z0
+	VMOVDQU64 Z0, 256(AX)
+	ADDQ      $0x00000040, DX
+	ADDQ      $0x00000040, BX
+	ADDQ      $0x00000040, SI
+	ADDQ      $0x00000040, DI
+	ADDQ      $0x000001c0, AX
+	ADDQ      $0x000001c0, CX
+	SUBQ      $0x10, R8
+	JGE       loop119
+
+done120:
+	ADDQ $0x10, R8
+	VZEROUPPER
+	RET
+
+// func dealCarries(dst *byte, other *byte, a *byte, b *byte, n int)
+// Requires: AVX, AVX2, AVX512BW, AVX512F
+TEXT ·dealCarries(SB), $0-40
+	CMPB ·useAVX512+0(SB), $0x00
+	JNE  avx512
+	MOVQ dst+0(FP), AX
+	MOVQ other+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ b+24(FP), BX
+	MOVQ n+32(FP), SI
+	SUBQ $0x10, SI
+	JL   done122
+
+loop121:
+	VPBROADCASTW (DX), Y0
+	VPSLLVD      laneToTop<>+0(SB), Y0, Y0
+	VPSRAD       $0x1f, Y0, Y0
+	VPBROADCASTW (BX), Y1
+	VPSLLVD      laneToTop<>+0(SB), Y1, Y1
+	VPSRAD       $0x1f, Y1, Y1
+	VPAND        Y1, Y0, Y0
+	VPSRLD       $0x1f, Y0, Y0
+	VPSUBD       (CX), Y0, Y0
+	VMOVDQU      Y0, (AX)
+	VPBROADCASTW (DX), Y0
+	VPSLLVD      laneToTop<>+32(SB), Y0, Y0
+	VPSRAD       $0x1f, Y0, Y0
+	VPBROADCASTW (BX), Y1
+	VPSLLVD      laneToTop<>+32(SB), Y1, Y1
+	VPSRAD       $0x1f, Y1, Y1
+	VPAND        Y1, Y0, Y0
+	VPSRLD       $0x1f, Y0, Y0
+	VPSUBD       32(CX), Y0, Y0
+	VMOVDQU      Y0, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000002, DX
+	ADDQ         $0x00000002, BX
+	SUBQ         $0x10, SI
+	JGE          loop121
+
+done122:
+	ADDQ $0x10, SI
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ dst+0(FP), AX
+	MOVQ other+8(FP), CX
+	MOVQ a+16(FP), DX
+	MOVQ b+24(FP), BX
+	MOVQ n+32(FP), SI
+	SUBQ $0x10, SI
+	JL   done124
+
+loop123:
+	VPBROADCASTW (DX), Z0
+	VPSLLVD      laneToTop<>+0(SB), Z0, Z0
+	VPSRAD       $0x1f, Z0, Z0
+	VPBROADCASTW (BX), Z1
+	VPSLLVD      laneToTop<>+0(SB), Z1, Z1
+	VPSRAD       $0x1f, Z1, Z1
+	VPANDD       Z1, Z0, Z0
+	VPSRLD       $0x1f, Z0, Z0
+	VPSUBD       (CX), Z0, Z0
+	VMOVDQU64    Z0, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000002, DX
+	ADDQ         $0x00000002, BX
+	SUBQ         $0x10, SI
+	JGE          loop123
+
+done124:
+	ADDQ $0x10, SI
+	VZEROUPPER
+	RET
+
+// func dealPowers(dst *byte, other *byte, r *byte, n int)
 // Requires: AVX, AVX2, AVX512F
-TEXT ·filter(SB), $0-64
+TEXT ·dealPowers(SB), $0-32
+	CMPB ·useAVX512+0(SB), $0x00
+	JNE  avx512
+	MOVQ dst+0(FP), AX
+	MOVQ other+8(FP), CX
+	MOVQ r+16(FP), DX
+	MOVQ n+24(FP), BX
+	SUBQ $0x10, BX
+	JL   done126
+
+loop125:
+	VPMOVZXDQ    (DX), Y0
+	VPAND        all64x1ffffff<>+0(SB), Y0, Y0
+	VMOVDQU      all64x2000000<>+0(SB), Y1
+	VPSUBQ       Y0, Y1, Y0
+	VPMOVZXDQ    16(DX), Y1
+	VPAND        all64x1ffffff<>+0(SB), Y1, Y1
+	VMOVDQU      all64x2000000<>+0(SB), Y2
+	VPSUBQ       Y1, Y2, Y1
+	VPMOVZXDQ    32(DX), Y2
+	VPAND        all64x1ffffff<>+0(SB), Y2, Y2
+	VMOVDQU      all64x2000000<>+0(SB), Y3
+	VPSUBQ       Y2, Y3, Y2
+	VPMOVZXDQ    48(DX), Y3
+	VPAND        all64x1ffffff<>+0(SB), Y3, Y3
+	VMOVDQU      all64x2000000<>+0(SB), Y4
+	VPSUBQ       Y3, Y4, Y3
+	VPOR         all64x4330000000000000<>+0(SB), Y0, Y0
+	VSUBPD       all64x4330000001000000<>+0(SB), Y0, Y0
+	VBROADCASTSD ·mantissaTerms+0(SB), Y4
+	VPOR         all64x4330000000000000<>+0(SB), Y1, Y1
+	VSUBPD       all64x4330000001000000<>+0(SB), Y1, Y1
+	VBROADCASTSD ·mantissaTerms+0(SB), Y5
+	VPOR         all64x4330000000000000<>+0(SB), Y2, Y2
+	VSUBPD       all64x4330000001000000<>+0(SB), Y2, Y2
+	VBROADCASTSD ·mantissaTerms+0(SB), Y6
+	VPOR         all64x4330000000000000<>+0(SB), Y3, Y3
+	VSUBPD       all64x4330000001000000<>+0(SB), Y3, Y3
+	VBROADCASTSD ·mantissaTerms+0(SB), Y7
+	VBROADCASTSD ·mantissaTerms+8(SB), Y8
+	VMULPD       Y0, Y4, Y4
+	VADDPD       Y8, Y4, Y4
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y8, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y8, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y8, Y7, Y7
+	VBROADCASTSD ·mantissaTerms+16(SB), Y8
+	VMULPD       Y0, Y4, Y4
+	VADDPD       Y8, Y4, Y4
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y8, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y8, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y8, Y7, Y7
+	VBROADCASTSD ·mantissaTerms+24(SB), Y8
+	VMULPD       Y0, Y4, Y4
+	VADDPD       Y8, Y4, Y4
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y8, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y8, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y8, Y7, Y7
+	VBROADCASTSD ·mantissaTerms+32(SB), Y8
+	VMULPD       Y0, Y4, Y4
+	VADDPD       Y8, Y4, Y4
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y8, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y8, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y8, Y7, Y7
+	VBROADCASTSD ·mantissaTerms+40(SB), Y8
+	VMULPD       Y0, Y4, Y4
+	VADDPD       Y8, Y4, Y4
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y8, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y8, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y8, Y7, Y7
+	VBROADCASTSD ·mantissaTerms+48(SB), Y8
+	VMULPD       Y0, Y4, Y4
+	VADDPD       Y8, Y4, Y4
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y8, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y8, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y8, Y7, Y7
+	VBROADCASTSD ·mantissaTerms+56(SB), Y8
+	VMULPD       Y0, Y4, Y4
+	VADDPD       Y8, Y4, Y4
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y8, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y8, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y8, Y7, Y7
+	VBROADCASTSD ·mantissaTerms+64(SB), Y8
+	VMULPD       Y0, Y4, Y4
+	VADDPD       Y8, Y4, Y4
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y8, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y8, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y8, Y7, Y7
+	VBROADCASTSD ·mantissaTerms+72(SB), Y8
+	VMULPD       Y0, Y4, Y0
+	VADDPD       Y8, Y0, Y0
+	VMULPD       Y1, Y5, Y1
+	VADDPD       Y8, Y1, Y1
+	VMULPD       Y2, Y6, Y2
+	VADDPD       Y8, Y2, Y2
+	VMULPD       Y3, Y7, Y3
+	VADDPD       Y8, Y3, Y3
+	VADDPD       all64x4330000000000000<>+0(SB), Y0, Y0
+	VPAND        all64xffffffff<>+0(SB), Y0, Y0
+	VADDPD       all64x4330000000000000<>+0(SB), Y1, Y1
+	VPAND        all64xffffffff<>+0(SB), Y1, Y1
+	VADDPD       all64x4330000000000000<>+0(SB), Y2, Y2
+	VPAND        all64xffffffff<>+0(SB), Y2, Y2
+	VADDPD       all64x4330000000000000<>+0(SB), Y3, Y3
+	VPAND        all64xffffffff<>+0(SB), Y3, Y3
+	VPXOR        Y4, Y4, Y4
+	VPMOVZXDQ    (DX), Y5
+	VPSRLQ       $0x19, Y5, Y5
+	VPSUBQ       Y5, Y4, Y5
+	VPXOR        Y0, Y4, Y6
+	VPXOR        Y7, Y7, Y7
+	VPSRLQ       $0x06, Y5, Y8
+	VPAND        all64x1<>+0(SB), Y8, Y8
+	VPSUBQ       Y8, Y7, Y7
+	VPAND        Y7, Y6, Y6
+	VPXOR        Y6, Y4, Y7
+	VPXOR        Y6, Y0, Y0
+	VPAND        all64x3f<>+0(SB), Y5, Y5
+	VMOVDQU      all64x40<>+0(SB), Y6
+	VPSUBQ       Y5, Y6, Y6
+	VPSLLVQ      Y5, Y7, Y8
+	VPSRLVQ      Y6, Y0, Y9
+	VPOR         Y9, Y8, Y8
+	VPSLLVQ      Y5, Y0, Y0
+	VPSRLVQ      Y6, Y7, Y5
+	VPOR         Y5, Y0, Y0
+	VMOVDQU      (CX), Y5
+	VPSUBQ       Y5, Y0, Y6
+	VPSUBQ       Y4, Y6, Y6
+	VPANDN       Y5, Y0, Y7
+	VPXOR        Y5, Y0, Y0
+	VPANDN       Y6, Y0, Y0
+	VPOR         Y0, Y7, Y0
+	VPSRLQ       $0x3f, Y0, Y0
+	VMOVDQU      128(CX), Y5
+	VPSUBQ       Y5, Y8, Y7
+	VPSUBQ       Y0, Y7, Y0
+	VPANDN       Y5, Y8, Y7
+	VPXOR        Y5, Y8, Y5
+	VPANDN       Y0, Y5, Y5
+	VPOR         Y5, Y7, Y5
+	VPSRLQ       $0x3f, Y5, Y5
+	VPSUBQ       Y4, Y6, Y7
+	VPSUBQ       Y5, Y7, Y5
+	VPANDN       Y4, Y6, Y7
+	VPXOR        Y4, Y6, Y4
+	VPANDN       Y5, Y4, Y4
+	VPOR         Y4, Y7, Y4
+	VPSRLQ       $0x3f, Y4, Y4
+	VMOVDQU      Y5, (AX)
+	VPSUBQ       Y4, Y0, Y0
+	VMOVDQU      Y0, 128(AX)
+	VPXOR        Y0, Y0, Y0
+	VPMOVZXDQ    16(DX), Y4
+	VPSRLQ       $0x19, Y4, Y4
+	VPSUBQ       Y4, Y0, Y4
+	VPXOR        Y1, Y0, Y5
+	VPXOR        Y6, Y6, Y6
+	VPSRLQ       $0x06, Y4, Y7
+	VPAND        all64x1<>+0(SB), Y7, Y7
+	VPSUBQ       Y7, Y6, Y6
+	VPAND        Y6, Y5, Y5
+	VPXOR        Y5, Y0, Y6
+	VPXOR        Y5, Y1, Y1
+	VPAND        all64x3f<>+0(SB), Y4, Y4
+	VMOVDQU      all64x40<>+0(SB), Y5
+	VPSUBQ       Y4, Y5, Y5
+	VPSLLVQ      Y4, Y6, Y7
+	VPSRLVQ      Y5, Y1, Y8
+	VPOR         Y8, Y7, Y7
+	VPSLLVQ      Y4, Y1, Y1
+	VPSRLVQ      Y5, Y6, Y4
+	VPOR         Y4, Y1, Y1
+	VMOVDQU      32(CX), Y4
+	VPSUBQ       Y4, Y1, Y5
+	VPSUBQ       Y0, Y5, Y5
+	VPANDN       Y4, Y1, Y6
+	VPXOR        Y4, Y1, Y1
+	VPANDN       Y5, Y1, Y1
+	VPOR         Y1, Y6, Y1
+	VPSRLQ       $0x3f, Y1, Y1
+	VMOVDQU      160(CX), Y4
+	VPSUBQ       Y4, Y7, Y6
+	VPSUBQ       Y1, Y6, Y1
+	VPANDN       Y4, Y7, Y6
+	VPXOR        Y4, Y7, Y4
+	VPANDN       Y1, Y4, Y4
+	VPOR         Y4, Y6, Y4
+	VPSRLQ       $0x3f, Y4, Y4
+	VPSUBQ       Y0, Y5, Y6
+	VPSUBQ       Y4, Y6, Y4
+	VPANDN       Y0, Y5, Y6
+	VPXOR        Y0, Y5, Y0
+	VPANDN       Y4, Y0, Y0
+	VPOR         Y0, Y6, Y0
+	VPSRLQ       $0x3f, Y0, Y0
+	VMOVDQU      Y4, 32(AX)
+	VPSUBQ       Y0, Y1, Y0
+	VMOVDQU      Y0, 160(AX)
+	VPXOR        Y0, Y0, Y0
+	VPMOVZXDQ    32(DX), Y1
+	VPSRLQ       $0x19, Y1, Y1
+	VPSUBQ       Y1, Y0, Y1
+	VPXOR        Y2, Y0, Y4
+	VPXOR        Y5, Y5, Y5
+	VPSRLQ       $0x06, Y1, Y6
+	VPAND        all64x1<>+0(SB), Y6, Y6
+	VPSUBQ       Y6, Y5, Y5
+	VPAND        Y5, Y4, Y4
+	VPXOR        Y4, Y0, Y5
+	VPXOR        Y4, Y2, Y2
+	VPAND        all64x3f<>+0(SB), Y1, Y1
+	VMOVDQU      all64x40<>+0(SB), Y4
+	VPSUBQ       Y1, Y4, Y4
+	VPSLLVQ      Y1, Y5, Y6
+	VPSRLVQ      Y4, Y2, Y7
+	VPOR         Y7, Y6, Y6
+	VPSLLVQ      Y1, Y2, Y1
+	VPSRLVQ      Y4, Y5, Y2
+	VPOR         Y2, Y1, Y1
+	VMOVDQU      64(CX), Y2
+	VPSUBQ       Y2, Y1, Y4
+	VPSUBQ       Y0, Y4, Y4
+	VPANDN       Y2, Y1, Y5
+	VPXOR        Y2, Y1, Y1
+	VPANDN       Y4, Y1, Y1
+	VPOR         Y1, Y5, Y1
+	VPSRLQ       $0x3f, Y1, Y1
+	VMOVDQU      192(CX), Y2
+	VPSUBQ       Y2, Y6, Y5
+	VPSUBQ       Y1, Y5, Y1
+	VPANDN       Y2, Y6, Y5
+	VPXOR        Y2, Y6, Y2
+	VPANDN       Y1, Y2, Y2
+	VPOR         Y2, Y5, Y2
+	VPSRLQ       $0x3f, Y2, Y2
+	VPSUBQ       Y0, Y4, Y5
+	VPSUBQ       Y2, Y5, Y2
+	VPANDN       Y0, Y4, Y5
+	VPXOR        Y0, Y4, Y0
+	VPANDN       Y2, Y0, Y0
+	VPOR         Y0, Y5, Y0
+	VPSRLQ       $0x3f, Y0, Y0
+	VMOVDQU      Y2, 64(AX)
+	VPSUBQ       Y0, Y1, Y0
+	VMOVDQU      Y0, 192(AX)
+	VPXOR        Y0, Y0, Y0
+	VPMOVZXDQ    48(DX), Y1
+	VPSRLQ       $0x19, Y1, Y1
+	VPSUBQ       Y1, Y0, Y1
+	VPXOR        Y3, Y0, Y2
+	VPXOR        Y4, Y4, Y4
+	VPSRLQ       $0x06, Y1, Y5
+	VPAND        all64x1<>+0(SB), Y5, Y5
+	VPSUBQ       Y5, Y4, Y4
+	VPAND        Y4, Y2, Y2
+	VPXOR        Y2, Y0, Y4
+	VPXOR        Y2, Y3, Y2
+	VPAND        all64x3f<>+0(SB), Y1, Y1
+	VMOVDQU      all64x40<>+0(SB), Y3
+	VPSUBQ       Y1, Y3, Y3
+	VPSLLVQ      Y1, Y4, Y5
+	VPSRLVQ      Y3, Y2, Y6
+	VPOR         Y6, Y5, Y5
+	VPSLLVQ      Y1, Y2, Y1
+	VPSRLVQ      Y3, Y4, Y2
+	VPOR         Y2, Y1, Y1
+	VMOVDQU      96(CX), Y2
+	VPSUBQ       Y2, Y1, Y3
+	VPSUBQ       Y0, Y3, Y3
+	VPANDN       Y2, Y1, Y4
+	VPXOR        Y2, Y1, Y1
+	VPANDN       Y3, Y1, Y1
+	VPOR         Y1, Y4, Y1
+	VPSRLQ       $0x3f, Y1, Y1
+	VMOVDQU      224(CX), Y2
+	VPSUBQ       Y2, Y5, Y4
+	VPSUBQ       Y1, Y4, Y1
+	VPANDN       Y2, Y5, Y4
+	VPXOR        Y2, Y5, Y2
+	VPANDN       Y1, Y2, Y2
+	VPOR         Y2, Y4, Y2
+	VPSRLQ       $0x3f, Y2, Y2
+	VPSUBQ       Y0, Y3, Y4
+	VPSUBQ       Y2, Y4, Y2
+	VPANDN       Y0, Y3, Y4
+	VPXOR        Y0, Y3, Y0
+	VPANDN       Y2, Y0, Y0
+	VPOR         Y0, Y4, Y0
+	VPSRLQ       $0x3f, Y0, Y0
+	VMOVDQU      Y2, 96(AX)
+	VPSUBQ       Y0, Y1, Y0
+	VMOVDQU      Y0, 224(AX)
+	ADDQ         $0x00000100, AX
+	ADDQ         $0x00000100, CX
+	ADDQ         $0x00000040, DX
+	SUBQ         $0x10, BX
+	JGE          loop125
+
+done126:
+	ADDQ $0x10, BX
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ dst+0(FP), AX
+	MOVQ other+8(FP), CX
+	MOVQ r+16(FP), DX
+	MOVQ n+24(FP), BX
+	SUBQ $0x10, BX
+	JL   done128
+
+loop127:
+	VPMOVZXDQ    (DX), Z0
+	VPANDD       all64x1ffffff<>+0(SB), Z0, Z0
+	VMOVDQU64    all64x2000000<>+0(SB), Z5
+	VPSUBQ       Z0, Z5, Z0
+	VPMOVZXDQ    32(DX), Z5
+	VPANDD       all64x1ffffff<>+0(SB), Z5, Z5
+	VMOVDQU64    all64x2000000<>+0(SB), Z6
+	VPSUBQ       Z5, Z6, Z5
+	VPORD        all64x4330000000000000<>+0(SB), Z0, Z0
+	VSUBPD       all64x4330000001000000<>+0(SB), Z0, Z0
+	VBROADCASTSD ·mantissaTerms+0(SB), Z6
+	VPORD        all64x4330000000000000<>+0(SB), Z5, Z5
+	VSUBPD       all64x4330000001000000<>+0(SB), Z5, Z5
+	VBROADCASTSD ·mantissaTerms+0(SB), Z7
+	VBROADCASTSD ·mantissaTerms+8(SB), Z8
+	VMULPD       Z0, Z6, Z6
+	VADDPD       Z8, Z6, Z6
+	VMULPD       Z5, Z7, Z7
+	VADDPD       Z8, Z7, Z7
+	VBROADCASTSD ·mantissaTerms+16(SB), Z8
+	VMULPD       Z0, Z6, Z6
+	VADDPD       Z8, Z6, Z6
+	VMULPD       Z5, Z7, Z7
+	VADDPD       Z8, Z7, Z7
+	VBROADCASTSD ·mantissaTerms+24(SB), Z8
+	VMULPD       Z0, Z6, Z6
+	VADDPD       Z8, Z6, Z6
+	VMULPD       Z5, Z7, Z7
+	VADDPD       Z8, Z7, Z7
+	VBROADCASTSD ·mantissaTerms+32(SB), Z8
+	VMULPD       Z0, Z6, Z6
+	VADDPD       Z8, Z6, Z6
+	VMULPD       Z5, Z7, Z7
+	VADDPD       Z8, Z7, Z7
+	VBROADCASTSD ·mantissaTerms+40(SB), Z8
+	VMULPD       Z0, Z6, Z6
+	VADDPD       Z8, Z6, Z6
+	VMULPD       Z5, Z7, Z7
+	VADDPD       Z8, Z7, Z7
+	VBROADCASTSD ·mantissaTerms+48(SB), Z8
+	VMULPD       Z0, Z6, Z6
+	VADDPD       Z8, Z6, Z6
+	VMULPD       Z5, Z7, Z7
+	VADDPD       Z8, Z7, Z7
+	VBROADCASTSD ·mantissaTerms+56(SB), Z8
+	VMULPD       Z0, Z6, Z6
+	VADDPD       Z8, Z6, Z6
+	VMULPD       Z5, Z7, Z7
+	VADDPD       Z8, Z7, Z7
+	VBROADCASTSD ·mantissaTerms+64(SB), Z8
+	VMULPD       Z0, Z6, Z6
+	VADDPD       Z8, Z6, Z6
+	VMULPD       Z5, Z7, Z7
+	VADDPD       Z8, Z7, Z7
+	VBROADCASTSD ·mantissaTerms+72(SB), Z8
+	VMULPD       Z0, Z6, Z0
+	VADDPD       Z8, Z0, Z0
+	VMULPD       Z5, Z7, Z5
+	VADDPD       Z8, Z5, Z5
+	VADDPD       all64x4330000000000000<>+0(SB), Z0, Z0
+	VPANDD       all64xffffffff<>+0(SB), Z0, Z0
+	VADDPD       all64x4330000000000000<>+0(SB), Z5, Z5
+	VPANDD       all64xffffffff<>+0(SB), Z5, Z5
+	VPXORD       Z1, Z1, Z1
+	VPMOVZXDQ    (DX), Z6
+	VPSRLQ       $0x19, Z6, Z6
+	VPSUBQ       Z6, Z1, Z6
+	VPXORD       Z0, Z1, Z7
+	VPXORD       Z2, Z2, Z2
+	VPSRLQ       $0x06, Z6, Z8
+	VPANDD       all64x1<>+0(SB), Z8, Z8
+	VPSUBQ       Z8, Z2, Z8
+	VPANDD       Z8, Z7, Z7
+	VPXORD       Z7, Z1, Z8
+	VPXORD       Z7, Z0, Z0
+	VPANDD       all64x3f<>+0(SB), Z6, Z6
+	VMOVDQU64    all64x40<>+0(SB), Z7
+	VPSUBQ       Z6, Z7, Z7
+	VPSLLVQ      Z6, Z8, Z9
+	VPSRLVQ      Z7, Z0, Z10
+	VPORD        Z10, Z9, Z9
+	VPSLLVQ      Z6, Z0, Z0
+	VPSRLVQ      Z7, Z8, Z6
+	VPORD        Z6, Z0, Z0
+	VMOVDQU64    (CX), Z6
+	VPSUBQ       Z6, Z0, Z7
+	VPSUBQ       Z1, Z7, Z7
+	VPANDND      Z6, Z0, Z8
+	VPXORD       Z6, Z0, Z0
+	VPANDND      Z7, Z0, Z0
+	VPORD        Z0, Z8, Z0
+	VPSRLQ       $0x3f, Z0, Z0
+	VMOVDQU64    128(CX), Z6
+	VPSUBQ       Z6, Z9, Z8
+	VPSUBQ       Z0, Z8, Z0
+	VPANDND      Z6, Z9, Z8
+	VPXORD       Z6, Z9, Z6
+	VPANDND      Z0, Z6, Z6
+	VPORD        Z6, Z8, Z6
+	VPSRLQ       $0x3f, Z6, Z6
+	VPSUBQ       Z1, Z7, Z8
+	VPSUBQ       Z6, Z8, Z6
+	VPANDND      Z1, Z7, Z8
+	VPXORD       Z1, Z7, Z7
+	VPANDND      Z6, Z7, Z7
+	VPORD        Z7, Z8, Z7
+	VPSRLQ       $0x3f, Z7, Z7
+	VMOVDQU64    Z6, (AX)
+	VPSUBQ       Z7, Z0, Z0
+	VMOVDQU64    Z0, 128(AX)
+	VPXORD       Z3, Z3, Z3
+	VPMOVZXDQ    32(DX), Z0
+	VPSRLQ       $0x19, Z0, Z0
+	VPSUBQ       Z0, Z3, Z0
+	VPXORD       Z5, Z3, Z6
+	VPXORD       Z4, Z4, Z4
+	VPSRLQ       $0x06, Z0, Z7
+	VPANDD       all64x1<>+0(SB), Z7, Z7
+	VPSUBQ       Z7, Z4, Z7
+	VPANDD       Z7, Z6, Z6
+	VPXORD       Z6, Z3, Z7
+	VPXORD       Z6, Z5, Z5
+	VPANDD       all64x3f<>+0(SB), Z0, Z0
+	VMOVDQU64    all64x40<>+0(SB), Z6
+	VPSUBQ       Z0, Z6, Z6
+	VPSLLVQ      Z0, Z7, Z8
+	VPSRLVQ      Z6, Z5, Z9
+	VPORD        Z9, Z8, Z8
+	VPSLLVQ      Z0, Z5, Z0
+	VPSRLVQ      Z6, Z7, Z5
+	VPORD        Z5, Z0, Z0
+	VMOVDQU64    64(CX), Z5
+	VPSUBQ       Z5, Z0, Z6
+	VPSUBQ       Z3, Z6, Z6
+	VPANDND      Z5, Z0, Z7
+	VPXORD       Z5, Z0, Z0
+	VPANDND      Z6, Z0, Z0
+	VPORD        Z0, Z7, Z0
+	VPSRLQ       $0x3f, Z0, Z0
+	VMOVDQU64    192(CX), Z5
+	VPSUBQ       Z5, Z8, Z7
+	VPSUBQ       Z0, Z7, Z0
+	VPANDND      Z5, Z8, Z7
+	VPXORD       Z5, Z8, Z5
+	VPANDND      Z0, Z5, Z5
+	VPORD        Z5, Z7, Z5
+	VPSRLQ       $0x3f, Z5, Z5
+	VPSUBQ       Z3, Z6, Z7
+	VPSUBQ       Z5, Z7, Z5
+	VPANDND      Z3, Z6, Z7
+	VPXORD       Z3, Z6, Z6
+	VPANDND      Z5, Z6, Z6
+	VPORD        Z6, Z7, Z6
+	VPSRLQ       $0x3f, Z6, Z6
+	VMOVDQU64    Z5, 64(AX)
+	VPSUBQ       Z6, Z0, Z0
+	VMOVDQU64    Z0, 192(AX)
+	ADDQ         $0x00000100, AX
+	ADDQ         $0x00000100, CX
+	ADDQ         $0x00000040, DX
+	SUBQ         $0x10, BX
+	JGE          loop127
+
+done128:
+	ADDQ $0x10, BX
+	VZEROUPPER
+	RET
+
+// func powers(dst *byte, m *byte, dealt *byte, dither *byte, n int, round uint64)
+// Requires: AVX, AVX2, AVX512F
+TEXT ·powers(SB), $0-48
+	CMPB         ·useAVX512+0(SB), $0x00
+	JNE          avx512
+	MOVQ         dst+0(FP), AX
+	MOVQ         m+8(FP), CX
+	MOVQ         dealt+16(FP), DX
+	MOVQ         dither+24(FP), BX
+	MOVQ         round+40(FP), SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Y0
+	MOVQ         n+32(FP), SI
+	SUBQ         $0x10, SI
+	JL           done130
+
+loop129:
+	VPMOVZXDQ    (CX), Y1
+	VPAND        all64x1ffffff<>+0(SB), Y1, Y1
+	VPMOVZXDQ    16(CX), Y2
+	VPAND        all64x1ffffff<>+0(SB), Y2, Y2
+	VPMOVZXDQ    32(CX), Y3
+	VPAND        all64x1ffffff<>+0(SB), Y3, Y3
+	VPMOVZXDQ    48(CX), Y4
+	VPAND        all64x1ffffff<>+0(SB), Y4, Y4
+	VPOR         all64x4330000000000000<>+0(SB), Y1, Y1
+	VSUBPD       all64x4330000001000000<>+0(SB), Y1, Y1
+	VBROADCASTSD ·mantissaTerms+0(SB), Y5
+	VPOR         all64x4330000000000000<>+0(SB), Y2, Y2
+	VSUBPD       all64x4330000001000000<>+0(SB), Y2, Y2
+	VBROADCASTSD ·mantissaTerms+0(SB), Y6
+	VPOR         all64x4330000000000000<>+0(SB), Y3, Y3
+	VSUBPD       all64x4330000001000000<>+0(SB), Y3, Y3
+	VBROADCASTSD ·mantissaTerms+0(SB), Y7
+	VPOR         all64x4330000000000000<>+0(SB), Y4, Y4
+	VSUBPD       all64x4330000001000000<>+0(SB), Y4, Y4
+	VBROADCASTSD ·mantissaTerms+0(SB), Y8
+	VBROADCASTSD ·mantissaTerms+8(SB), Y9
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y9, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y9, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y9, Y7, Y7
+	VMULPD       Y4, Y8, Y8
+	VADDPD       Y9, Y8, Y8
+	VBROADCASTSD ·mantissaTerms+16(SB), Y9
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y9, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y9, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y9, Y7, Y7
+	VMULPD       Y4, Y8, Y8
+	VADDPD       Y9, Y8, Y8
+	VBROADCASTSD ·mantissaTerms+24(SB), Y9
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y9, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y9, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y9, Y7, Y7
+	VMULPD       Y4, Y8, Y8
+	VADDPD       Y9, Y8, Y8
+	VBROADCASTSD ·mantissaTerms+32(SB), Y9
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y9, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y9, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y9, Y7, Y7
+	VMULPD       Y4, Y8, Y8
+	VADDPD       Y9, Y8, Y8
+	VBROADCASTSD ·mantissaTerms+40(SB), Y9
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y9, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y9, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y9, Y7, Y7
+	VMULPD       Y4, Y8, Y8
+	VADDPD       Y9, Y8, Y8
+	VBROADCASTSD ·mantissaTerms+48(SB), Y9
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y9, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y9, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y9, Y7, Y7
+	VMULPD       Y4, Y8, Y8
+	VADDPD       Y9, Y8, Y8
+	VBROADCASTSD ·mantissaTerms+56(SB), Y9
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y9, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y9, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y9, Y7, Y7
+	VMULPD       Y4, Y8, Y8
+	VADDPD       Y9, Y8, Y8
+	VBROADCASTSD ·mantissaTerms+64(SB), Y9
+	VMULPD       Y1, Y5, Y5
+	VADDPD       Y9, Y5, Y5
+	VMULPD       Y2, Y6, Y6
+	VADDPD       Y9, Y6, Y6
+	VMULPD       Y3, Y7, Y7
+	VADDPD       Y9, Y7, Y7
+	VMULPD       Y4, Y8, Y8
+	VADDPD       Y9, Y8, Y8
+	VBROADCASTSD ·mantissaTerms+72(SB), Y9
+	VMULPD       Y1, Y5, Y1
+	VADDPD       Y9, Y1, Y1
+	VMULPD       Y2, Y6, Y2
+	VADDPD       Y9, Y2, Y2
+	VMULPD       Y3, Y7, Y3
+	VADDPD       Y9, Y3, Y3
+	VMULPD       Y4, Y8, Y4
+	VADDPD       Y9, Y4, Y4
+	VADDPD       all64x4330000000000000<>+0(SB), Y1, Y1
+	VPAND        all64xffffffff<>+0(SB), Y1, Y1
+	VADDPD       all64x4330000000000000<>+0(SB), Y2, Y2
+	VPAND        all64xffffffff<>+0(SB), Y2, Y2
+	VADDPD       all64x4330000000000000<>+0(SB), Y3, Y3
+	VPAND        all64xffffffff<>+0(SB), Y3, Y3
+	VADDPD       all64x4330000000000000<>+0(SB), Y4, Y4
+	VPAND        all64xffffffff<>+0(SB), Y4, Y4
+	VPMOVZXDQ    (CX), Y5
+	VPSRLQ       $0x19, Y5, Y5
+	VPADDQ       all64x41<>+0(SB), Y5, Y5
+	VMOVDQU      128(DX), Y6
+	VMOVDQU      (DX), Y7
+	VPXOR        Y7, Y6, Y8
+	VPXOR        Y9, Y9, Y9
+	VPSRLQ       $0x06, Y5, Y10
+	VPAND        all64x1<>+0(SB), Y10, Y10
+	VPSUBQ       Y10, Y9, Y9
+	VPAND        Y9, Y8, Y8
+	VPXOR        Y8, Y6, Y6
+	VPXOR        Y8, Y7, Y7
+	VPAND        all64x3f<>+0(SB), Y5, Y5
+	VMOVDQU      all64x40<>+0(SB), Y8
+	VPSUBQ       Y5, Y8, Y8
+	VPSLLVQ      Y5, Y6, Y9
+	VPSRLVQ      Y8, Y7, Y10
+	VPOR         Y10, Y9, Y9
+	VPSLLVQ      Y5, Y7, Y5
+	VPSRLVQ      Y8, Y6, Y6
+	VPOR         Y6, Y5, Y5
+	VPMULUDQ     Y1, Y9, Y6
+	VMOVSHDUP    Y5, Y5
+	VPMULUDQ     Y1, Y5, Y5
+	VPSRLQ       $0x20, Y5, Y5
+	VPADDQ       Y5, Y6, Y5
+	VPMOVZXDQ    (BX), Y6
+	VPXOR        Y6, Y0, Y6
+	VPADDQ       Y6, Y5, Y5
+	VPSRLQ       $0x20, Y5, Y5
+	VMOVSHDUP    Y9, Y6
+	VPMULUDQ     Y1, Y6, Y1
+	VPADDQ       Y1, Y5, Y1
+	VMOVDQU      evenWords<>+0(SB), Y5
+	VPERMD       Y1, Y5, Y1
+	VMOVDQU      X1, (AX)
+	VPMOVZXDQ    16(CX), Y1
+	VPSRLQ       $0x19, Y1, Y1
+	VPADDQ       all64x41<>+0(SB), Y1, Y1
+	VMOVDQU      160(DX), Y5
+	VMOVDQU      32(DX), Y6
+	VPXOR        Y6, Y5, Y7
+	VPXOR        Y8, Y8, Y8
+	VPSRLQ       $0x06, Y1, Y9
+	VPAND        all64x1<>+0(SB), Y9, Y9
+	VPSUBQ       Y9, Y8, Y8
+	VPAND        Y8, Y7, Y7
+	VPXOR        Y7, Y5, Y5
+	VPXOR        Y7, Y6, Y6
+	VPAND        all64x3f<>+0(SB), Y1, Y1
+	VMOVDQU      all64x40<>+0(SB), Y7
+	VPSUBQ       Y1, Y7, Y7
+	VPSLLVQ      Y1, Y5, Y8
+	VPSRLVQ      Y7, Y6, Y9
+	VPOR         Y9, Y8, Y8
+	VPSLLVQ      Y1, Y6, Y1
+	VPSRLVQ      Y7, Y5, Y5
+	VPOR         Y5, Y1, Y1
+	VPMULUDQ     Y2, Y8, Y5
+	VMOVSHDUP    Y1, Y1
+	VPMULUDQ     Y2, Y1, Y1
+	VPSRLQ       $0x20, Y1, Y1
+	VPADDQ       Y1, Y5, Y1
+	VPMOVZXDQ    16(BX), Y5
+	VPXOR        Y5, Y0, Y5
+	VPADDQ       Y5, Y1, Y1
+	VPSRLQ       $0x20, Y1, Y1
+	VMOVSHDUP    Y8, Y5
+	VPMULUDQ     Y2, Y5, Y2
+	VPADDQ       Y2, Y1, Y1
+	VMOVDQU      evenWords<>+0(SB), Y2
+	VPERMD       Y1, Y2, Y1
+	VMOVDQU      X1, 16(AX)
+	VPMOVZXDQ    32(CX), Y1
+	VPSRLQ       $0x19, Y1, Y1
+	VPADDQ       all64x41<>+0(SB), Y1, Y1
+	VMOVDQU      192(DX), Y2
+	VMOVDQU      64(DX), Y5
+	VPXOR        Y5, Y2, Y6
+	VPXOR        Y7, Y7, Y7
+	VPSRLQ       $0x06, Y1, Y8
+	VPAND        all64x1<>+0(SB), Y8, Y8
+	VPSUBQ       Y8, Y7, Y7
+	VPAND        Y7, Y6, Y6
+	VPXOR        Y6, Y2, Y2
+	VPXOR        Y6, Y5, Y5
+	VPAND        all64x3f<>+0(SB), Y1, Y1
+	VMOVDQU      all64x40<>+0(SB), Y6
+	VPSUBQ       Y1, Y6, Y6
+	VPSLLVQ      Y1, Y2, Y7
+	VPSRLVQ      Y6, Y5, Y8
+	VPOR         Y8, Y7, Y7
+	VPSLLVQ      Y1, Y5, Y1
+	VPSRLVQ      Y6, Y2, Y2
+	VPOR         Y2, Y1, Y1
+	VPMULUDQ     Y3, Y7, Y2
+	VMOVSHDUP    Y1, Y1
+	VPMULUDQ     Y3, Y1, Y1
+	VPSRLQ       $0x20, Y1, Y1
+	VPADDQ       Y1, Y2, Y1
+	VPMOVZXDQ    32(BX), Y2
+	VPXOR        Y2, Y0, Y2
+	VPADDQ       Y2, Y1, Y1
+	VPSRLQ       $0x20, Y1, Y1
+	VMOVSHDUP    Y7, Y2
+	VPMULUDQ     Y3, Y2, Y2
+	VPADDQ       Y2, Y1, Y1
+	VMOVDQU      evenWords<>+0(SB), Y2
+	VPERMD       Y1, Y2, Y1
+	VMOVDQU      X1, 32(AX)
+	VPMOVZXDQ    48(CX), Y1
+	VPSRLQ       $0x19, Y1, Y1
+	VPADDQ       all64x41<>+0(SB), Y1, Y1
+	VMOVDQU      224(DX), Y2
+	VMOVDQU      96(DX), Y3
+	VPXOR        Y3, Y2, Y5
+	VPXOR        Y6, Y6, Y6
+	VPSRLQ       $0x06, Y1, Y7
+	VPAND        all64x1<>+0(SB), Y7, Y7
+	VPSUBQ       Y7, Y6, Y6
+	VPAND        Y6, Y5, Y5
+	VPXOR        Y5, Y2, Y2
+	VPXOR        Y5, Y3, Y3
+	VPAND        all64x3f<>+0(SB), Y1, Y1
+	VMOVDQU      all64x40<>+0(SB), Y5
+	VPSUBQ       Y1, Y5, Y5
+	VPSLLVQ      Y1, Y2, Y6
+	VPSRLVQ      Y5, Y3, Y7
+	VPOR         Y7, Y6, Y6
+	VPSLLVQ      Y1, Y3, Y1
+	VPSRLVQ      Y5, Y2, Y2
+	VPOR         Y2, Y1, Y1
+	VPMULUDQ     Y4, Y6, Y2
+	VMOVSHDUP    Y1, Y1
+	VPMULUDQ     Y4, Y1, Y1
+	VPSRLQ       $0x20, Y1, Y1
+	VPADDQ       Y1, Y2, Y1
+	VPMOVZXDQ    48(BX), Y2
+	VPXOR        Y2, Y0, Y2
+	VPADDQ       Y2, Y1, Y1
+	VPSRLQ       $0x20, Y1, Y1
+	VMOVSHDUP    Y6, Y2
+	VPMULUDQ     Y4, Y2, Y2
+	VPADDQ       Y2, Y1, Y1
+	VMOVDQU      evenWords<>+0(SB), Y2
+	VPERMD       Y1, Y2, Y1
+	VMOVDQU      X1, 48(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000040, BX
+	ADDQ         $0x00000100, DX
+	SUBQ         $0x10, SI
+	JGE          loop129
+
+done130:
+	ADDQ $0x10, SI
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ         dst+0(FP), AX
+	MOVQ         m+8(FP), CX
+	MOVQ         dealt+16(FP), DX
+	MOVQ         dither+24(FP), BX
+	MOVQ         round+40(FP), SI
+	VMOVQ        SI, X0
+	VPBROADCASTQ X0, Z0
+	MOVQ         n+32(FP), SI
+	SUBQ         $0x10, SI
+	JL           done132
+
+loop131:
+	VPMOVZXDQ    (CX), Z3
+	VPANDD       all64x1ffffff<>+0(SB), Z3, Z3
+	VPMOVZXDQ    32(CX), Z4
+	VPANDD       all64x1ffffff<>+0(SB), Z4, Z4
+	VPORD        all64x4330000000000000<>+0(SB), Z3, Z3
+	VSUBPD       all64x4330000001000000<>+0(SB), Z3, Z3
+	VBROADCASTSD ·mantissaTerms+0(SB), Z5
+	VPORD        all64x4330000000000000<>+0(SB), Z4, Z4
+	VSUBPD       all64x4330000001000000<>+0(SB), Z4, Z4
+	VBROADCASTSD ·mantissaTerms+0(SB), Z6
+	VBROADCASTSD ·mantissaTerms+8(SB), Z7
+	VMULPD       Z3, Z5, Z5
+	VADDPD       Z7, Z5, Z5
+	VMULPD       Z4, Z6, Z6
+	VADDPD       Z7, Z6, Z6
+	VBROADCASTSD ·mantissaTerms+16(SB), Z7
+	VMULPD       Z3, Z5, Z5
+	VADDPD       Z7, Z5, Z5
+	VMULPD       Z4, Z6, Z6
+	VADDPD       Z7, Z6, Z6
+	VBROADCASTSD ·mantissaTerms+24(SB), Z7
+	VMULPD       Z3, Z5, Z5
+	VADDPD       Z7, Z5, Z5
+	VMULPD       Z4, Z6, Z6
+	VADDPD       Z7, Z6, Z6
+	VBROADCASTSD ·mantissaTerms+32(SB), Z7
+	VMULPD       Z3, Z5, Z5
+	VADDPD       Z7, Z5, Z5
+	VMULPD       Z4, Z6, Z6
+	VADDPD       Z7, Z6, Z6
+	VBROADCASTSD ·mantissaTerms+40(SB), Z7
+	VMULPD       Z3, Z5, Z5
+	VADDPD       Z7, Z5, Z5
+	VMULPD       Z4, Z6, Z6
+	VADDPD       Z7, Z6, Z6
+	VBROADCASTSD ·mantissaTerms+48(SB), Z7
+	VMULPD       Z3, Z5, Z5
+	VADDPD       Z7, Z5, Z5
+	VMULPD       Z4, Z6, Z6
+	VADDPD       Z7, Z6, Z6
+	VBROADCASTSD ·mantissaTerms+56(SB), Z7
+	VMULPD       Z3, Z5, Z5
+	VADDPD       Z7, Z5, Z5
+	VMULPD       Z4, Z6, Z6
+	VADDPD       Z7, Z6, Z6
+	VBROADCASTSD ·mantissaTerms+64(SB), Z7
+	VMULPD       Z3, Z5, Z5
+	VADDPD       Z7, Z5, Z5
+	VMULPD       Z4, Z6, Z6
+	VADDPD       Z7, Z6, Z6
+	VBROADCASTSD ·mantissaTerms+72(SB), Z7
+	VMULPD       Z3, Z5, Z3
+	VADDPD       Z7, Z3, Z3
+	VMULPD       Z4, Z6, Z4
+	VADDPD       Z7, Z4, Z4
+	VADDPD       all64x4330000000000000<>+0(SB), Z3, Z3
+	VPANDD       all64xffffffff<>+0(SB), Z3, Z3
+	VADDPD       all64x4330000000000000<>+0(SB), Z4, Z4
+	VPANDD       all64xffffffff<>+0(SB), Z4, Z4
+	VPMOVZXDQ    (CX), Z5
+	VPSRLQ       $0x19, Z5, Z5
+	VPADDQ       all64x41<>+0(SB), Z5, Z5
+	VMOVDQU64    128(DX), Z6
+	VMOVDQU64    (DX), Z7
+	VPXORD       Z7, Z6, Z8
+	VPXORD       Z1, Z1, Z1
+	VPSRLQ       $0x06, Z5, Z9
+	VPANDD       all64x1<>+0(SB), Z9, Z9
+	VPSUBQ       Z9, Z1, Z9
+	VPANDD       Z9, Z8, Z8
+	VPXORD       Z8, Z6, Z6
+	VPXORD       Z8, Z7, Z7
+	VPANDD       all64x3f<>+0(SB), Z5, Z5
+	VMOVDQU64    all64x40<>+0(SB), Z8
+	VPSUBQ       Z5, Z8, Z8
+	VPSLLVQ      Z5, Z6, Z9
+	VPSRLVQ      Z8, Z7, Z10
+	VPORD        Z10, Z9, Z9
+	VPSLLVQ      Z5, Z7, Z5
+	VPSRLVQ      Z8, Z6, Z6
+	VPORD        Z6, Z5, Z5
+	VPMULUDQ     Z3, Z9, Z6
+	VMOVSHDUP    Z5, Z5
+	VPMULUDQ     Z3, Z5, Z5
+	VPSRLQ       $0x20, Z5, Z5
+	VPADDQ       Z5, Z6, Z5
+	VPMOVZXDQ    (BX), Z6
+	VPXORD       Z6, Z0, Z6
+	VPADDQ       Z6, Z5, Z5
+	VPSRLQ       $0x20, Z5, Z5
+	VMOVSHDUP    Z9, Z6
+	VPMULUDQ     Z3, Z6, Z3
+	VPADDQ       Z3, Z5, Z3
+	VMOVDQU64    evenWords<>+0(SB), Z5
+	VPERMD       Z3, Z5, Z3
+	VMOVDQU      Y3, (AX)
+	VPMOVZXDQ    32(CX), Z3
+	VPSRLQ       $0x19, Z3, Z3
+	VPADDQ       all64x41<>+0(SB), Z3, Z3
+	VMOVDQU64    192(DX), Z5
+	VMOVDQU64    64(DX), Z6
+	VPXORD       Z6, Z5, Z7
+	VPXORD       Z2, Z2, Z2
+	VPSRLQ       $0x06, Z3, Z8
+	VPANDD       all64x1<>+0(SB), Z8, Z8
+	VPSUBQ       Z8, Z2, Z8
+	VPANDD       Z8, Z7, Z7
+	VPXORD       Z7, Z5, Z5
+	VPXORD       Z7, Z6, Z6
+	VPANDD       all64x3f<>+0(SB), Z3, Z3
+	VMOVDQU64    all64x40<>+0(SB), Z7
+	VPSUBQ       Z3, Z7, Z7
+	VPSLLVQ      Z3, Z5, Z8
+	VPSRLVQ      Z7, Z6, Z9
+	VPORD        Z9, Z8, Z8
+	VPSLLVQ      Z3, Z6, Z3
+	VPSRLVQ      Z7, Z5, Z5
+	VPORD        Z5, Z3, Z3
+	VPMULUDQ     Z4, Z8, Z5
+	VMOVSHDUP    Z3, Z3
+	VPMULUDQ     Z4, Z3, Z3
+	VPSRLQ       $0x20, Z3, Z3
+	VPADDQ       Z3, Z5, Z3
+	VPMOVZXDQ    32(BX), Z5
+	VPXORD       Z5, Z0, Z5
+	VPADDQ       Z5, Z3, Z3
+	VPSRLQ       $0x20, Z3, Z3
+	VMOVSHDUP    Z8, Z5
+	VPMULUDQ     Z4, Z5, Z4
+	VPADDQ       Z4, Z3, Z3
+	VMOVDQU64    evenWords<>+0(SB), Z4
+	VPERMD       Z3, Z4, Z3
+	VMOVDQU      Y3, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000040, BX
+	ADDQ         $0x00000100, DX
+	SUBQ         $0x10, SI
+	JGE          loop131
+
+done132:
+	ADDQ $0x10, SI
+	VZEROUPPER
+	RET
+
+// func dealSelects(dst *byte, other *byte, r *byte, s *byte, n int)
+// Requires: AVX, AVX2, AVX512BW, AVX512F
+TEXT ·dealSelects(SB), $0-40
+	CMPB ·useAVX512+0(SB), $0x00
+	JNE  avx512
+	MOVQ dst+0(FP), AX
+	MOVQ other+8(FP), CX
+	MOVQ r+16(FP), DX
+	MOVQ s+24(FP), BX
+	MOVQ n+32(FP), SI
+	SUBQ $0x10, SI
+	JL   done134
+
+loop133:
+	VPMOVZXDQ    (DX), Y0
+	VPAND        all64x1f<>+0(SB), Y0, Y1
+	VMOVDQU      all64x2<>+0(SB), Y2
+	VPSLLVQ      Y1, Y2, Y1
+	VPSUBQ       all64x1<>+0(SB), Y1, Y1
+	VPSRLQ       $0x05, Y0, Y2
+	VPAND        all64x1f<>+0(SB), Y2, Y2
+	VMOVDQU      all64x2<>+0(SB), Y3
+	VPSLLVQ      Y2, Y3, Y2
+	VPSUBQ       all64x1<>+0(SB), Y2, Y2
+	VPSLLQ       $0x20, Y2, Y2
+	VPOR         Y2, Y1, Y1
+	VPSRLQ       $0x0a, Y0, Y2
+	VPAND        all64x1f<>+0(SB), Y2, Y2
+	VMOVDQU      all64x2<>+0(SB), Y3
+	VPSLLVQ      Y2, Y3, Y2
+	VPSUBQ       all64x1<>+0(SB), Y2, Y2
+	VPSRLQ       $0x0f, Y0, Y3
+	VPAND        all64x1f<>+0(SB), Y3, Y3
+	VMOVDQU      all64x2<>+0(SB), Y4
+	VPSLLVQ      Y3, Y4, Y3
+	VPSUBQ       all64x1<>+0(SB), Y3, Y3
+	VPSLLQ       $0x20, Y3, Y3
+	VPOR         Y3, Y2, Y2
+	VPSRLQ       $0x14, Y0, Y3
+	VPAND        all64x3f<>+0(SB), Y3, Y3
+	VMOVDQU      all64x2<>+0(SB), Y4
+	VPSLLVQ      Y3, Y4, Y3
+	VPSUBQ       all64x1<>+0(SB), Y3, Y3
+	VPSRLQ       $0x1a, Y0, Y4
+	VPAND        all64x1f<>+0(SB), Y4, Y4
+	VMOVDQU      all64x2<>+0(SB), Y5
+	VPSLLVQ      Y4, Y5, Y4
+	VPSUBQ       all64x1<>+0(SB), Y4, Y4
+	VPBROADCASTW (BX), Y5
+	VPSLLVQ      laneToTop64x0<>+0(SB), Y5, Y5
+	VPSLLQ       $0x20, Y0, Y0
+	VPXOR        Y0, Y5, Y0
+	VPAND        all64x8000000000000000<>+0(SB), Y0, Y0
+	VPOR         Y0, Y4, Y0
+	VPXOR        (CX), Y1, Y1
+	VMOVDQU      Y1, (AX)
+	VPXOR        128(CX), Y2, Y1
+	VMOVDQU      Y1, 128(AX)
+	VPXOR        256(CX), Y3, Y1
+	VMOVDQU      Y1, 256(AX)
+	VPXOR        384(CX), Y0, Y0
+	VMOVDQU      Y0, 384(AX)
+	VPMOVZXDQ    16(DX), Y0
+	VPAND        all64x1f<>+0(SB), Y0, Y1
+	VMOVDQU      all64x2<>+0(SB), Y2
+	VPSLLVQ      Y1, Y2, Y1
+	VPSUBQ       all64x1<>+0(SB), Y1, Y1
+	VPSRLQ       $0x05, Y0, Y2
+	VPAND        all64x1f<>+0(SB), Y2, Y2
+	VMOVDQU      all64x2<>+0(SB), Y3
+	VPSLLVQ      Y2, Y3, Y2
+	VPSUBQ       all64x1<>+0(SB), Y2, Y2
+	VPSLLQ       $0x20, Y2, Y2
+	VPOR         Y2, Y1, Y1
+	VPSRLQ       $0x0a, Y0, Y2
+	VPAND        all64x1f<>+0(SB), Y2, Y2
+	VMOVDQU      all64x2<>+0(SB), Y3
+	VPSLLVQ      Y2, Y3, Y2
+	VPSUBQ       all64x1<>+0(SB), Y2, Y2
+	VPSRLQ       $0x0f, Y0, Y3
+	VPAND        all64x1f<>+0(SB), Y3, Y3
+	VMOVDQU      all64x2<>+0(SB), Y4
+	VPSLLVQ      Y3, Y4, Y3
+	VPSUBQ       all64x1<>+0(SB), Y3, Y3
+	VPSLLQ       $0x20, Y3, Y3
+	VPOR         Y3, Y2, Y2
+	VPSRLQ       $0x14, Y0, Y3
+	VPAND        all64x3f<>+0(SB), Y3, Y3
+	VMOVDQU      all64x2<>+0(SB), Y4
+	VPSLLVQ      Y3, Y4, Y3
+	VPSUBQ       all64x1<>+0(SB), Y3, Y3
+	VPSRLQ       $0x1a, Y0, Y4
+	VPAND        all64x1f<>+0(SB), Y4, Y4
+	VMOVDQU      all64x2<>+0(SB), Y5
+	VPSLLVQ      Y4, Y5, Y4
+	VPSUBQ       all64x1<>+0(SB), Y4, Y4
+	VPBROADCASTW (BX), Y5
+	VPSLLVQ      laneToTop64x0<>+32(SB), Y5, Y5
+	VPSLLQ       $0x20, Y0, Y0
+	VPXOR        Y0, Y5, Y0
+	VPAND        all64x8000000000000000<>+0(SB), Y0, Y0
+	VPOR         Y0, Y4, Y0
+	VPXOR        32(CX), Y1, Y1
+	VMOVDQU      Y1, 32(AX)
+	VPXOR        160(CX), Y2, Y1
+	VMOVDQU      Y1, 160(AX)
+	VPXOR        288(CX), Y3, Y1
+	VMOVDQU      Y1, 288(AX)
+	VPXOR        416(CX), Y0, Y0
+	VMOVDQU      Y0, 416(AX)
+	VPMOVZXDQ    32(DX), Y0
+	VPAND        all64x1f<>+0(SB), Y0, Y1
+	VMOVDQU      all64x2<>+0(SB), Y2
+	VPSLLVQ      Y1, Y2, Y1
+	VPSUBQ       all64x1<>+0(SB), Y1, Y1
+	VPSRLQ       $0x05, Y0, Y2
+	VPAND        all64x1f<>+0(SB), Y2, Y2
+	VMOVDQU      all64x2<>+0(SB), Y3
+	VPSLLVQ      Y2, Y3, Y2
+	VPSUBQ       all64x1<>+0(SB), Y2, Y2
+	VPSLLQ       $0x20, Y2, Y2
+	VPOR         Y2, Y1, Y1
+	VPSRLQ       $0x0a, Y0, Y2
+	VPAND        all64x1f<>+0(SB), Y2, Y2
+	VMOVDQU      all64x2<>+0(SB), Y3
+	VPSLLVQ      Y2, Y3, Y2
+	VPSUBQ       all64x1<>+0(SB), Y2, Y2
+	VPSRLQ       $0x0f, Y0, Y3
+	VPAND        all64x1f<>+0(SB), Y3, Y3
+	VMOVDQU      all64x2<>+0(SB), Y4
+	VPSLLVQ      Y3, Y4, Y3
+	VPSUBQ       all64x1<>+0(SB), Y3, Y3
+	VPSLLQ       $0x20, Y3, Y3
+	VPOR         Y3, Y2, Y2
+	VPSRLQ       $0x14, Y0, Y3
+	VPAND        all64x3f<>+0(SB), Y3, Y3
+	VMOVDQU      all64x2<>+0(SB), Y4
+	VPSLLVQ      Y3, Y4, Y3
+	VPSUBQ       all64x1<>+0(SB), Y3, Y3
+	VPSRLQ       $0x1a, Y0, Y4
+	VPAND        all64x1f<>+0(SB), Y4, Y4
+	VMOVDQU      all64x2<>+0(SB), Y5
+	VPSLLVQ      Y4, Y5, Y4
+	VPSUBQ       all64x1<>+0(SB), Y4, Y4
+	VPBROADCASTW (BX), Y5
+	VPSLLVQ      laneToTop64x8<>+0(SB), Y5, Y5
+	VPSLLQ       $0x20, Y0, Y0
+	VPXOR        Y0, Y5, Y0
+	VPAND        all64x8000000000000000<>+0(SB), Y0, Y0
+	VPOR         Y0, Y4, Y0
+	VPXOR        64(CX), Y1, Y1
+	VMOVDQU      Y1, 64(AX)
+	VPXOR        192(CX), Y2, Y1
+	VMOVDQU      Y1, 192(AX)
+	VPXOR        320(CX), Y3, Y1
+	VMOVDQU      Y1, 320(AX)
+	VPXOR        448(CX), Y0, Y0
+	VMOVDQU      Y0, 448(AX)
+	VPMOVZXDQ    48(DX), Y0
+	VPAND        all64x1f<>+0(SB), Y0, Y1
+	VMOVDQU      all64x2<>+0(SB), Y2
+	VPSLLVQ      Y1, Y2, Y1
+	VPSUBQ       all64x1<>+0(SB), Y1, Y1
+	VPSRLQ       $0x05, Y0, Y2
+	VPAND        all64x1f<>+0(SB), Y2, Y2
+	VMOVDQU      all64x2<>+0(SB), Y3
+	VPSLLVQ      Y2, Y3, Y2
+	VPSUBQ       all64x1<>+0(SB), Y2, Y2
+	VPSLLQ       $0x20, Y2, Y2
+	VPOR         Y2, Y1, Y1
+	VPSRLQ       $0x0a, Y0, Y2
+	VPAND        all64x1f<>+0(SB), Y2, Y2
+	VMOVDQU      all64x2<>+0(SB), Y3
+	VPSLLVQ      Y2, Y3, Y2
+	VPSUBQ       all64x1<>+0(SB), Y2, Y2
+	VPSRLQ       $0x0f, Y0, Y3
+	VPAND        all64x1f<>+0(SB), Y3, Y3
+	VMOVDQU      all64x2<>+0(SB), Y4
+	VPSLLVQ      Y3, Y4, Y3
+	VPSUBQ       all64x1<>+0(SB), Y3, Y3
+	VPSLLQ       $0x20, Y3, Y3
+	VPOR         Y3, Y2, Y2
+	VPSRLQ       $0x14, Y0, Y3
+	VPAND        all64x3f<>+0(SB), Y3, Y3
+	VMOVDQU      all64x2<>+0(SB), Y4
+	VPSLLVQ      Y3, Y4, Y3
+	VPSUBQ       all64x1<>+0(SB), Y3, Y3
+	VPSRLQ       $0x1a, Y0, Y4
+	VPAND        all64x1f<>+0(SB), Y4, Y4
+	VMOVDQU      all64x2<>+0(SB), Y5
+	VPSLLVQ      Y4, Y5, Y4
+	VPSUBQ       all64x1<>+0(SB), Y4, Y4
+	VPBROADCASTW (BX), Y5
+	VPSLLVQ      laneToTop64x8<>+32(SB), Y5, Y5
+	VPSLLQ       $0x20, Y0, Y0
+	VPXOR        Y0, Y5, Y0
+	VPAND        all64x8000000000000000<>+0(SB), Y0, Y0
+	VPOR         Y0, Y4, Y0
+	VPXOR        96(CX), Y1, Y1
+	VMOVDQU      Y1, 96(AX)
+	VPXOR        224(CX), Y2, Y1
+	VMOVDQU      Y1, 224(AX)
+	VPXOR        352(CX), Y3, Y1
+	VMOVDQU      Y1, 352(AX)
+	VPXOR        480(CX), Y0, Y0
+	VMOVDQU      Y0, 480(AX)
+	VPBROADCASTW (BX), Y0
+	VPSLLVD      laneToTop<>+0(SB), Y0, Y0
+	VPSRAD       $0x1f, Y0, Y0
+	VPSRLD       $0x1f, Y0, Y1
+	VPSUBD       512(CX), Y1, Y1
+	VMOVDQU      Y1, 512(AX)
+	VPAND        (DX), Y0, Y0
+	VPSUBD       576(CX), Y0, Y0
+	VMOVDQU      Y0, 576(AX)
+	VPBROADCASTW (BX), Y0
+	VPSLLVD      laneToTop<>+32(SB), Y0, Y0
+	VPSRAD       $0x1f, Y0, Y0
+	VPSRLD       $0x1f, Y0, Y1
+	VPSUBD       544(CX), Y1, Y1
+	VMOVDQU      Y1, 544(AX)
+	VPAND        32(DX), Y0, Y0
+	VPSUBD       608(CX), Y0, Y0
+	VMOVDQU      Y0, 608(AX)
+	ADDQ         $0x00000280, AX
+	ADDQ         $0x00000280, CX
+	ADDQ         $0x00000040, DX
+	ADDQ         $0x00000002, BX
+	SUBQ         $0x10, SI
+	JGE          loop133
+
+done134:
+	ADDQ $0x10, SI
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ dst+0(FP), AX
+	MOVQ other+8(FP), CX
+	MOVQ r+16(FP), DX
+	MOVQ s+24(FP), BX
+	MOVQ n+32(FP), SI
+	SUBQ $0x10, SI
+	JL   done136
+
+loop135:
+	VPMOVZXDQ    (DX), Z0
+	VPANDD       all64x1f<>+0(SB), Z0, Z1
+	VMOVDQU64    all64x2<>+0(SB), Z2
+	VPSLLVQ      Z1, Z2, Z1
+	VPSUBQ       all64x1<>+0(SB), Z1, Z1
+	VPSRLQ       $0x05, Z0, Z2
+	VPANDD       all64x1f<>+0(SB), Z2, Z2
+	VMOVDQU64    all64x2<>+0(SB), Z3
+	VPSLLVQ      Z2, Z3, Z2
+	VPSUBQ       all64x1<>+0(SB), Z2, Z2
+	VPSLLQ       $0x20, Z2, Z2
+	VPORD        Z2, Z1, Z1
+	VPSRLQ       $0x0a, Z0, Z2
+	VPANDD       all64x1f<>+0(SB), Z2, Z2
+	VMOVDQU64    all64x2<>+0(SB), Z3
+	VPSLLVQ      Z2, Z3, Z2
+	VPSUBQ       all64x1<>+0(SB), Z2, Z2
+	VPSRLQ       $0x0f, Z0, Z3
+	VPANDD       all64x1f<>+0(SB), Z3, Z3
+	VMOVDQU64    all64x2<>+0(SB), Z4
+	VPSLLVQ      Z3, Z4, Z3
+	VPSUBQ       all64x1<>+0(SB), Z3, Z3
+	VPSLLQ       $0x20, Z3, Z3
+	VPORD        Z3, Z2, Z2
+	VPSRLQ       $0x14, Z0, Z3
+	VPANDD       all64x3f<>+0(SB), Z3, Z3
+	VMOVDQU64    all64x2<>+0(SB), Z4
+	VPSLLVQ      Z3, Z4, Z3
+	VPSUBQ       all64x1<>+0(SB), Z3, Z3
+	VPSRLQ       $0x1a, Z0, Z4
+	VPANDD       all64x1f<>+0(SB), Z4, Z4
+	VMOVDQU64    all64x2<>+0(SB), Z5
+	VPSLLVQ      Z4, Z5, Z4
+	VPSUBQ       all64x1<>+0(SB), Z4, Z4
+	VPBROADCASTW (BX), Z5
+	VPSLLVQ      laneToTop64x0<>+0(SB), Z5, Z5
+	VPSLLQ       $0x20, Z0, Z0
+	VPXORD       Z0, Z5, Z0
+	VPANDD       all64x8000000000000000<>+0(SB), Z0, Z0
+	VPORD        Z0, Z4, Z0
+	VPXORD       (CX), Z1, Z1
+	VMOVDQU64    Z1, (AX)
+	VPXORD       128(CX), Z2, Z1
+	VMOVDQU64    Z1, 128(AX)
+	VPXORD       256(CX), Z3, Z1
+	VMOVDQU64    Z1, 256(AX)
+	VPXORD       384(CX), Z0, Z0
+	VMOVDQU64    Z0, 384(AX)
+	VPMOVZXDQ    32(DX), Z0
+	VPANDD       all64x1f<>+0(SB), Z0, Z1
+	VMOVDQU64    all64x2<>+0(SB), Z2
+	VPSLLVQ      Z1, Z2, Z1
+	VPSUBQ       all64x1<>+0(SB), Z1, Z1
+	VPSRLQ       $0x05, Z0, Z2
+	VPANDD       all64x1f<>+0(SB), Z2, Z2
+	VMOVDQU64    all64x2<>+0(SB), Z3
+	VPSLLVQ      Z2, Z3, Z2
+	VPSUBQ       all64x1<>+0(SB), Z2, Z2
+	VPSLLQ       $0x20, Z2, Z2
+	VPORD        Z2, Z1, Z1
+	VPSRLQ       $0x0a, Z0, Z2
+	VPANDD       all64x1f<>+0(SB), Z2, Z2
+	VMOVDQU64    all64x2<>+0(SB), Z3
+	VPSLLVQ      Z2, Z3, Z2
+	VPSUBQ       all64x1<>+0(SB), Z2, Z2
+	VPSRLQ       $0x0f, Z0, Z3
+	VPANDD       all64x1f<>+0(SB), Z3, Z3
+	VMOVDQU64    all64x2<>+0(SB), Z4
+	VPSLLVQ      Z3, Z4, Z3
+	VPSUBQ       all64x1<>+0(SB), Z3, Z3
+	VPSLLQ       $0x20, Z3, Z3
+	VPORD        Z3, Z2, Z2
+	VPSRLQ       $0x14, Z0, Z3
+	VPANDD       all64x3f<>+0(SB), Z3, Z3
+	VMOVDQU64    all64x2<>+0(SB), Z4
+	VPSLLVQ      Z3, Z4, Z3
+	VPSUBQ       all64x1<>+0(SB), Z3, Z3
+	VPSRLQ       $0x1a, Z0, Z4
+	VPANDD       all64x1f<>+0(SB), Z4, Z4
+	VMOVDQU64    all64x2<>+0(SB), Z5
+	VPSLLVQ      Z4, Z5, Z4
+	VPSUBQ       all64x1<>+0(SB), Z4, Z4
+	VPBROADCASTW (BX), Z5
+	VPSLLVQ      laneToTop64x8<>+0(SB), Z5, Z5
+	VPSLLQ       $0x20, Z0, Z0
+	VPXORD       Z0, Z5, Z0
+	VPANDD       all64x8000000000000000<>+0(SB), Z0, Z0
+	VPORD        Z0, Z4, Z0
+	VPXORD       64(CX), Z1, Z1
+	VMOVDQU64    Z1, 64(AX)
+	VPXORD       192(CX), Z2, Z1
+	VMOVDQU64    Z1, 192(AX)
+	VPXORD       320(CX), Z3, Z1
+	VMOVDQU64    Z1, 320(AX)
+	VPXORD       448(CX), Z0, Z0
+	VMOVDQU64    Z0, 448(AX)
+	VPBROADCASTW (BX), Z0
+	VPSLLVD      laneToTop<>+0(SB), Z0, Z0
+	VPSRAD       $0x1f, Z0, Z0
+	VPSRLD       $0x1f, Z0, Z1
+	VPSUBD       512(CX), Z1, Z1
+	VMOVDQU64    Z1, 512(AX)
+	VPANDD       (DX), Z0, Z0
+	VPSUBD       576(CX), Z0, Z0
+	VMOVDQU64    Z0, 576(AX)
+	ADDQ         $0x00000280, AX
+	ADDQ         $0x00000280, CX
+	ADDQ         $0x00000040, DX
+	ADDQ         $0x00000002, BX
+	SUBQ         $0x10, SI
+	JGE          loop135
+
+done136:
+	ADDQ $0x10, SI
+	VZEROUPPER
+	RET
+
+// func startSelects(orders *byte, x *byte, gap *byte, m *byte, dealt *byte, n int)
+// Requires: AVX, AVX2, AVX512F
+TEXT ·startSelects(SB), $0-48
+	CMPB ·useAVX512+0(SB), $0x00
+	JNE  avx512
+	MOVQ orders+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ gap+16(FP), DX
+	MOVQ m+24(FP), BX
+	MOVQ dealt+32(FP), SI
+	MOVQ n+40(FP), DI
+	SUBQ $0x10, DI
+	JL   done138
+
+loop137:
+	VPMOVZXDQ (BX), Y0
+	VPAND     all64x7fffffff<>+0(SB), Y0, Y0
+	VMOVDQU   (SI), Y1
+	VPAND     all64xffffffff<>+0(SB), Y1, Y1
+	VPAND     all64x1f<>+0(SB), Y0, Y2
+	VPSRLVQ   Y2, Y1, Y1
+	VPAND     all64x3<>+0(SB), Y1, Y1
+	VMOVDQU   (SI), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x05, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x08, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   128(SI), Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0a, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x10, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   128(SI), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0f, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x18, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x14, Y0, Y2
+	VPAND     all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU   256(SI), Y3
+	VPSRLVQ   Y2, Y3, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x20, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x1a, Y0, Y0
+	VPAND     all64x3f<>+0(SB), Y0, Y0
+	VMOVDQU   384(SI), Y2
+	VPSRLVQ   Y0, Y2, Y0
+	VPAND     all64x3<>+0(SB), Y0, Y0
+	VPSLLQ    $0x28, Y0, Y0
+	VPOR      Y0, Y1, Y0
+	VMOVDQU   384(SI), Y1
+	VPSRLQ    $0x0f, Y1, Y1
+	VPAND     all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR      Y1, Y0, Y0
+	VMOVDQU   Y0, (AX)
+	VPMOVZXDQ 16(BX), Y0
+	VPAND     all64x7fffffff<>+0(SB), Y0, Y0
+	VMOVDQU   32(SI), Y1
+	VPAND     all64xffffffff<>+0(SB), Y1, Y1
+	VPAND     all64x1f<>+0(SB), Y0, Y2
+	VPSRLVQ   Y2, Y1, Y1
+	VPAND     all64x3<>+0(SB), Y1, Y1
+	VMOVDQU   32(SI), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x05, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x08, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   160(SI), Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0a, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x10, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   160(SI), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0f, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x18, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x14, Y0, Y2
+	VPAND     all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU   288(SI), Y3
+	VPSRLVQ   Y2, Y3, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x20, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x1a, Y0, Y0
+	VPAND     all64x3f<>+0(SB), Y0, Y0
+	VMOVDQU   416(SI), Y2
+	VPSRLVQ   Y0, Y2, Y0
+	VPAND     all64x3<>+0(SB), Y0, Y0
+	VPSLLQ    $0x28, Y0, Y0
+	VPOR      Y0, Y1, Y0
+	VMOVDQU   416(SI), Y1
+	VPSRLQ    $0x0f, Y1, Y1
+	VPAND     all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR      Y1, Y0, Y0
+	VMOVDQU   Y0, 32(AX)
+	VPMOVZXDQ 32(BX), Y0
+	VPAND     all64x7fffffff<>+0(SB), Y0, Y0
+	VMOVDQU   64(SI), Y1
+	VPAND     all64xffffffff<>+0(SB), Y1, Y1
+	VPAND     all64x1f<>+0(SB), Y0, Y2
+	VPSRLVQ   Y2, Y1, Y1
+	VPAND     all64x3<>+0(SB), Y1, Y1
+	VMOVDQU   64(SI), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x05, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x08, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   192(SI), Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0a, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x10, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   192(SI), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0f, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x18, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x14, Y0, Y2
+	VPAND     all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU   320(SI), Y3
+	VPSRLVQ   Y2, Y3, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x20, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x1a, Y0, Y0
+	VPAND     all64x3f<>+0(SB), Y0, Y0
+	VMOVDQU   448(SI), Y2
+	VPSRLVQ   Y0, Y2, Y0
+	VPAND     all64x3<>+0(SB), Y0, Y0
+	VPSLLQ    $0x28, Y0, Y0
+	VPOR      Y0, Y1, Y0
+	VMOVDQU   448(SI), Y1
+	VPSRLQ    $0x0f, Y1, Y1
+	VPAND     all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR      Y1, Y0, Y0
+	VMOVDQU   Y0, 64(AX)
+	VPMOVZXDQ 48(BX), Y0
+	VPAND     all64x7fffffff<>+0(SB), Y0, Y0
+	VMOVDQU   96(SI), Y1
+	VPAND     all64xffffffff<>+0(SB), Y1, Y1
+	VPAND     all64x1f<>+0(SB), Y0, Y2
+	VPSRLVQ   Y2, Y1, Y1
+	VPAND     all64x3<>+0(SB), Y1, Y1
+	VMOVDQU   96(SI), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x05, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x08, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   224(SI), Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0a, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x10, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VMOVDQU   224(SI), Y2
+	VPSRLQ    $0x20, Y2, Y2
+	VPAND     all64xffffffff<>+0(SB), Y2, Y2
+	VPSRLQ    $0x0f, Y0, Y3
+	VPAND     all64x1f<>+0(SB), Y3, Y3
+	VPSRLVQ   Y3, Y2, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x18, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x14, Y0, Y2
+	VPAND     all64x3f<>+0(SB), Y2, Y2
+	VMOVDQU   352(SI), Y3
+	VPSRLVQ   Y2, Y3, Y2
+	VPAND     all64x3<>+0(SB), Y2, Y2
+	VPSLLQ    $0x20, Y2, Y2
+	VPOR      Y2, Y1, Y1
+	VPSRLQ    $0x1a, Y0, Y0
+	VPAND     all64x3f<>+0(SB), Y0, Y0
+	VMOVDQU   480(SI), Y2
+	VPSRLVQ   Y0, Y2, Y0
+	VPAND     all64x3<>+0(SB), Y0, Y0
+	VPSLLQ    $0x28, Y0, Y0
+	VPOR      Y0, Y1, Y0
+	VMOVDQU   480(SI), Y1
+	VPSRLQ    $0x0f, Y1, Y1
+	VPAND     all64x1000000000000<>+0(SB), Y1, Y1
+	VPOR      Y1, Y0, Y0
+	VMOVDQU   Y0, 96(AX)
+	VMOVDQU   (BX), Y0
+	VPMULLD   512(SI), Y0, Y0
+	VPSUBD    576(SI), Y0, Y0
+	VMOVDQU   (CX), Y1
+	VPSUBD    Y0, Y1, Y1
+	VMOVDQU   Y1, (CX)
+	VPADDD    Y0, Y0, Y0
+	VMOVDQU   (DX), Y1
+	VPSUBD    Y0, Y1, Y0
+	VMOVDQU   Y0, (DX)
+	VMOVDQU   32(BX), Y0
+	VPMULLD   544(SI), Y0, Y0
+	VPSUBD    608(SI), Y0, Y0
+	VMOVDQU   32(CX), Y1
+	VPSUBD    Y0, Y1, Y1
+	VMOVDQU   Y1, 32(CX)
+	VPADDD    Y0, Y0, Y0
+	VMOVDQU   32(DX), Y1
+	VPSUBD    Y0, Y1, Y0
+	VMOVDQU   Y0, 32(DX)
+	ADDQ      $0x00000080, AX
+	ADDQ      $0x00000040, CX
+	ADDQ      $0x00000040, DX
+	ADDQ      $0x00000040, BX
+	ADDQ      $0x00000280, SI
+	SUBQ      $0x10, DI
+	JGE       loop137
+
+done138:
+	ADDQ $0x10, DI
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ orders+0(FP), AX
+	MOVQ x+8(FP), CX
+	MOVQ gap+16(FP), DX
+	MOVQ m+24(FP), BX
+	MOVQ dealt+32(FP), SI
+	MOVQ n+40(FP), DI
+	SUBQ $0x10, DI
+	JL   done140
+
+loop139:
+	VPMOVZXDQ (BX), Z0
+	VPANDD    all64x7fffffff<>+0(SB), Z0, Z0
+	VMOVDQU64 (SI), Z1
+	VPANDD    all64xffffffff<>+0(SB), Z1, Z1
+	VPANDD    all64x1f<>+0(SB), Z0, Z2
+	VPSRLVQ   Z2, Z1, Z1
+	VPANDD    all64x3<>+0(SB), Z1, Z1
+	VMOVDQU64 (SI), Z2
+	VPSRLQ    $0x20, Z2, Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x05, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x08, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VMOVDQU64 128(SI), Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x0a, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x10, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VMOVDQU64 128(SI), Z2
+	VPSRLQ    $0x20, Z2, Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x0f, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x18, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x14, Z0, Z2
+	VPANDD    all64x3f<>+0(SB), Z2, Z2
+	VMOVDQU64 256(SI), Z3
+	VPSRLVQ   Z2, Z3, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x20, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x1a, Z0, Z0
+	VPANDD    all64x3f<>+0(SB), Z0, Z0
+	VMOVDQU64 384(SI), Z2
+	VPSRLVQ   Z0, Z2, Z0
+	VPANDD    all64x3<>+0(SB), Z0, Z0
+	VPSLLQ    $0x28, Z0, Z0
+	VPORD     Z0, Z1, Z0
+	VMOVDQU64 384(SI), Z1
+	VPSRLQ    $0x0f, Z1, Z1
+	VPANDD    all64x1000000000000<>+0(SB), Z1, Z1
+	VPORD     Z1, Z0, Z0
+	VMOVDQU64 Z0, (AX)
+	VPMOVZXDQ 32(BX), Z0
+	VPANDD    all64x7fffffff<>+0(SB), Z0, Z0
+	VMOVDQU64 64(SI), Z1
+	VPANDD    all64xffffffff<>+0(SB), Z1, Z1
+	VPANDD    all64x1f<>+0(SB), Z0, Z2
+	VPSRLVQ   Z2, Z1, Z1
+	VPANDD    all64x3<>+0(SB), Z1, Z1
+	VMOVDQU64 64(SI), Z2
+	VPSRLQ    $0x20, Z2, Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x05, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x08, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VMOVDQU64 192(SI), Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x0a, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x10, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VMOVDQU64 192(SI), Z2
+	VPSRLQ    $0x20, Z2, Z2
+	VPANDD    all64xffffffff<>+0(SB), Z2, Z2
+	VPSRLQ    $0x0f, Z0, Z3
+	VPANDD    all64x1f<>+0(SB), Z3, Z3
+	VPSRLVQ   Z3, Z2, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x18, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x14, Z0, Z2
+	VPANDD    all64x3f<>+0(SB), Z2, Z2
+	VMOVDQU64 320(SI), Z3
+	VPSRLVQ   Z2, Z3, Z2
+	VPANDD    all64x3<>+0(SB), Z2, Z2
+	VPSLLQ    $0x20, Z2, Z2
+	VPORD     Z2, Z1, Z1
+	VPSRLQ    $0x1a, Z0, Z0
+	VPANDD    all64x3f<>+0(SB), Z0, Z0
+	VMOVDQU64 448(SI), Z2
+	VPSRLVQ   Z0, Z2, Z0
+	VPANDD    all64x3<>+0(SB), Z0, Z0
+	VPSLLQ    $0x28, Z0, Z0
+	VPORD     Z0, Z1, Z0
+	VMOVDQU64 448(SI), Z1
+	VPSRLQ    $0x0f, Z1, Z1
+	VPANDD    all64x1000000000000<>+0(SB), Z1, Z1
+	VPORD     Z1, Z0, Z0
+	VMOVDQU64 Z0, 64(AX)
+	VMOVDQU64 (BX), Z0
+	VPMULLD   512(SI), Z0, Z0
+	VPSUBD    576(SI), Z0, Z0
+	VMOVDQU64 (CX), Z1
+	VPSUBD    Z0, Z1, Z1
+	VMOVDQU64 Z1, (CX)
+	VPADDD    Z0, Z0, Z0
+	VMOVDQU64 (DX), Z1
+	VPSUBD    Z0, Z1, Z0
+	VMOVDQU64 Z0, (DX)
+	ADDQ      $0x00000080, AX
+	ADDQ      $0x00000040, CX
+	ADDQ      $0x00000040, DX
+	ADDQ      $0x00000040, BX
+	ADDQ      $0x00000280, SI
+	SUBQ      $0x10, DI
+	JGE       loop139
+
+done140:
+	ADDQ $0x10, DI
+	VZEROUPPER
+	RET
+
+// func subWhere(x *byte, gap *byte, where *byte, n int)
+// Requires: AVX, AVX2, AVX512BW, AVX512F
+TEXT ·subWhere(SB), $0-32
+	CMPB ·useAVX512+0(SB), $0x00
+	JNE  avx512
+	MOVQ x+0(FP), AX
+	MOVQ gap+8(FP), CX
+	MOVQ where+16(FP), DX
+	MOVQ n+24(FP), BX
+	SUBQ $0x10, BX
+	JL   done142
+
+loop141:
+	VPBROADCASTW (DX), Y0
+	VPSLLVD      laneToTop<>+0(SB), Y0, Y0
+	VPSRAD       $0x1f, Y0, Y0
+	VPAND        (CX), Y0, Y0
+	VMOVDQU      (AX), Y1
+	VPSUBD       Y0, Y1, Y0
+	VMOVDQU      Y0, (AX)
+	VPBROADCASTW (DX), Y0
+	VPSLLVD      laneToTop<>+32(SB), Y0, Y0
+	VPSRAD       $0x1f, Y0, Y0
+	VPAND        32(CX), Y0, Y0
+	VMOVDQU      32(AX), Y1
+	VPSUBD       Y0, Y1, Y0
+	VMOVDQU      Y0, 32(AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000002, DX
+	SUBQ         $0x10, BX
+	JGE          loop141
+
+done142:
+	ADDQ $0x10, BX
+	VZEROUPPER
+	RET
+
+avx512:
+	MOVQ x+0(FP), AX
+	MOVQ gap+8(FP), CX
+	MOVQ where+16(FP), DX
+	MOVQ n+24(FP), BX
+	SUBQ $0x10, BX
+	JL   done144
+
+loop143:
+	VPBROADCASTW (DX), Z0
+	VPSLLVD      laneToTop<>+0(SB), Z0, Z0
+	VPSRAD       $0x1f, Z0, Z0
+	VPANDD       (CX), Z0, Z0
+	VMOVDQU64    (AX), Z1
+	VPSUBD       Z0, Z1, Z0
+	VMOVDQU64    Z0, (AX)
+	ADDQ         $0x00000040, AX
+	ADDQ         $0x00000040, CX
+	ADDQ         $0x00000002, DX
+	SUBQ         $0x10, BX
+	JGE          loop143
+
+done144:
+	ADDQ $0x10, BX
+	VZEROUPPER
+	RET
+
+// func filter(dst *byte, low *byte, high *byte, taps *byte, dither *byte, n int, stride int, tapCount int, round uint64)
+// Requires: AVX, AVX2, AVX512F
+TEXT ·filter(SB), $0-72
 	CMPB   ·useAVX512+0(SB), $0x00
 	JNE    avx512
 	MOVQ   dst+0(FP), AX
 	MOVQ   low+8(FP), CX
 	MOVQ   high+16(FP), DX
-	MOVQ   n+32(FP), BX
-	MOVQ   stride+40(FP), SI
-	IMUL3Q $0x00000004, SI, SI
-	SUBQ   $0x20, BX
-	JL     done118
+	MOVQ   dither+32(FP), BX
+	MOVQ   n+40(FP), SI
+	MOVQ   stride+48(FP), DI
+	IMUL3Q $0x00000004, DI, DI
+	SUBQ   $0x20, SI
+	JL     done146
 
-loop117:
-	LEAQ         (CX), DI
-	LEAQ         (DX), R8
-	VPBROADCASTQ round+56(FP), Y0
-	VPBROADCASTQ round+56(FP), Y1
+loop145:
+	LEAQ         (CX), R8
+	LEAQ         (DX), R9
+	VPBROADCASTD round+64(FP), Y0
+	VPXOR        (BX), Y0, Y0
+	VPAND        all64xffffffff<>+0(SB), Y0, Y1
+	VPSRLQ       $0x20, Y0, Y0
 	VPXOR        Y2, Y2, Y2
-	VPBROADCASTQ round+56(FP), Y3
-	VPBROADCASTQ round+56(FP), Y4
+	VPBROADCASTD round+64(FP), Y3
+	VPXOR        32(BX), Y3, Y3
+	VPAND        all64xffffffff<>+0(SB), Y3, Y4
+	VPSRLQ       $0x20, Y3, Y3
 	VPXOR        Y5, Y5, Y5
-	VPBROADCASTQ round+56(FP), Y6
-	VPBROADCASTQ round+56(FP), Y7
+	VPBROADCASTD round+64(FP), Y6
+	VPXOR        64(BX), Y6, Y6
+	VPAND        all64xffffffff<>+0(SB), Y6, Y7
+	VPSRLQ       $0x20, Y6, Y6
 	VPXOR        Y8, Y8, Y8
-	VPBROADCASTQ round+56(FP), Y9
-	VPBROADCASTQ round+56(FP), Y10
+	VPBROADCASTD round+64(FP), Y9
+	VPXOR        96(BX), Y9, Y9
+	VPAND        all64xffffffff<>+0(SB), Y9, Y10
+	VPSRLQ       $0x20, Y9, Y9
 	VPXOR        Y11, Y11, Y11
-	MOVQ         taps+24(FP), R9
-	MOVQ         tapCount+48(FP), R10
-	SUBQ         $0x01, R10
-	JL           done120
+	MOVQ         taps+24(FP), R10
+	MOVQ         tapCount+56(FP), R11
+	SUBQ         $0x01, R11
+	JL           done148
 
-loop119:
-	VPBROADCASTD (R9), Y12
-	VPMULUDQ     (DI), Y12, Y13
-	VPADDQ       Y13, Y0, Y0
-	VMOVSHDUP    (DI), Y13
-	VPMULUDQ     Y13, Y12, Y13
+loop147:
+	VPBROADCASTD (R10), Y12
+	VPMULUDQ     (R8), Y12, Y13
 	VPADDQ       Y13, Y1, Y1
-	VPMULLD      (R8), Y12, Y13
+	VMOVSHDUP    (R8), Y13
+	VPMULUDQ     Y13, Y12, Y13
+	VPADDQ       Y13, Y0, Y0
+	VPMULLD      (R9), Y12, Y13
 	VPADDD       Y13, Y2, Y2
-	VPMULUDQ     32(DI), Y12, Y13
-	VPADDQ       Y13, Y3, Y3
-	VMOVSHDUP    32(DI), Y13
-	VPMULUDQ     Y13, Y12, Y13
+	VPMULUDQ     32(R8), Y12, Y13
 	VPADDQ       Y13, Y4, Y4
-	VPMULLD      32(R8), Y12, Y13
+	VMOVSHDUP    32(R8), Y13
+	VPMULUDQ     Y13, Y12, Y13
+	VPADDQ       Y13, Y3, Y3
+	VPMULLD      32(R9), Y12, Y13
 	VPADDD       Y13, Y5, Y5
-	VPMULUDQ     64(DI), Y12, Y13
-	VPADDQ       Y13, Y6, Y6
-	VMOVSHDUP    64(DI), Y13
-	VPMULUDQ     Y13, Y12, Y13
+	VPMULUDQ     64(R8), Y12, Y13
 	VPADDQ       Y13, Y7, Y7
-	VPMULLD      64(R8), Y12, Y13
-	VPADDD       Y13, Y8, Y8
-	VPMULUDQ     96(DI), Y12, Y13
-	VPADDQ       Y13, Y9, Y9
-	VMOVSHDUP    96(DI), Y13
+	VMOVSHDUP    64(R8), Y13
 	VPMULUDQ     Y13, Y12, Y13
+	VPADDQ       Y13, Y6, Y6
+	VPMULLD      64(R9), Y12, Y13
+	VPADDD       Y13, Y8, Y8
+	VPMULUDQ     96(R8), Y12, Y13
 	VPADDQ       Y13, Y10, Y10
-	VPMULLD      96(R8), Y12, Y12
+	VMOVSHDUP    96(R8), Y13
+	VPMULUDQ     Y13, Y12, Y13
+	VPADDQ       Y13, Y9, Y9
+	VPMULLD      96(R9), Y12, Y12
 	VPADDD       Y12, Y11, Y11
-	ADDQ         $0x00000004, R9
-	ADDQ         SI, DI
-	ADDQ         SI, R8
-	SUBQ         $0x01, R10
-	JGE          loop119
+	ADDQ         $0x00000004, R10
+	ADDQ         DI, R8
+	ADDQ         DI, R9
+	SUBQ         $0x01, R11
+	JGE          loop147
 
-done120:
-	ADDQ      $0x01, R10
-	VMOVSHDUP Y0, Y0
-	VPBLENDD  $0xaa, Y1, Y0, Y0
+done148:
+	ADDQ      $0x01, R11
+	VMOVSHDUP Y1, Y1
+	VPBLENDD  $0xaa, Y0, Y1, Y0
 	VPADDD    Y2, Y0, Y0
 	VMOVDQU   Y0, (AX)
-	VMOVSHDUP Y3, Y0
-	VPBLENDD  $0xaa, Y4, Y0, Y0
+	VMOVSHDUP Y4, Y0
+	VPBLENDD  $0xaa, Y3, Y0, Y0
 	VPADDD    Y5, Y0, Y0
 	VMOVDQU   Y0, 32(AX)
-	VMOVSHDUP Y6, Y0
-	VPBLENDD  $0xaa, Y7, Y0, Y0
+	VMOVSHDUP Y7, Y0
+	VPBLENDD  $0xaa, Y6, Y0, Y0
 	VPADDD    Y8, Y0, Y0
 	VMOVDQU   Y0, 64(AX)
-	VMOVSHDUP Y9, Y0
-	VPBLENDD  $0xaa, Y10, Y0, Y0
+	VMOVSHDUP Y10, Y0
+	VPBLENDD  $0xaa, Y9, Y0, Y0
 	VPADDD    Y11, Y0, Y0
 	VMOVDQU   Y0, 96(AX)
 	ADDQ      $0x00000080, AX
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
-	SUBQ      $0x20, BX
-	JGE       loop117
+	ADDQ      $0x00000080, BX
+	SUBQ      $0x20, SI
+	JGE       loop145
 
-done118:
-	ADDQ $0x20, BX
-	SUBQ $0x10, BX
-	JL   done122
+done146:
+	ADDQ $0x20, SI
+	SUBQ $0x10, SI
+	JL   done150
 
-loop121:
-	LEAQ         (CX), DI
-	LEAQ         (DX), R8
-	VPBROADCASTQ round+56(FP), Y0
-	VPBROADCASTQ round+56(FP), Y1
+loop149:
+	LEAQ         (CX), R8
+	LEAQ         (DX), R9
+	VPBROADCASTD round+64(FP), Y0
+	VPXOR        (BX), Y0, Y0
+	VPAND        all64xffffffff<>+0(SB), Y0, Y1
+	VPSRLQ       $0x20, Y0, Y0
 	VPXOR        Y2, Y2, Y2
-	VPBROADCASTQ round+56(FP), Y3
-	VPBROADCASTQ round+56(FP), Y4
+	VPBROADCASTD round+64(FP), Y3
+	VPXOR        32(BX), Y3, Y3
+	VPAND        all64xffffffff<>+0(SB), Y3, Y4
+	VPSRLQ       $0x20, Y3, Y3
 	VPXOR        Y5, Y5, Y5
-	MOVQ         taps+24(FP), R9
-	MOVQ         tapCount+48(FP), R10
-	SUBQ         $0x01, R10
-	JL           done124
+	MOVQ         taps+24(FP), R10
+	MOVQ         tapCount+56(FP), R11
+	SUBQ         $0x01, R11
+	JL           done152
 
-loop123:
-	VPBROADCASTD (R9), Y6
-	VPMULUDQ     (DI), Y6, Y7
-	VPADDQ       Y7, Y0, Y0
-	VMOVSHDUP    (DI), Y7
-	VPMULUDQ     Y7, Y6, Y7
+loop151:
+	VPBROADCASTD (R10), Y6
+	VPMULUDQ     (R8), Y6, Y7
 	VPADDQ       Y7, Y1, Y1
-	VPMULLD      (R8), Y6, Y7
-	VPADDD       Y7, Y2, Y2
-	VPMULUDQ     32(DI), Y6, Y7
-	VPADDQ       Y7, Y3, Y3
-	VMOVSHDUP    32(DI), Y7
+	VMOVSHDUP    (R8), Y7
 	VPMULUDQ     Y7, Y6, Y7
+	VPADDQ       Y7, Y0, Y0
+	VPMULLD      (R9), Y6, Y7
+	VPADDD       Y7, Y2, Y2
+	VPMULUDQ     32(R8), Y6, Y7
 	VPADDQ       Y7, Y4, Y4
-	VPMULLD      32(R8), Y6, Y6
+	VMOVSHDUP    32(R8), Y7
+	VPMULUDQ     Y7, Y6, Y7
+	VPADDQ       Y7, Y3, Y3
+	VPMULLD      32(R9), Y6, Y6
 	VPADDD       Y6, Y5, Y5
-	ADDQ         $0x00000004, R9
-	ADDQ         SI, DI
-	ADDQ         SI, R8
-	SUBQ         $0x01, R10
-	JGE          loop123
+	ADDQ         $0x00000004, R10
+	ADDQ         DI, R8
+	ADDQ         DI, R9
+	SUBQ         $0x01, R11
+	JGE          loop151
 
-done124:
-	ADDQ      $0x01, R10
-	VMOVSHDUP Y0, Y0
-	VPBLENDD  $0xaa, Y1, Y0, Y0
+done152:
+	ADDQ      $0x01, R11
+	VMOVSHDUP Y1, Y1
+	VPBLENDD  $0xaa, Y0, Y1, Y0
 	VPADDD    Y2, Y0, Y0
 	VMOVDQU   Y0, (AX)
-	VMOVSHDUP Y3, Y0
-	VPBLENDD  $0xaa, Y4, Y0, Y0
+	VMOVSHDUP Y4, Y0
+	VPBLENDD  $0xaa, Y3, Y0, Y0
 	VPADDD    Y5, Y0, Y0
 	VMOVDQU   Y0, 32(AX)
 	ADDQ      $0x00000040, AX
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
-	SUBQ      $0x10, BX
-	JGE       loop121
+	ADDQ      $0x00000040, BX
+	SUBQ      $0x10, SI
+	JGE       loop149
 
-done122:
-	ADDQ $0x10, BX
+done150:
+	ADDQ $0x10, SI
 	VZEROUPPER
 	RET
 
@@ -1974,112 +4110,121 @@ avx512:
 	MOVQ   dst+0(FP), AX
 	MOVQ   low+8(FP), CX
 	MOVQ   high+16(FP), DX
-	MOVQ   n+32(FP), BX
-	MOVQ   stride+40(FP), SI
-	IMUL3Q $0x00000004, SI, SI
-	SUBQ   $0x20, BX
-	JL     done126
+	MOVQ   dither+32(FP), BX
+	MOVQ   n+40(FP), SI
+	MOVQ   stride+48(FP), DI
+	IMUL3Q $0x00000004, DI, DI
+	SUBQ   $0x20, SI
+	JL     done154
 
-loop125:
-	LEAQ         (CX), DI
-	LEAQ         (DX), R8
-	VPBROADCASTQ round+56(FP), Z0
-	VPBROADCASTQ round+56(FP), Z1
+loop153:
+	LEAQ         (CX), R8
+	LEAQ         (DX), R9
+	VPBROADCASTD round+64(FP), Z0
+	VPXORD       (BX), Z0, Z0
+	VPANDD       all64xffffffff<>+0(SB), Z0, Z7
+	VPSRLQ       $0x20, Z0, Z0
+	VPXORD       Z1, Z1, Z1
+	VPBROADCASTD round+64(FP), Z8
+	VPXORD       64(BX), Z8, Z8
+	VPANDD       all64xffffffff<>+0(SB), Z8, Z9
+	VPSRLQ       $0x20, Z8, Z8
 	VPXORD       Z2, Z2, Z2
-	VPBROADCASTQ round+56(FP), Z3
-	VPBROADCASTQ round+56(FP), Z4
-	VPXORD       Z5, Z5, Z5
-	MOVQ         taps+24(FP), R9
-	MOVQ         tapCount+48(FP), R10
-	SUBQ         $0x01, R10
-	JL           done128
+	MOVQ         taps+24(FP), R10
+	MOVQ         tapCount+56(FP), R11
+	SUBQ         $0x01, R11
+	JL           done156
 
-loop127:
-	VPBROADCASTD (R9), Z6
-	VPMULUDQ     (DI), Z6, Z7
-	VPADDQ       Z7, Z0, Z0
-	VMOVSHDUP    (DI), Z7
-	VPMULUDQ     Z7, Z6, Z7
-	VPADDQ       Z7, Z1, Z1
-	VPMULLD      (R8), Z6, Z7
-	VPADDD       Z7, Z2, Z2
-	VPMULUDQ     64(DI), Z6, Z7
-	VPADDQ       Z7, Z3, Z3
-	VMOVSHDUP    64(DI), Z7
-	VPMULUDQ     Z7, Z6, Z7
-	VPADDQ       Z7, Z4, Z4
-	VPMULLD      64(R8), Z6, Z6
-	VPADDD       Z6, Z5, Z5
-	ADDQ         $0x00000004, R9
-	ADDQ         SI, DI
-	ADDQ         SI, R8
-	SUBQ         $0x01, R10
-	JGE          loop127
+loop155:
+	VPBROADCASTD (R10), Z10
+	VPMULUDQ     (R8), Z10, Z11
+	VPADDQ       Z11, Z7, Z7
+	VMOVSHDUP    (R8), Z11
+	VPMULUDQ     Z11, Z10, Z11
+	VPADDQ       Z11, Z0, Z0
+	VPMULLD      (R9), Z10, Z11
+	VPADDD       Z11, Z1, Z1
+	VPMULUDQ     64(R8), Z10, Z11
+	VPADDQ       Z11, Z9, Z9
+	VMOVSHDUP    64(R8), Z11
+	VPMULUDQ     Z11, Z10, Z11
+	VPADDQ       Z11, Z8, Z8
+	VPMULLD      64(R9), Z10, Z10
+	VPADDD       Z10, Z2, Z2
+	ADDQ         $0x00000004, R10
+	ADDQ         DI, R8
+	ADDQ         DI, R9
+	SUBQ         $0x01, R11
+	JGE          loop155
 
-done128:
-	ADDQ      $0x01, R10
-	VMOVSHDUP Z0, Z0
+done156:
+	ADDQ      $0x01, R11
+	VMOVSHDUP Z7, Z7
 	KMOVW     oddWordMask<>+0(SB), K1
-	VPBLENDMD Z1, Z0, K1, Z8
-	VPADDD    Z2, Z8, Z0
+	VPBLENDMD Z0, Z7, K1, Z3
+	VPADDD    Z1, Z3, Z0
 	VMOVDQU64 Z0, (AX)
-	VMOVSHDUP Z3, Z0
+	VMOVSHDUP Z9, Z0
 	KMOVW     oddWordMask<>+0(SB), K1
-	VPBLENDMD Z4, Z0, K1, Z9
-	VPADDD    Z5, Z9, Z0
+	VPBLENDMD Z8, Z0, K1, Z4
+	VPADDD    Z2, Z4, Z0
 	VMOVDQU64 Z0, 64(AX)
 	ADDQ      $0x00000080, AX
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000080, DX
-	SUBQ      $0x20, BX
-	JGE       loop125
+	ADDQ      $0x00000080, BX
+	SUBQ      $0x20, SI
+	JGE       loop153
 
-done126:
-	ADDQ $0x20, BX
-	SUBQ $0x10, BX
-	JL   done130
+done154:
+	ADDQ $0x20, SI
+	SUBQ $0x10, SI
+	JL   done158
 
-loop129:
-	LEAQ         (CX), DI
-	LEAQ         (DX), R8
-	VPBROADCASTQ round+56(FP), Z0
-	VPBROADCASTQ round+56(FP), Z1
-	VPXORD       Z10, Z10, Z10
-	MOVQ         taps+24(FP), R9
-	MOVQ         tapCount+48(FP), R10
-	SUBQ         $0x01, R10
-	JL           done132
+loop157:
+	LEAQ         (CX), R8
+	LEAQ         (DX), R9
+	VPBROADCASTD round+64(FP), Z0
+	VPXORD       (BX), Z0, Z0
+	VPANDD       all64xffffffff<>+0(SB), Z0, Z1
+	VPSRLQ       $0x20, Z0, Z0
+	VPXORD       Z5, Z5, Z5
+	MOVQ         taps+24(FP), R10
+	MOVQ         tapCount+56(FP), R11
+	SUBQ         $0x01, R11
+	JL           done160
 
-loop131:
-	VPBROADCASTD (R9), Z2
-	VPMULUDQ     (DI), Z2, Z3
-	VPADDQ       Z3, Z0, Z0
-	VMOVSHDUP    (DI), Z3
-	VPMULUDQ     Z3, Z2, Z3
+loop159:
+	VPBROADCASTD (R10), Z2
+	VPMULUDQ     (R8), Z2, Z3
 	VPADDQ       Z3, Z1, Z1
-	VPMULLD      (R8), Z2, Z2
-	VPADDD       Z2, Z10, Z10
-	ADDQ         $0x00000004, R9
-	ADDQ         SI, DI
-	ADDQ         SI, R8
-	SUBQ         $0x01, R10
-	JGE          loop131
+	VMOVSHDUP    (R8), Z3
+	VPMULUDQ     Z3, Z2, Z3
+	VPADDQ       Z3, Z0, Z0
+	VPMULLD      (R9), Z2, Z2
+	VPADDD       Z2, Z5, Z5
+	ADDQ         $0x00000004, R10
+	ADDQ         DI, R8
+	ADDQ         DI, R9
+	SUBQ         $0x01, R11
+	JGE          loop159
 
-done132:
-	ADDQ      $0x01, R10
-	VMOVSHDUP Z0, Z0
+done160:
+	ADDQ      $0x01, R11
+	VMOVSHDUP Z1, Z1
 	KMOVW     oddWordMask<>+0(SB), K1
-	VPBLENDMD Z1, Z0, K1, Z11
-	VPADDD    Z10, Z11, Z0
+	VPBLENDMD Z0, Z1, K1, Z6
+	VPADDD    Z5, Z6, Z0
 	VMOVDQU64 Z0, (AX)
 	ADDQ      $0x00000040, AX
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
-	SUBQ      $0x10, BX
-	JGE       loop129
+	ADDQ      $0x00000040, BX
+	SUBQ      $0x10, SI
+	JGE       loop157
 
-done130:
-	ADDQ $0x10, BX
+done158:
+	ADDQ $0x10, SI
 	VZEROUPPER
 	RET
 
@@ -2099,9 +4244,9 @@ TEXT ·highWords(SB), $0-56
 	VPBROADCASTD X0, Y0
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done134
+	JL           done162
 
-loop133:
+loop161:
 	VPADDD       (CX), Y0, Y1
 	VPCMPGTD     Y1, Y0, Y1
 	VPBROADCASTW (BX), Y2
@@ -2134,9 +4279,9 @@ loop133:
 	ADDQ         $0x00000002, BX
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x10, DI
-	JGE          loop133
+	JGE          loop161
 
-done134:
+done162:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -2153,9 +4298,9 @@ avx512:
 	VPBROADCASTD X0, Z0
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done136
+	JL           done164
 
-loop135:
+loop163:
 	VPADDD       (CX), Z0, Z1
 	VPCMPGTD     Z1, Z0, K1
 	VPMOVM2D     K1, Z1
@@ -2176,9 +4321,9 @@ loop135:
 	ADDQ         $0x00000002, BX
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x10, DI
-	JGE          loop135
+	JGE          loop163
 
-done136:
+done164:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -2207,9 +4352,9 @@ TEXT ·truncate(SB), $0-72
 	VPSUBQ       Y1, Y4, Y4
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done138
+	JL           done166
 
-loop137:
+loop165:
 	VPBROADCASTW (BX), Y5
 	VPSLLVD      laneToTop<>+0(SB), Y5, Y5
 	VPSRAD       $0x1f, Y5, Y5
@@ -2280,9 +4425,9 @@ loop137:
 	ADDQ         $0x00000002, BX
 	ADDQ         $0x00000040, SI
 	SUBQ         $0x10, DI
-	JGE          loop137
+	JGE          loop165
 
-done138:
+done166:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -2307,9 +4452,9 @@ avx512:
 	VPSUBQ       Z1, Z4, Z4
 	MOVQ         n+40(FP), DI
 	SUBQ         $0x10, DI
-	JL           done140
+	JL           done168
 
-loop139:
+loop167:
 	VPBROADCASTW  (BX), Z5
 	VPSLLVD       laneToTop<>+0(SB), Z5, Z5
 	VPSRAD        $0x1f, Z5, Z5
@@ -2348,9 +4493,9 @@ loop139:
 	ADDQ          $0x00000002, BX
 	ADDQ          $0x00000040, SI
 	SUBQ          $0x10, DI
-	JGE           loop139
+	JGE           loop167
 
-done140:
+done168:
 	ADDQ $0x10, DI
 	VZEROUPPER
 	RET
@@ -2364,9 +4509,9 @@ TEXT ·lowWords(SB), $0-24
 	MOVQ x+8(FP), CX
 	MOVQ n+16(FP), DX
 	SUBQ $0x10, DX
-	JL   done142
+	JL   done170
 
-loop141:
+loop169:
 	VMOVDQU evenWords<>+0(SB), Y0
 	VPERMD  (CX), Y0, Y0
 	VMOVDQU X0, (AX)
@@ -2382,9 +4527,9 @@ loop141:
 	ADDQ    $0x00000080, CX
 	ADDQ    $0x00000040, AX
 	SUBQ    $0x10, DX
-	JGE     loop141
+	JGE     loop169
 
-done142:
+done170:
 	ADDQ $0x10, DX
 	VZEROUPPER
 	RET
@@ -2394,9 +4539,9 @@ avx512:
 	MOVQ x+8(FP), CX
 	MOVQ n+16(FP), DX
 	SUBQ $0x10, DX
-	JL   done144
+	JL   done172
 
-loop143:
+loop171:
 	VMOVDQU64 evenWords<>+0(SB), Z0
 	VPERMD    (CX), Z0, Z0
 	VMOVDQU   Y0, (AX)
@@ -2406,9 +4551,9 @@ loop143:
 	ADDQ      $0x00000080, CX
 	ADDQ      $0x00000040, AX
 	SUBQ      $0x10, DX
-	JGE       loop143
+	JGE       loop171
 
-done144:
+done172:
 	ADDQ $0x10, DX
 	VZEROUPPER
 	RET
@@ -2429,9 +4574,9 @@ TEXT ·shortProduct(SB), $0-64
 	MOVQ         shareY+32(FP), DI
 	MOVQ         n+48(FP), R8
 	SUBQ         $0x10, R8
-	JL           done146
+	JL           done174
 
-loop145:
+loop173:
 	VPMOVZXDQ (DX), Y1
 	VPMOVZXDQ (SI), Y2
 	VMOVDQU   (BX), Y3
@@ -2531,9 +4676,9 @@ loop145:
 	ADDQ      $0x00000040, SI
 	ADDQ      $0x00000100, CX
 	SUBQ      $0x10, R8
-	JGE       loop145
+	JGE       loop173
 
-done146:
+done174:
 	ADDQ $0x10, R8
 	VZEROUPPER
 	RET
@@ -2550,9 +4695,9 @@ avx512:
 	MOVQ         shareY+32(FP), DI
 	MOVQ         n+48(FP), R8
 	SUBQ         $0x10, R8
-	JL           done148
+	JL           done176
 
-loop147:
+loop175:
 	VPMOVZXDQ (DX), Z3
 	VPMOVZXDQ (SI), Z4
 	VMOVDQU64 (BX), Z5
@@ -2608,9 +4753,9 @@ loop147:
 	ADDQ      $0x00000040, SI
 	ADDQ      $0x00000100, CX
 	SUBQ      $0x10, R8
-	JGE       loop147
+	JGE       loop175
 
-done148:
+done176:
 	ADDQ $0x10, R8
 	VZEROUPPER
 	RET
@@ -2625,9 +4770,9 @@ TEXT ·shortOrders(SB), $0-32
 	MOVQ ladders+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done150
+	JL   done178
 
-loop149:
+loop177:
 	VPMOVZXDQ (CX), Y0
 	VPAND     all64x7fffffff<>+0(SB), Y0, Y0
 	VMOVDQU   (DX), Y1
@@ -2840,9 +4985,9 @@ loop149:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000200, DX
 	SUBQ      $0x10, BX
-	JGE       loop149
+	JGE       loop177
 
-done150:
+done178:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -2853,9 +4998,9 @@ avx512:
 	MOVQ ladders+16(FP), DX
 	MOVQ n+24(FP), BX
 	SUBQ $0x10, BX
-	JL   done152
+	JL   done180
 
-loop151:
+loop179:
 	VPMOVZXDQ (CX), Z0
 	VPANDD    all64x7fffffff<>+0(SB), Z0, Z0
 	VMOVDQU64 (DX), Z1
@@ -2964,9 +5109,9 @@ loop151:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000200, DX
 	SUBQ      $0x10, BX
-	JGE       loop151
+	JGE       loop179
 
-done152:
+done180:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -2982,9 +5127,9 @@ TEXT ·longOrders(SB), $0-40
 	MOVQ ladders+24(FP), BX
 	MOVQ n+32(FP), SI
 	SUBQ $0x10, SI
-	JL   done154
+	JL   done182
 
-loop153:
+loop181:
 	VMOVDQU (DX), Y0
 	VMOVDQU (BX), Y1
 	VPAND   all64xffffffff<>+0(SB), Y1, Y1
@@ -3474,9 +5619,9 @@ loop153:
 	ADDQ    $0x00000040, CX
 	ADDQ    $0x00000400, BX
 	SUBQ    $0x10, SI
-	JGE     loop153
+	JGE     loop181
 
-done154:
+done182:
 	ADDQ $0x10, SI
 	VZEROUPPER
 	RET
@@ -3488,9 +5633,9 @@ avx512:
 	MOVQ ladders+24(FP), BX
 	MOVQ n+32(FP), SI
 	SUBQ $0x10, SI
-	JL   done156
+	JL   done184
 
-loop155:
+loop183:
 	VMOVDQU64 (DX), Z0
 	VMOVDQU64 (BX), Z1
 	VPANDD    all64xffffffff<>+0(SB), Z1, Z1
@@ -3738,9 +5883,9 @@ loop155:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000400, BX
 	SUBQ      $0x10, SI
-	JGE       loop155
+	JGE       loop183
 
-done156:
+done184:
 	ADDQ $0x10, SI
 	VZEROUPPER
 	RET
@@ -3758,9 +5903,9 @@ TEXT ·merge(SB), $0-40
 	VPBROADCASTQ X0, Y0
 	MOVQ         n+24(FP), BX
 	SUBQ         $0x10, BX
-	JL           done158
+	JL           done186
 
-loop157:
+loop185:
 	VPMOVZXDQ (CX), Y1
 	VPMOVZXDQ (DX), Y2
 	VPAND     Y0, Y1, Y3
@@ -3845,9 +5990,9 @@ loop157:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x10, BX
-	JGE       loop157
+	JGE       loop185
 
-done158:
+done186:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -3861,9 +6006,9 @@ avx512:
 	VPBROADCASTQ X0, Z0
 	MOVQ         n+24(FP), BX
 	SUBQ         $0x10, BX
-	JL           done160
+	JL           done188
 
-loop159:
+loop187:
 	VPMOVZXDQ (CX), Z1
 	VPMOVZXDQ (DX), Z2
 	VPANDD    Z0, Z1, Z3
@@ -3908,9 +6053,9 @@ loop159:
 	ADDQ      $0x00000040, CX
 	ADDQ      $0x00000040, DX
 	SUBQ      $0x10, BX
-	JGE       loop159
+	JGE       loop187
 
-done160:
+done188:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -3928,9 +6073,9 @@ TEXT ·terms(SB), $0-40
 	VPBROADCASTQ X0, Y0
 	MOVQ         n+24(FP), BX
 	SUBQ         $0x10, BX
-	JL           done162
+	JL           done190
 
-loop161:
+loop189:
 	VMOVDQU   (AX), Y1
 	VPMOVZXBQ (CX), Y2
 	VPSRLQ    $0x01, Y1, Y3
@@ -4079,9 +6224,9 @@ loop161:
 	ADDQ      $0x00000010, CX
 	ADDQ      $0x00000010, DX
 	SUBQ      $0x10, BX
-	JGE       loop161
+	JGE       loop189
 
-done162:
+done190:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -4095,9 +6240,9 @@ avx512:
 	VPBROADCASTQ X0, Z0
 	MOVQ         n+24(FP), BX
 	SUBQ         $0x10, BX
-	JL           done164
+	JL           done192
 
-loop163:
+loop191:
 	VMOVDQU64 (AX), Z3
 	VPMOVZXBQ (CX), Z4
 	VPSRLQ    $0x01, Z3, Z5
@@ -4174,9 +6319,9 @@ loop163:
 	ADDQ      $0x00000010, CX
 	ADDQ      $0x00000010, DX
 	SUBQ      $0x10, BX
-	JGE       loop163
+	JGE       loop191
 
-done164:
+done192:
 	ADDQ $0x10, BX
 	VZEROUPPER
 	RET
@@ -4193,9 +6338,9 @@ TEXT ·digits(SB), $0-40
 	VMOVDQU      all64x101010101010101<>+0(SB), Y2
 	MOVQ         n+8(FP), DX
 	SUBQ         $0x40, DX
-	JL           done166
+	JL           done194
 
-loop165:
+loop193:
 	VMOVDQU    (AX), Y3
 	VMOVDQU    32(AX), Y4
 	VPMULHUW   Y0, Y3, Y5
@@ -4249,9 +6394,9 @@ loop165:
 	CMOVQEQ    SI, CX
 	ADDQ       $0x00000040, AX
 	SUBQ       $0x40, DX
-	JGE        loop165
+	JGE        loop193
 
-done166:
+done194:
 	ADDQ $0x40, DX
 	SUBQ buf+0(FP), CX
 	MOVQ CX, ret+32(FP)
@@ -4269,9 +6414,9 @@ TEXT ·blind(SB), $0-32
 	VMOVDQU all64x101010101010101<>+0(SB), Y0
 	MOVQ    n+24(FP), BX
 	SUBQ    $0x40, BX
-	JL      done168
+	JL      done196
 
-loop167:
+loop195:
 	VMOVDQU    (AX), Y1
 	VPADDB     (CX), Y0, Y2
 	VPADDB     (DX), Y0, Y3
@@ -4306,9 +6451,9 @@ loop167:
 	ADDQ       $0x00000040, CX
 	ADDQ       $0x00000040, DX
 	SUBQ       $0x40, BX
-	JGE        loop167
+	JGE        loop195
 
-done168:
+done196:
 	ADDQ $0x40, BX
 	VZEROUPPER
 	RET
@@ -4320,9 +6465,9 @@ avx512:
 	VMOVDQU64 all64x101010101010101<>+0(SB), Z0
 	MOVQ      n+24(FP), BX
 	SUBQ      $0x40, BX
-	JL        done170
+	JL        done198
 
-loop169:
+loop197:
 	VMOVDQU64  (AX), Z1
 	VPADDB     (CX), Z0, Z2
 	VPADDB     (DX), Z0, Z3
@@ -4342,9 +6487,9 @@ loop169:
 	ADDQ       $0x00000040, CX
 	ADDQ       $0x00000040, DX
 	SUBQ       $0x40, BX
-	JGE        loop169
+	JGE        loop197
 
-done170:
+done198:
 	ADDQ $0x40, BX
 	VZEROUPPER
 	RET
@@ -4419,6 +6564,46 @@ DATA all64x1f<>+48(SB)/8, $0x000000000000001f
 DATA all64x1f<>+56(SB)/8, $0x000000000000001f
 GLOBL all64x1f<>(SB), RODATA|NOPTR, $64
 
+DATA all64x1ffffff<>+0(SB)/8, $0x0000000001ffffff
+DATA all64x1ffffff<>+8(SB)/8, $0x0000000001ffffff
+DATA all64x1ffffff<>+16(SB)/8, $0x0000000001ffffff
+DATA all64x1ffffff<>+24(SB)/8, $0x0000000001ffffff
+DATA all64x1ffffff<>+32(SB)/8, $0x0000000001ffffff
+DATA all64x1ffffff<>+40(SB)/8, $0x0000000001ffffff
+DATA all64x1ffffff<>+48(SB)/8, $0x0000000001ffffff
+DATA all64x1ffffff<>+56(SB)/8, $0x0000000001ffffff
+GLOBL all64x1ffffff<>(SB), RODATA|NOPTR, $64
+
+DATA all64x2<>+0(SB)/8, $0x0000000000000002
+DATA all64x2<>+8(SB)/8, $0x0000000000000002
+DATA all64x2<>+16(SB)/8, $0x0000000000000002
+DATA all64x2<>+24(SB)/8, $0x0000000000000002
+DATA all64x2<>+32(SB)/8, $0x0000000000000002
+DATA all64x2<>+40(SB)/8, $0x0000000000000002
+DATA all64x2<>+48(SB)/8, $0x0000000000000002
+DATA all64x2<>+56(SB)/8, $0x0000000000000002
+GLOBL all64x2<>(SB), RODATA|NOPTR, $64
+
+DATA all64x2000000<>+0(SB)/8, $0x0000000002000000
+DATA all64x2000000<>+8(SB)/8, $0x0000000002000000
+DATA all64x2000000<>+16(SB)/8, $0x0000000002000000
+DATA all64x2000000<>+24(SB)/8, $0x0000000002000000
+DATA all64x2000000<>+32(SB)/8, $0x0000000002000000
+DATA all64x2000000<>+40(SB)/8, $0x0000000002000000
+DATA all64x2000000<>+48(SB)/8, $0x0000000002000000
+DATA all64x2000000<>+56(SB)/8, $0x0000000002000000
+GLOBL all64x2000000<>(SB), RODATA|NOPTR, $64
+
+DATA all64x2000000020000000<>+0(SB)/8, $0x2000000020000000
+DATA all64x2000000020000000<>+8(SB)/8, $0x2000000020000000
+DATA all64x2000000020000000<>+16(SB)/8, $0x2000000020000000
+DATA all64x2000000020000000<>+24(SB)/8, $0x2000000020000000
+DATA all64x2000000020000000<>+32(SB)/8, $0x2000000020000000
+DATA all64x2000000020000000<>+40(SB)/8, $0x2000000020000000
+DATA all64x2000000020000000<>+48(SB)/8, $0x2000000020000000
+DATA all64x2000000020000000<>+56(SB)/8, $0x2000000020000000
+GLOBL all64x2000000020000000<>(SB), RODATA|NOPTR, $64
+
 DATA all64x2f<>+0(SB)/8, $0x000000000000002f
 DATA all64x2f<>+8(SB)/8, $0x000000000000002f
 DATA all64x2f<>+16(SB)/8, $0x000000000000002f
@@ -4489,6 +6674,26 @@ DATA all64x3f<>+48(SB)/8, $0x000000000000003f
 DATA all64x3f<>+56(SB)/8, $0x000000000000003f
 GLOBL all64x3f<>(SB), RODATA|NOPTR, $64
 
+DATA all64x40<>+0(SB)/8, $0x0000000000000040
+DATA all64x40<>+8(SB)/8, $0x0000000000000040
+DATA all64x40<>+16(SB)/8, $0x0000000000000040
+DATA all64x40<>+24(SB)/8, $0x0000000000000040
+DATA all64x40<>+32(SB)/8, $0x0000000000000040
+DATA all64x40<>+40(SB)/8, $0x0000000000000040
+DATA all64x40<>+48(SB)/8, $0x0000000000000040
+DATA all64x40<>+56(SB)/8, $0x0000000000000040
+GLOBL all64x40<>(SB), RODATA|NOPTR, $64
+
+DATA all64x41<>+0(SB)/8, $0x0000000000000041
+DATA all64x41<>+8(SB)/8, $0x0000000000000041
+DATA all64x41<>+16(SB)/8, $0x0000000000000041
+DATA all64x41<>+24(SB)/8, $0x0000000000000041
+DATA all64x41<>+32(SB)/8, $0x0000000000000041
+DATA all64x41<>+40(SB)/8, $0x0000000000000041
+DATA all64x41<>+48(SB)/8, $0x0000000000000041
+DATA all64x41<>+56(SB)/8, $0x0000000000000041
+GLOBL all64x41<>(SB), RODATA|NOPTR, $64
+
 DATA all64x43004300430043<>+0(SB)/8, $0x0043004300430043
 DATA all64x43004300430043<>+8(SB)/8, $0x0043004300430043
 DATA all64x43004300430043<>+16(SB)/8, $0x0043004300430043
@@ -4498,6 +6703,36 @@ DATA all64x43004300430043<>+40(SB)/8, $0x0043004300430043
 DATA all64x43004300430043<>+48(SB)/8, $0x0043004300430043
 DATA all64x43004300430043<>+56(SB)/8, $0x0043004300430043
 GLOBL all64x43004300430043<>(SB), RODATA|NOPTR, $64
+
+DATA all64x4330000000000000<>+0(SB)/8, $0x4330000000000000
+DATA all64x4330000000000000<>+8(SB)/8, $0x4330000000000000
+DATA all64x4330000000000000<>+16(SB)/8, $0x4330000000000000
+DATA all64x4330000000000000<>+24(SB)/8, $0x4330000000000000
+DATA all64x4330000000000000<>+32(SB)/8, $0x4330000000000000
+DATA all64x4330000000000000<>+40(SB)/8, $0x4330000000000000
+DATA all64x4330000000000000<>+48(SB)/8, $0x4330000000000000
+DATA all64x4330000000000000<>+56(SB)/8, $0x4330000000000000
+GLOBL all64x4330000000000000<>(SB), RODATA|NOPTR, $64
+
+DATA all64x4330000001000000<>+0(SB)/8, $0x4330000001000000
+DATA all64x4330000001000000<>+8(SB)/8, $0x4330000001000000
+DATA all64x4330000001000000<>+16(SB)/8, $0x4330000001000000
+DATA all64x4330000001000000<>+24(SB)/8, $0x4330000001000000
+DATA all64x4330000001000000<>+32(SB)/8, $0x4330000001000000
+DATA all64x4330000001000000<>+40(SB)/8, $0x4330000001000000
+DATA all64x4330000001000000<>+48(SB)/8, $0x4330000001000000
+DATA all64x4330000001000000<>+56(SB)/8, $0x4330000001000000
+GLOBL all64x4330000001000000<>(SB), RODATA|NOPTR, $64
+
+DATA all64x60000000<>+0(SB)/8, $0x0000000060000000
+DATA all64x60000000<>+8(SB)/8, $0x0000000060000000
+DATA all64x60000000<>+16(SB)/8, $0x0000000060000000
+DATA all64x60000000<>+24(SB)/8, $0x0000000060000000
+DATA all64x60000000<>+32(SB)/8, $0x0000000060000000
+DATA all64x60000000<>+40(SB)/8, $0x0000000060000000
+DATA all64x60000000<>+48(SB)/8, $0x0000000060000000
+DATA all64x60000000<>+56(SB)/8, $0x0000000060000000
+GLOBL all64x60000000<>(SB), RODATA|NOPTR, $64
 
 DATA all64x777777<>+0(SB)/8, $0x0000000000777777
 DATA all64x777777<>+8(SB)/8, $0x0000000000777777
@@ -4518,6 +6753,26 @@ DATA all64x7fffffff<>+40(SB)/8, $0x000000007fffffff
 DATA all64x7fffffff<>+48(SB)/8, $0x000000007fffffff
 DATA all64x7fffffff<>+56(SB)/8, $0x000000007fffffff
 GLOBL all64x7fffffff<>(SB), RODATA|NOPTR, $64
+
+DATA all64x8000000000000000<>+0(SB)/8, $0x8000000000000000
+DATA all64x8000000000000000<>+8(SB)/8, $0x8000000000000000
+DATA all64x8000000000000000<>+16(SB)/8, $0x8000000000000000
+DATA all64x8000000000000000<>+24(SB)/8, $0x8000000000000000
+DATA all64x8000000000000000<>+32(SB)/8, $0x8000000000000000
+DATA all64x8000000000000000<>+40(SB)/8, $0x8000000000000000
+DATA all64x8000000000000000<>+48(SB)/8, $0x8000000000000000
+DATA all64x8000000000000000<>+56(SB)/8, $0x8000000000000000
+GLOBL all64x8000000000000000<>(SB), RODATA|NOPTR, $64
+
+DATA all64x8000000080000000<>+0(SB)/8, $0x8000000080000000
+DATA all64x8000000080000000<>+8(SB)/8, $0x8000000080000000
+DATA all64x8000000080000000<>+16(SB)/8, $0x8000000080000000
+DATA all64x8000000080000000<>+24(SB)/8, $0x8000000080000000
+DATA all64x8000000080000000<>+32(SB)/8, $0x8000000080000000
+DATA all64x8000000080000000<>+40(SB)/8, $0x8000000080000000
+DATA all64x8000000080000000<>+48(SB)/8, $0x8000000080000000
+DATA all64x8000000080000000<>+56(SB)/8, $0x8000000080000000
+GLOBL all64x8000000080000000<>(SB), RODATA|NOPTR, $64
 
 DATA all64xffffffff<>+0(SB)/8, $0x00000000ffffffff
 DATA all64xffffffff<>+8(SB)/8, $0x00000000ffffffff
@@ -4558,6 +6813,26 @@ DATA laneToTop<>+40(SB)/8, $0x0000001400000015
 DATA laneToTop<>+48(SB)/8, $0x0000001200000013
 DATA laneToTop<>+56(SB)/8, $0x0000001000000011
 GLOBL laneToTop<>(SB), RODATA|NOPTR, $64
+
+DATA laneToTop64x0<>+0(SB)/8, $0x000000000000003f
+DATA laneToTop64x0<>+8(SB)/8, $0x000000000000003e
+DATA laneToTop64x0<>+16(SB)/8, $0x000000000000003d
+DATA laneToTop64x0<>+24(SB)/8, $0x000000000000003c
+DATA laneToTop64x0<>+32(SB)/8, $0x000000000000003b
+DATA laneToTop64x0<>+40(SB)/8, $0x000000000000003a
+DATA laneToTop64x0<>+48(SB)/8, $0x0000000000000039
+DATA laneToTop64x0<>+56(SB)/8, $0x0000000000000038
+GLOBL laneToTop64x0<>(SB), RODATA|NOPTR, $64
+
+DATA laneToTop64x8<>+0(SB)/8, $0x0000000000000037
+DATA laneToTop64x8<>+8(SB)/8, $0x0000000000000036
+DATA laneToTop64x8<>+16(SB)/8, $0x0000000000000035
+DATA laneToTop64x8<>+24(SB)/8, $0x0000000000000034
+DATA laneToTop64x8<>+32(SB)/8, $0x0000000000000033
+DATA laneToTop64x8<>+40(SB)/8, $0x0000000000000032
+DATA laneToTop64x8<>+48(SB)/8, $0x0000000000000031
+DATA laneToTop64x8<>+56(SB)/8, $0x0000000000000030
+GLOBL laneToTop64x8<>(SB), RODATA|NOPTR, $64
 
 DATA oddWordMask<>+0(SB)/8, $0xaaaaaaaaaaaaaaaa
 DATA oddWordMask<>+8(SB)/8, $0xaaaaaaaaaaaaaaaa

@@ -56,12 +56,12 @@ func addFourRows[W Word](out []W, f *[4]W, b []W, stride int) {
 
 // Filter sets dst[c] to the high word of
 //
-//	round + Σ_d taps[d] · (low[c + d·stride] + 2^32 · high[c + d·stride])
+//	(round XOR dither[c]) + Σ_d taps[d] · (low[c + d·stride] + 2^32 · high[c + d·stride])
 //
 // modulo 2^64. dst overlaps neither input.
-func Filter(dst, low, high []uint32, stride int, taps []uint32, round uint32) {
-	for c := filterFast(dst, low, high, stride, taps, round); c < len(dst); c++ {
-		sum := uint64(round)
+func Filter(dst, low, high []uint32, stride int, taps, dither []uint32, round uint32) {
+	for c := filterFast(dst, low, high, stride, taps, dither, round); c < len(dst); c++ {
+		sum := uint64(round ^ dither[c])
 		for d, tap := range taps {
 			at := c + d*stride
 			sum += uint64(tap) * (uint64(low[at]) | uint64(high[at])<<32)

@@ -98,11 +98,13 @@ func TestShortOperandPanics(t *testing.T) {
 	ladders, whole := make([]uint64, Groups(n)*ladderWords), NarrowOperand{full, full}
 	onEveryPath(t, func(t *testing.T) {
 		for name, run := range map[string]func(){
-			"Add":             func() { Add(full[:n], full, short) },
-			"TopBits":         func() { TopBits(make([]uint16, Groups(n)-1), full[:n], 0) },
-			"NarrowProduct":   func() { NarrowProduct(full[:n], whole, whole, make([]uint32, Groups(n)*NarrowGroupWords-1), true) },
-			"Filter":          func() { Filter(full[:Lanes], full, short, n-Lanes, full[:2], 0) },
-			"negative stride": func() { Filter(full[:Lanes], full, full, -1, full[:2], 0) },
+			"Add":     func() { Add(full[:n], full, short) },
+			"TopBits": func() { TopBits(make([]uint16, Groups(n)-1), full[:n], 0) },
+			"NarrowProduct": func() {
+				NarrowProduct(full[:n], whole, whole, make([]uint32, Groups(n)*NarrowGroupWords-1), full, true)
+			},
+			"Filter":          func() { Filter(full[:Lanes], full, short, n-Lanes, full[:2], full, 0) },
+			"negative stride": func() { Filter(full[:Lanes], full, full, -1, full[:2], full, 0) },
 			"MatMulAdd":       func() { MatMulAdd(Dense(short, 2, 32), Dense(full, 2, 2), Dense(full, 2, 32)) },
 			"ShortOrders":     func() { ShortOrders(make([]Order, n), full, ladders[1:]) },
 		} {

@@ -57,15 +57,17 @@ type carry struct {
 
 func (v isa) carry() carry { return carry{v, pointer("plus"), pointer("flip"), pointer("dealt")} }
 
+// expand returns −1 for each set bit of a group, in the 32-bit words that start at a byte of it.
+func (v isa) expand(bits Mem, at int) Op {
+	toTop := wordTable("laneToTop", 4, func(lane int) uint64 { return uint64(31 - lane) })
+	return v.signs(v.op(VPSLLVD, v.emit(VPBROADCASTW, bits), toTop.Offset(at)))
+}
+
 // negated returns minus the carries whose dealt words start at a byte of the group.
 func (c carry) negated(at int) Op {
 	v := c.v
-	toTop := wordTable("laneToTop", 4, func(lane int) uint64 { return uint64(31 - lane) })
-	expand := func(bits Mem) Op {
-		return v.signs(v.op(VPSLLVD, v.emit(VPBROADCASTW, bits), toTop.Offset(at)))
-	}
-	flip := expand(c.flip)
-	return v.op(VPADDD, expand(c.plus), v.op(VPSUBD, v.xor(flip, c.dealt.Offset(at)), flip))
+	flip := v.expand(c.flip, at)
+	return v.op(VPADDD, v.expand(c.plus, at), v.op(VPSUBD, v.xor(flip, c.dealt.Offset(at)), flip))
 }
 
 func (c carry) nextGroup() {
@@ -111,6 +113,20 @@ func truncate() {
 			}
 			advance(8*lanes, dst, x)
 			c.nextGroup()
+		})
+	})
+}
+
+func dealCarries() {
+	kernel("dealCarries", "(dst, other, a, b *byte, n int)", func(v isa) {
+		dst, other, a, b := pointer("dst"), pointer("other"), pointer("a"), pointer("b")
+		repeat(integer("n"), lanes, func() {
+			for _, at := range v.offsets(4 * lanes) {
+				both := v.shift(VPSRLD, v.and(v.expand(a, at), v.expand(b, at)), 31)
+				v.store(dst.Offset(at), v.op(VPSUBD, both, other.Offset(at)))
+			}
+			advance(4*lanes, dst, other)
+			advance(2, a, b)
 		})
 	})
 }

@@ -41,14 +41,19 @@ func (v isa) unpack(products Op) Op {
 	return v.field(v.or(products, v.left(products, 20)), 0, 3*eachPlace)
 }
 
+// shortOrders works on one group.
+func (v isa) shortOrders(dst, y, ladders Mem) {
+	for _, at := range v.offsets(planeBytes) {
+		order := v.climb(ladders.Offset(at), v.field(v.emit(VPMOVZXDQ, y.Offset(at/2)), 0, 1<<31-1), 8)
+		v.store(dst.Offset(at), v.or(order, v.topOf(ladders.Offset(at+3*planeBytes))))
+	}
+}
+
 func orders() {
 	kernel("shortOrders", "(dst, y, ladders *byte, n int)", func(v isa) {
 		dst, y, ladders := pointer("dst"), pointer("y"), pointer("ladders")
 		repeat(integer("n"), lanes, func() {
-			for _, at := range v.offsets(planeBytes) {
-				order := v.climb(ladders.Offset(at), v.field(v.emit(VPMOVZXDQ, y.Offset(at/2)), 0, 1<<31-1), 8)
-				v.store(dst.Offset(at), v.or(order, v.topOf(ladders.Offset(at+3*planeBytes))))
-			}
+			v.shortOrders(dst, y, ladders)
 			advance(planeBytes, dst)
 			advance(planeBytes/2, y)
 			advance(ladderBytes, ladders)

@@ -30,6 +30,10 @@ func main() {
 		dots(size)
 	}
 	narrowProduct()
+	dealNarrow()
+	dealCarries()
+	powers()
+	selects()
 	filter()
 	highWords()
 	truncate()

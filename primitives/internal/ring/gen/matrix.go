@@ -131,27 +131,27 @@ func (v isa) addAcross(dst Mem, size int, x Op) {
 }
 
 func filter() {
-	const signature = "(dst, low, high, taps *byte, n, stride, tapCount int, round uint64)"
+	const signature = "(dst, low, high, taps, dither *byte, n, stride, tapCount int, round uint64)"
 	kernel("filter", signature, func(v isa) {
-		dst, low, high := pointer("dst"), pointer("low"), pointer("high")
+		dst, low, high, dither := pointer("dst"), pointer("low"), pointer("high"), pointer("dither")
 		n, step := integer("n"), stride("stride", 4)
 		for _, count := range []int{2 * lanes, lanes} {
 			repeat(n, count, func() {
-				v.filterTile(dst, cursor(low), cursor(high), step, count)
-				advance(4*count, dst, low, high)
+				v.filterTile(dst, cursor(low), cursor(high), dither, step, count)
+				advance(4*count, dst, low, high, dither)
 			})
 		}
 	})
 }
 
 // filterTile computes count outputs, and moves low and high.
-func (v isa) filterTile(dst, low, high Mem, step reg.Register, count int) {
+func (v isa) filterTile(dst, low, high, dither Mem, step reg.Register, count int) {
 	// The low words need 64-bit sums, which take two registers.
 	type sums struct{ even, odd, high Op }
 	var tile []sums
-	for range v.offsets(4 * count) {
-		round := argument("round")
-		tile = append(tile, sums{v.emit(VPBROADCASTQ, round), v.emit(VPBROADCASTQ, round), v.zero()})
+	for _, at := range v.offsets(4 * count) {
+		round := v.xor(v.emit(VPBROADCASTD, argument("round")), dither.Offset(at))
+		tile = append(tile, sums{v.field(round, 0, 1<<32-1), v.right(round, 32), v.zero()})
 	}
 	taps := pointer("taps")
 	repeat(integer("tapCount"), 1, func() {
