@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"runtime"
+	"runtime/debug"
 	"sync"
 
 	"github.com/cecilia-mpc/cecilia/prg"
@@ -17,6 +18,9 @@ const (
 	openWindows = 6
 
 	recordsPerTurn = 16 // what one core generates before the records are sent
+	maxWorkers     = 8
+	// Items that are larger than a record go one at a time. Turns of the others take up to turnMemory.
+	turnMemory = 16 << 20
 )
 
 // Send is the helper's side of dealing a lot. fresh must be a key that is used
@@ -37,31 +41,56 @@ func Send(ctx context.Context, link primitives.Link, order Order, fresh prg.Key,
 		}
 	}
 	out := &sender{link: link}
-	workers := make([]worker, runtime.GOMAXPROCS(0))
+	workers := make([]worker, min(runtime.GOMAXPROCS(0), maxWorkers))
 	for number := range order.Plan {
 		p := order.pool(number)
 		g := generator{[2]prg.Key{p.key(seeds[0]), p.key(seeds[1])}, p.correlation.Dealer(standing)}
-		for next := (record{pool: p}); next.first() < p.items; {
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			var wg sync.WaitGroup
-			for i := range workers {
-				w := &workers[i]
-				for w.records = w.records[:0]; len(w.records) < recordsPerTurn && next.first() < p.items; next.index++ {
-					w.records = append(w.records, next)
-				}
-				wg.Go(func() { w.generate(g) })
-			}
-			wg.Wait()
-			for i := range workers {
-				if err := out.send(&workers[i]); err != nil {
-					return err
-				}
-			}
+		var err error
+		if p.shareBytes <= recordBytes && p.maskBytes[0]+p.maskBytes[1] <= 4*recordBytes {
+			err = out.sendPool(ctx, p, g, workers, recordsPerTurn)
+		} else {
+			err = out.sendPool(ctx, p, g, make([]worker, 1), 1)
+		}
+		if err != nil {
+			return err
+		}
+		if p.correlation.Memory() > turnMemory {
+			debug.FreeOSMemory() // or the next pool's would come on top of this one's
 		}
 	}
 	return out.drain()
+}
+
+// Memory returns about the most that [Send] works in for a plan, however many units it deals.
+func Memory(plan primitives.Plan) int64 {
+	most := int64(turnMemory)
+	for _, need := range plan {
+		most = max(most, need.Correlation.Memory()+turnMemory/2)
+	}
+	return most
+}
+
+func (s *sender) sendPool(ctx context.Context, p *pool, g generator, workers []worker, perTurn int) error {
+	for next := (record{pool: p}); next.first() < p.items; {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		var wg sync.WaitGroup
+		for i := range workers {
+			w := &workers[i]
+			for w.records = w.records[:0]; len(w.records) < perTurn && next.first() < p.items; next.index++ {
+				w.records = append(w.records, next)
+			}
+			wg.Go(func() { w.generate(g) })
+		}
+		wg.Wait()
+		for i := range workers {
+			if err := s.send(&workers[i]); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
 }
 
 // generator holds what the records of one pool are made from.

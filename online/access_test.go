@@ -103,10 +103,10 @@ func TestBadClientsBlockNobody(t *testing.T) {
 		"at most": func(s *rawSession) {
 			submit(s, message.Submission{Reserve: 1, Batch: primitives.Batch{Lengths: []int{1 << 62, 1 << 62}}}, 0)
 		},
-		"expected 428": func(s *rawSession) { submit(s, message.Submission{Reserve: 5, Batch: one}, 427) },
-		"more than":    func(s *rawSession) { submit(s, message.Submission{Reserve: 4, Batch: one}, 428) },
+		"expected 40": func(s *rawSession) { submit(s, message.Submission{Reserve: 5, Batch: one}, 39) },
+		"more than":   func(s *rawSession) { submit(s, message.Submission{Reserve: 4, Batch: one}, 40) },
 		"does not follow": func(s *rawSession) {
-			submit(s, message.Submission{Reserve: 5, Batch: primitives.Batch{Lengths: []int{5}, Before: 7}}, 428)
+			submit(s, message.Submission{Reserve: 5, Batch: primitives.Batch{Lengths: []int{5}, Before: 7}}, 40)
 		},
 	} {
 		s := c.openRaw()
@@ -124,8 +124,8 @@ func TestBadClientsBlockNobody(t *testing.T) {
 	defer silent.Close()
 	halfway, deaf, gone := c.openRaw(), c.openRaw(), c.openRaw()
 	check(t, halfway.Tell(proxy0, message.Submission{Reserve: 5, Batch: one}))
-	submit(deaf, message.Submission{Reserve: 100, Batch: one}, 428)
-	submit(gone, message.Submission{Reserve: 800, Batch: one}, 428)
+	submit(deaf, message.Submission{Reserve: 100, Batch: one}, 40)
+	submit(gone, message.Submission{Reserve: 800, Batch: one}, 40)
 	eventually(t, "both batches have run", func() bool { return c.left() == 990 })
 	for _, conn := range gone.conns {
 		conn.Drop()

@@ -7,6 +7,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/online/internal/config"
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
 	"github.com/cecilia-mpc/cecilia/online/internal/model"
+	"github.com/cecilia-mpc/cecilia/online/internal/wire"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
@@ -29,20 +30,41 @@ func (w wiring) newClient(own *config.Config) *Client {
 type PushOptions struct {
 	private.Options
 	// Clients names those who may use the model, or is "*" for every client. If it
-	// is empty, the clients in the owner's configuration may.
+	// is empty, the clients in the owner's configuration may, or for a staged
+	// model those of the one that serves.
 	Clients []string
+	// Staged puts the model beside the one that serves, until [Client.Promote].
+	Staged bool
+	// Split, if not nil, is called once the model is split, when the servers start on it.
+	Split func()
 }
 
 // Push splits a model on this machine and has the proxies set it up under a name.
 // It replaces the owner's model of that name, and discards that one's stock, only
 // once the new one is safe at all three parties.
 func (c *Client) Push(ctx context.Context, name string, model *rkn.Model, options PushOptions) error {
-	return c.client.Push(ctx, name, options.Clients, splitRKN(ctx, model, options.Options))
+	return c.client.Push(ctx, name, options.Clients, options.Staged, splitRKN(ctx, model, options))
+}
+
+// Promote has the staged version of a model serve. Requests under way finish on the old one,
+// which is then discarded with its stock.
+func (c *Client) Promote(ctx context.Context, name string) error {
+	return c.client.Command(ctx, wire.Proxy0, message.Request{Op: message.Promote, Model: name})
+}
+
+// Grant lets more clients use the owner's model, or all of them for "*". The stock is kept.
+func (c *Client) Grant(ctx context.Context, name string, clients ...string) error {
+	return c.client.Command(ctx, wire.Proxy0, message.Request{Op: message.Grant, Model: name, Clients: clients})
+}
+
+// Revoke undoes Grant. The clients' requests under way end before their next batch.
+func (c *Client) Revoke(ctx context.Context, name string, clients ...string) error {
+	return c.client.Command(ctx, wire.Proxy0, message.Request{Op: message.Revoke, Model: name, Clients: clients})
 }
 
 // Remove erases the owner's model of this name, and its stock.
 func (c *Client) Remove(ctx context.Context, name string) error {
-	return c.client.Remove(ctx, name)
+	return c.client.Command(ctx, wire.Proxy0, message.Request{Op: message.Remove, Model: name})
 }
 
 // DealOptions says how much stock to deal.
@@ -55,6 +77,8 @@ type DealOptions struct {
 	// Seed makes the stock predictable, so it is FOR TESTS ONLY. Servers refuse it
 	// unless they are configured for testing.
 	Seed string `json:"seed,omitempty"`
+	// Staged deals for the version that waits to be promoted.
+	Staged bool `json:"staged,omitempty"`
 	// Progress, if not nil, is called before the first lot and after each.
 	Progress func(DealProgress) `json:"-"`
 }
@@ -67,16 +91,25 @@ type DealProgress struct {
 	Left     int64    `json:"left"`     // in stock at the start, plus Dealt
 	Bytes    [2]int64 `json:"bytes"`    // that each proxy stores for Residues
 	Free     [2]int64 `json:"free"`     // on each proxy's disk at the start; −1 if unknown
+	// AlsoStaged says that the model has a staged version too, which this call does not deal for.
+	AlsoStaged bool `json:"also_staged,omitempty"`
 }
 
 // Deal has the helper stock the proxies for a model, while they serve. What an
 // interrupted call has stored is kept, and the same call again deals the rest.
 func (c *Client) Deal(ctx context.Context, model string, options DealOptions) (progress DealProgress, err error) {
-	order := message.DealOrder{Residues: options.Residues, TopUp: options.TopUp, DryRun: options.DryRun, Seed: options.Seed}
+	order := message.DealOrder{Residues: options.Residues, TopUp: options.TopUp, DryRun: options.DryRun, Seed: options.Seed, Staged: options.Staged}
 	err = c.client.Deal(ctx, model, order, func(latest message.DealProgress) {
 		if progress = DealProgress(latest); options.Progress != nil {
 			options.Progress(progress)
 		}
 	})
 	return progress, err
+}
+
+// Keep has the helper keep this many residues in stock for a model from now on, through
+// restarts and new pushes. A larger request then runs as stock arrives. 0 ends that. It
+// returns at once, and the helper deals in the background.
+func (c *Client) Keep(ctx context.Context, model string, residues int64) error {
+	return c.client.Command(ctx, wire.Helper, message.Request{Op: message.Keep, Model: model, Level: residues})
 }

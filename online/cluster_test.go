@@ -240,7 +240,7 @@ type rawSession struct {
 func (c *cluster) openRaw() *rawSession {
 	c.Helper()
 	own, s := c.config(config.Client), &rawSession{Exchange: wire.NewGuestExchange(c.Context())}
-	r := message.Request{Op: message.Predict, Model: "m", Session: rand.Uint64()}
+	r := message.Request{Op: message.Predict, Model: "m", Session: rand.Uint64(), Speaks: message.Version}
 	for _, proxy := range proxies {
 		raw, err := c.wiring.network.Connect(c.Context(), own, proxy, false)
 		check(c, err)

@@ -33,3 +33,16 @@ type Addresses struct{ Helper, Proxy0, Proxy1 string }
 func InitCluster(dir string, addresses Addresses) (err error) {
 	return config.WriteTrial(dir, [3]string{addresses.Proxy0, addresses.Proxy1, addresses.Helper})
 }
+
+// Member describes someone who joins a cluster.
+type Member struct {
+	Role    string // helper, proxy0, proxy1, owner, client or dealer
+	Name    string // unless it is a party
+	Address string // if it is a party: the HOST:PORT at which the others reach it
+}
+
+// Join writes a member's key and config.toml into dir, and returns its section of the
+// cluster file, which belongs beside them as cluster.toml. It replaces nothing.
+func Join(dir string, member Member) (section string, err error) {
+	return config.Join(dir, config.Joiner(member))
+}

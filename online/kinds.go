@@ -28,24 +28,38 @@ func openRKN(text json.RawMessage) (model.Model, error) {
 	return model.Model{Spec: spec, Side: side}, err
 }
 
-func splitRKN(ctx context.Context, m *rkn.Model, options private.Options) client.Splitter {
+func splitRKN(ctx context.Context, m *rkn.Model, options PushOptions) client.Splitter {
 	return func(random *prg.Stream) (model.Description, [2][]uint64, error) {
-		spec, shares, err := private.Share(ctx, m, options, random)
+		spec, shares, err := private.Share(ctx, m, options.Options, random)
 		if err != nil {
 			return model.Description{}, shares, err
 		}
+		if options.Split != nil {
+			options.Split()
+		}
 		text, err := json.Marshal(spec)
-		return model.Description{Kind: rknKind, Spec: text}, shares, err
+		return model.Description{Kind: rknKind, Spec: text, Needs: spec.Version}, shares, err
 	}
+}
+
+// alike reports whether a client can go from one version of a model to another unnoticed.
+func alike(a, b model.Codec[private.Query]) bool {
+	x, xIsRKN := a.(private.Spec)
+	y, yIsRKN := b.(private.Spec)
+	return xIsRKN && yIsRKN && x.Shape.Alphabet == y.Shape.Alphabet && x.Shape.Classes == y.Shape.Classes && x.Reveal == y.Reveal
 }
 
 // describe is a party's word on a model, as a ModelStatus.
 func describe(l party.Listing) json.RawMessage {
-	status := ModelStatus{Name: l.Name, Owner: l.Owner, Clients: l.Clients, Residues: l.Residues, ResidueBytes: l.ResidueBytes, Problem: l.Problem}
+	status := ModelStatus{
+		Name: l.Name, Owner: l.Owner, Clients: l.Clients, Residues: l.Residues, ResidueBytes: l.ResidueBytes, Problem: l.Problem,
+		Keep: l.Keep, Paused: l.Paused, Staged: l.Staged, Unpromoted: l.Unpromoted,
+	}
 	if spec, isRKN := l.Spec.(private.Spec); isRKN {
 		shape := spec.Shape
 		status.Anchors, status.Kmer, status.Classes, status.Alphabet = shape.Anchors, shape.Kmer, shape.Classes, shape.Alphabet
 		status.Pooling, status.Protocol, status.InvSqrt = shape.Pooling, spec.Protocol, spec.InvSqrt
+		status.Version, status.Reveal = spec.Version, spec.Reveal
 	}
 	text, _ := json.Marshal(status) // strings and whole numbers always encode
 	return text

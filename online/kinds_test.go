@@ -92,7 +92,7 @@ func TestASecondKindOfModelIsServedBesideAnRKN(t *testing.T) {
 	c.start(parties[:]...)
 	c.push(family)
 	c.deal(10)
-	check(t, c.as(config.Owner).client.Push(ctx, "toy", nil, func(random *prg.Stream) (model.Description, [2][]uint64, error) {
+	check(t, c.as(config.Owner).client.Push(ctx, "toy", nil, false, func(random *prg.Stream) (model.Description, [2][]uint64, error) {
 		shares, err := primitives.Split([]float64{weight}, toySpec{100}.format(), random)
 		return model.Description{Kind: "toy", Spec: json.RawMessage(`{"limit":100}`)}, shares, err
 	}))
@@ -101,14 +101,14 @@ func TestASecondKindOfModelIsServedBesideAnRKN(t *testing.T) {
 	c.stop(parties[:]...)
 	c.start(parties[:]...)
 
-	session, err := client.Open[int64](ctx, c.as(config.Client).client, "toy", c.wiring.kinds)
+	session, err := client.Open(ctx, c.as(config.Client).client, client.Options[int64]{Name: "toy", Kinds: c.wiring.kinds})
 	check(t, err)
 	defer session.Close()
 	var queries []int64
 	for i := range int64(count) {
 		queries = append(queries, 7*i-50)
 	}
-	cost, err := session.Request(ctx, count, client.Pack(session.Codec, withoutErrors(queries)), func(x int64, row []float64) error {
+	cost, err := session.Score(ctx, count, withoutErrors(queries), func(x int64, row []float64) error {
 		if want := float64(weight * x * weight * x); !slices.Equal(row, []float64{want}) {
 			t.Errorf("%d gives %v, want %v", x, row, want)
 		}

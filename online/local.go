@@ -182,7 +182,7 @@ func (l *Local) Score(ctx context.Context, model *rkn.Model, options private.Opt
 	defer session.Close()
 	stats.SetupSeconds = time.Since(start).Seconds()
 
-	var batches []packed
+	var batches []client.Packed[private.Query]
 	var residues int64
 	turn := func() error {
 		start := time.Now()
@@ -191,15 +191,16 @@ func (l *Local) Score(ctx context.Context, model *rkn.Model, options private.Opt
 			return fmt.Errorf("dealing: %w", err)
 		}
 		offline := time.Since(start).Seconds()
-		next, err := session.request(ctx, residues, withoutErrors(batches), emit)
+		cost, err := session.session.ScoreBatches(ctx, residues, withoutErrors(batches), emit)
+		next := statsOf(cost)
 		next.OfflineSeconds, next.StockBytes = offline, dealt.Bytes[0]+dealt.Bytes[1]
 		stats.Add(next)
 		batches, residues = nil, 0
 		return err
 	}
-	for p, err := range client.Pack(session.session.Codec, queries) {
+	for p, err := range client.Pack(session.session.Codec(), queries) {
 		more := residues + int64(p.Batch.Rows())
-		if err == nil && residues > 0 && (more > turnResidues || more*session.session.Plan.Bytes() > turnBytes) {
+		if err == nil && residues > 0 && (more > turnResidues || more*session.session.UnitBytes() > turnBytes) {
 			err = turn()
 		}
 		if err != nil {

@@ -25,7 +25,7 @@ func TestRoundsAndBytesOfTheStandardJob(t *testing.T) {
 		check(t, err)
 		// Beyond the residues there are headers, the claim, the classifier and the seeds.
 		bytes, stock := stats.OnlineBytes-int64(length)*cost.OnlineBytes, stats.StockBytes-int64(length)*cost.StockBytes
-		if stats.OnlineRounds != 17 || bytes < 0 || bytes > 10_000 || stock != 130 {
+		if stats.OnlineRounds != 18 || bytes < 0 || bytes > 10_000 || stock != 130 {
 			t.Errorf("%d residues, at %+v each, took %+v", length, cost, stats)
 		}
 		if length == 128 && max(stats.OnlineBytes, stats.StockBytes) > 6e6 {

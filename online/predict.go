@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"iter"
+	"time"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/client"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
@@ -39,7 +40,8 @@ func (s *Stats) Add(next Stats) {
 	s.OnlineBytes += next.OnlineBytes
 }
 
-// Predict returns each query's scores under a model, one for each class.
+// Predict returns each query's scores under a model, one for each class. A model
+// that reveals only the class gives that as the one number.
 func (c *Client) Predict(ctx context.Context, model string, queries []private.Query) ([][]float64, error) {
 	session, err := c.Open(ctx, model)
 	if err != nil {
@@ -50,16 +52,35 @@ func (c *Client) Predict(ctx context.Context, model string, queries []private.Qu
 	return scores, err
 }
 
-// Session is a client's connection to both proxies for one model, which saves
-// connecting for every request. It serves one request at a time, and none after a
-// request has failed at the servers.
+// Session is a client's connection to both proxies for one model, which saves connecting
+// for every request. Its requests take turns, and none is served after one has failed at
+// the servers. It connects again by itself if it has been idle for long, and moves to a
+// promoted version between requests.
 type Session struct {
 	session *client.Session[private.Query]
 }
 
+// SessionOptions adjusts a session.
+type SessionOptions struct {
+	// Wait rides out a party's restart or drain for this long. A request then goes on from
+	// the first query that has no scores yet.
+	Wait time.Duration
+	// Waiting, if not nil, is told the cause when such a wait begins.
+	Waiting func(cause error)
+	// Push, unless it is 0, is the only [Session.Push] to score with.
+	Push uint64
+}
+
 // Open starts a session. ctx bounds only the opening.
 func (c *Client) Open(ctx context.Context, model string) (*Session, error) {
-	session, err := client.Open[private.Query](ctx, c.client, model, c.kinds)
+	return c.OpenWith(ctx, model, SessionOptions{})
+}
+
+// OpenWith is Open with options.
+func (c *Client) OpenWith(ctx context.Context, model string, options SessionOptions) (*Session, error) {
+	session, err := client.Open(ctx, c.client, client.Options[private.Query]{
+		Name: model, Kinds: c.kinds, Alike: alike, Instance: options.Push, Wait: options.Wait, Waiting: options.Waiting,
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -68,9 +89,12 @@ func (c *Client) Open(ctx context.Context, model string) (*Session, error) {
 
 // Spec returns what is public about the model, its alphabet included.
 func (s *Session) Spec() private.Spec {
-	spec, _ := s.session.Codec.(private.Spec)
+	spec, _ := s.session.Codec().(private.Spec)
 	return spec
 }
+
+// Push returns the number of the push that the session scores with. Every push has another.
+func (s *Session) Push() uint64 { return s.session.Instance() }
 
 // Close ends the session.
 func (s *Session) Close() { s.session.Close() }
@@ -79,7 +103,7 @@ func (s *Session) Close() { s.session.Close() }
 func (s *Session) Predict(ctx context.Context, queries []private.Query) ([][]float64, Stats, error) {
 	var residues int64
 	for i, q := range queries {
-		n, err := s.session.Codec.Check(q)
+		n, err := s.session.Codec().Check(q)
 		if err != nil {
 			return nil, Stats{}, fmt.Errorf("query %d: %w", i+1, err)
 		}
@@ -101,16 +125,16 @@ func Queries(queries []private.Query) iter.Seq2[private.Query, error] { return w
 
 // Stream scores any number of queries in bounded memory, and passes their scores to
 // emit in order. residues is their total padded length: that much stock is set
-// aside before any is spent.
+// aside before any is spent, unless the helper keeps a level. A query must not change
+// until it has been emitted.
 func (s *Session) Stream(ctx context.Context, residues int64, queries iter.Seq2[private.Query, error], emit func(private.Query, []float64) error) (Stats, error) {
-	stats, err := s.request(ctx, residues, client.Pack(s.session.Codec, queries), emit)
-	stats.StockBytes = stats.Residues * s.session.Plan.Bytes()
-	return stats, err
+	cost, err := s.session.Score(ctx, residues, queries, emit)
+	return statsOf(cost), err
 }
 
-type packed = client.Packed[private.Query]
-
-func (s *Session) request(ctx context.Context, residues int64, batches iter.Seq2[packed, error], emit func(private.Query, []float64) error) (Stats, error) {
-	cost, err := s.session.Request(ctx, residues, batches, emit)
-	return Stats{Sequences: cost.Queries, Residues: cost.Units, OnlineSeconds: cost.Seconds, OnlineRounds: cost.Rounds, OnlineBytes: cost.Bytes}, err
+func statsOf(cost client.Cost) Stats {
+	return Stats{
+		Sequences: cost.Queries, Residues: cost.Units, StockBytes: cost.Stock,
+		OnlineSeconds: cost.Seconds, OnlineRounds: cost.Rounds, OnlineBytes: cost.Bytes,
+	}
 }

@@ -37,12 +37,12 @@ func Replay(ctx context.Context, dir string) (Replayed, error) {
 
 // ReplayProgram is [Replay] for a transcript of [RunLocal].
 func ReplayProgram(ctx context.Context, dir string, program primitives.Program, inputs [3]primitives.Values) (Replayed, error) {
-	start := func(role primitives.Role, dir, seed string, failed func(error)) (transcript.Actor, error) {
+	start := func(role primitives.Role, dir, seed string, version1 bool, failed func(error)) (transcript.Actor, error) {
 		configs, err := config.Local(dir, [3]string{"unused:1", "unused:2", "unused:3"}, true)
 		if err != nil {
 			return nil, err
 		}
-		s, err := wiring{kinds: kinds, seed: seed}.newServer(configs[role], prg.NewKey(), ServerOptions{})
+		s, err := wiring{kinds: kinds, seed: seed, version1: version1}.newServer(configs[role], prg.NewKey(), ServerOptions{})
 		if err == nil && program != nil {
 			s.party.Go(func(ctx context.Context) {
 				if _, err := s.dealAndRun(ctx, program, inputs[role]); err != nil {

@@ -83,7 +83,7 @@ func TestReplayFindsTheFirstDifference(t *testing.T) {
 	path := filepath.Join(dir, "transcript.json")
 	text, err := os.ReadFile(path)
 	check(t, err)
-	for old, want := range map[string][2]string{`"a"`: {`"b"`, "differs"}, `"version": 1`: {`"version": 2`, "version 2"}} {
+	for old, want := range map[string][2]string{`"a"`: {`"b"`, "differs"}, `"version": 2`: {`"version": 3`, "version 3"}} {
 		check(t, os.WriteFile(path, []byte(strings.Replace(string(text), old, want[0], 1)), 0o600))
 		_, err = Replay(t.Context(), dir)
 		refused(t, err, nil, want[1])

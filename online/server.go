@@ -37,9 +37,10 @@ type ServerOptions struct {
 
 // wiring is what local clusters, replays and tests put in place of the real thing.
 type wiring struct {
-	network mesh.Network
-	kinds   model.Kinds
-	seed    string
+	network  mesh.Network
+	kinds    model.Kinds
+	seed     string
+	version1 bool
 }
 
 var production = wiring{network: mesh.Network{Dial: mesh.DialTCP}, kinds: kinds}
@@ -80,7 +81,9 @@ func (w wiring) newServer(own *config.Config, storeKey prg.Key, options ServerOp
 	if s.store, err = store.Open(own.Store, storeKey); err != nil {
 		return nil, err
 	}
-	s.party, err = party.New(party.Options{Config: own, Store: s.store, Network: w.network, Log: s.log, Seed: w.seed, Kinds: w.kinds, Describe: describe})
+	s.party, err = party.New(party.Options{
+		Config: own, Store: s.store, Network: w.network, Log: s.log, Seed: w.seed, Version1: w.version1, Kinds: w.kinds, Describe: describe,
+	})
 	if err != nil {
 		return nil, errors.Join(err, s.store.Close())
 	}

@@ -115,6 +115,8 @@ func (r fixedRecipe[W]) standingMask(dst []W, standing prg.Key) {
 	expand(dst, r.maskKey(standing), 0)
 }
 
+func (r fixedRecipe[W]) standingBytes() int64 { return int64(r.rows * r.cols * ring.Size[W]()) }
+
 func (r fixedRecipe[W]) maskKey(standing prg.Key) prg.Key { return standing.Derive(r.name()) }
 
 func (r fixedRecipe[W]) dealer(standing [2]prg.Key) dealFunc {

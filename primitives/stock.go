@@ -50,6 +50,16 @@ func (c Correlation) String() string { return c.recipe.name() }
 // Size returns the bytes of one item: its two planes of masks, and its shares.
 func (c Correlation) Size() (masks [2]int, shares int) { return c.recipe.size() }
 
+// Memory returns the bytes that dealing one item takes: both proxies' masks and shares, and any standing mask.
+func (c Correlation) Memory() int64 {
+	masks, shares := c.Size()
+	bytes := 2 * int64(masks[0]+masks[1]+shares)
+	if r, ok := c.recipe.(interface{ standingBytes() int64 }); ok {
+		bytes += r.standingBytes()
+	}
+	return bytes
+}
+
 // Dealer returns a function that fills in one proxy's shares, given the other's
 // random shares and both proxies' masks, which it may overwrite. standing holds
 // the proxies' keys for fixed matrices. The function may be called concurrently.

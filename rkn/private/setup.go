@@ -66,7 +66,7 @@ func (m *Model) exponents(p *primitives.Party, byLevel primitives.Vector) primit
 	letters, d, positions := spec.letters(), spec.Shape.Dim, spec.Shape.Kmer*spec.Shape.Anchors
 	// Combine has about 30 bits for its factors, so each goes in as two parts.
 	const coarseFrac = 10
-	var coarse, fine []float64
+	coarse, fine := make([]float64, 0, letters*d), make([]float64, 0, letters*d)
 	offsets := make([]float64, letters)
 	longest := spec.longestRow()
 	for letter := range letters {
@@ -91,8 +91,10 @@ func (m *Model) exponents(p *primitives.Party, byLevel primitives.Vector) primit
 
 // gram returns G = exp(α·(Z·Zᵀ − k)), symmetric to the last bit.
 func (m *Model) gram(p *primitives.Party, anchors primitives.Vector) primitives.Vector {
-	const most = 4096 // terms of one wide product
-	spec := m.spec
+	spec, most := m.spec, 1024 // terms of one wide product, which the helper deals in one piece
+	if spec.isVersion1() {
+		most = gramTermsVersion1
+	}
 	q, width := spec.Shape.Anchors, spec.Shape.Kmer*spec.Shape.Dim
 	top := spec.log2Alpha() * float64(spec.Shape.Kmer)
 	columns := transpose(p, anchors, q, width)

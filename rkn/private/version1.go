@@ -9,6 +9,8 @@ import (
 // Only models that were pushed with the first release need this file. Their clients share
 // whole one-hot rows and a count, which nothing checks.
 
+const gramTermsVersion1 = 4096
+
 func (s Spec) isVersion1() bool { return s.Version < 2 }
 
 func (s Spec) inputBytesVersion1(batch primitives.Batch) int {

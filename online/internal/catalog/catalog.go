@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/config"
 	"github.com/cecilia-mpc/cecilia/online/internal/keyed"
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
 	"github.com/cecilia-mpc/cecilia/online/internal/model"
@@ -26,6 +27,7 @@ type Catalog struct {
 
 	mu      sync.Mutex
 	entries map[string]message.Entry
+	levels  map[string]int64
 
 	loading sync.Mutex // also held to discard, so that nothing is loaded back
 	loaded  keyed.Map[uint64, *Served]
@@ -48,7 +50,10 @@ func Open(values persist.Values, kinds model.Kinds, role primitives.Role) (*Cata
 		}
 		c.entries[e.Name] = e
 	}
-	return c, nil
+	if c.levels, err = persist.Load[map[string]int64](values, levelsName); errors.Is(err, store.ErrNotFound) || errors.Is(err, store.ErrCorrupt) {
+		err = nil // status shows that nothing is kept
+	}
+	return c, err
 }
 
 // Entry returns what a name stands for, which is the zero value if it never stood for anything.
@@ -89,7 +94,7 @@ func (c *Catalog) Adopt(entries ...message.Entry) error {
 
 // CheckOwner refuses to let one owner change another's model.
 func (c *Catalog) CheckOwner(owner, name string) error {
-	if current := c.Entry(name); current.Instance != 0 && current.Owner != owner {
+	if current := c.Entry(name); current.Exists() && current.Owner != owner {
 		return message.Failure(message.Denied, "the model %q belongs to another owner", name)
 	}
 	return nil
@@ -98,4 +103,22 @@ func (c *Catalog) CheckOwner(owner, name string) error {
 // NoModel is the same for a model that does not exist and for one that is not the asker's.
 func NoModel(name string) error {
 	return message.Failure(message.NoModel, "there is no model %q for this key; cecilia model list shows those that there are", name)
+}
+
+// Clients lists who may use an instance.
+func (c *Catalog) Clients(m *Served) []string {
+	switch e := c.Entry(m.Name); {
+	case e.Access == nil:
+		return m.Record.Clients
+	case e.Staged == m.Instance:
+		return e.Access.Staged
+	default:
+		return e.Access.Serving
+	}
+}
+
+// Admits reports whether a member may predict with an instance.
+func (c *Catalog) Admits(m *Served, who config.Member) bool {
+	clients := c.Clients(m)
+	return who.Role == config.Client && (slices.Contains(clients, who.Name) || slices.Contains(clients, message.EveryClient))
 }

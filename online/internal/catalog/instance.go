@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
-	"github.com/cecilia-mpc/cecilia/online/internal/config"
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
 	"github.com/cecilia-mpc/cecilia/online/internal/model"
 	"github.com/cecilia-mpc/cecilia/online/internal/persist"
@@ -24,11 +22,6 @@ type Record struct {
 	model.Description
 	// Standing is the helper's secret: the keys of the model's masks.
 	Standing *[2]prg.Key `json:"standing,omitempty"`
-}
-
-// Admits reports whether a member may predict with the model.
-func (r Record) Admits(who config.Member) bool {
-	return who.Role == config.Client && (slices.Contains(r.Clients, who.Name) || slices.Contains(r.Clients, message.EveryClient))
 }
 
 // Served is an instance that is ready for use.

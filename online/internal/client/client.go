@@ -4,6 +4,8 @@ package client
 import (
 	"context"
 	"errors"
+	"fmt"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -50,6 +52,7 @@ func (c *Client) visit(ctx context.Context) *visit {
 
 func (v *visit) request(party primitives.Role, r message.Request) error {
 	c := v.client
+	r.Speaks = message.Version
 	raw, err := c.network.Connect(v.Context(), c.Config, party, false)
 	// A server that has only just been started is not listening yet.
 	for start := time.Now(); errors.Is(err, syscall.ECONNREFUSED) && r.Op != message.Status && time.Since(start) < startGrace; {
@@ -82,6 +85,19 @@ func (c *Client) call(ctx context.Context, party primitives.Role, r message.Requ
 		return v.end(err)
 	}
 	return v.end(talk(v.Exchange))
+}
+
+// Command makes a request that a party only has to say is done.
+func (c *Client) Command(ctx context.Context, party primitives.Role, r message.Request) error {
+	return explainOldServer(c.call(ctx, party, r, func(e *wire.Exchange) error { return e.Agreed(party) }))
+}
+
+// explainOldServer adds to the words with which the first release refuses a later request.
+func explainOldServer(err error) error {
+	if errors.Is(err, message.Denied) && strings.Contains(err.Error(), "takes no request to") {
+		return fmt.Errorf("%w; it runs an older release, and its operator must upgrade it", err)
+	}
+	return err
 }
 
 // Deal has the helper stock the proxies for a model.

@@ -17,24 +17,25 @@ import (
 // Splitter describes a model and splits it for the two proxies.
 type Splitter func(random *prg.Stream) (model.Description, [2][]uint64, error)
 
-// Push has the proxies set a model up under a name. With no clients, those in the
-// owner's configuration may use it.
-func (c *Client) Push(ctx context.Context, name string, clients []string, split Splitter) error {
+// Push has the proxies set a model up under a name. With no clients, a staged model is to have
+// those of the one that serves, and any other those in the owner's configuration.
+func (c *Client) Push(ctx context.Context, name string, clients []string, staged bool, split Splitter) (err error) {
 	if err := config.CheckName("model", name); err != nil {
 		return err
 	}
+	u := message.Upload{Staged: staged, SameClients: staged && len(clients) == 0}
 	if len(clients) == 0 {
 		clients = c.Config.Clients
 	}
-	if len(clients) == 0 && c.Config.Role == config.Owner {
-		return fmt.Errorf("nobody could use the model: name its clients, or %q for all, with the push or as clients in the configuration", message.EveryClient)
+	if len(clients) == 0 && c.Config.Role == config.Owner && !staged {
+		return message.ErrNoClients
 	}
-	description, shares, err := split(c.entropy.Key("model").Stream(0))
-	if err != nil {
+	u.Clients = slices.Compact(slices.Sorted(slices.Values(clients)))
+	var shares [2][]uint64
+	if u.Description, shares, err = split(c.entropy.Key("model").Stream(0)); err != nil {
 		return err
 	}
-	u := message.Upload{Description: description, Clients: slices.Compact(slices.Sorted(slices.Values(clients)))}
-	v, r := c.visit(ctx), message.Request{Op: message.Push, Model: name, Instance: c.entropy.ID("instance")}
+	v, r := c.visit(ctx), message.Request{Op: message.Push2, Model: name, Instance: c.entropy.ID("instance")}
 	for _, proxy := range []primitives.Role{proxy1, proxy0} {
 		if err = v.request(proxy, r); err == nil {
 			err = v.Tell(proxy, u)
@@ -55,10 +56,5 @@ func (c *Client) Push(ctx context.Context, name string, clients []string, split 
 		// Proxy0 alone knows whether the push went through, so it has the last word.
 		v.Unwatch(proxy)
 	}
-	return v.end(err)
-}
-
-// Remove erases the owner's model of this name, and its stock.
-func (c *Client) Remove(ctx context.Context, name string) error {
-	return c.call(ctx, proxy0, message.Request{Op: message.Remove, Model: name}, func(e *wire.Exchange) error { return e.Agreed(proxy0) })
+	return explainOldServer(v.end(err))
 }

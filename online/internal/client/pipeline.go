@@ -13,10 +13,10 @@ const maxAnswer = 64 << 20
 
 // pipeline keeps a window of batches under way.
 type pipeline[Q any] struct {
-	*Session[Q]
+	*link[Q]
 	reserve int64
 	emit    func(Q, []float64) error
-	cost    Cost
+	cost    *Cost
 	waiting []flight[Q]
 	// lastChain is the rounds up to the end of the batch that was answered last.
 	lastChain int
@@ -48,18 +48,18 @@ func (p *pipeline[Q]) run(batches iter.Seq2[Packed[Q], error]) error {
 }
 
 func (p *pipeline[Q]) send(packed Packed[Q]) error {
-	pad := make([]byte, p.Codec.InputBytes(packed.Batch))
+	pad := make([]byte, p.codec.InputBytes(packed.Batch))
 	p.pad.Fill(pad, p.sent, 0)
 	p.sent++
-	share, err := p.Codec.Encode(packed.Batch, packed.queries, pad)
+	share, err := p.codec.Encode(packed.Batch, packed.queries, pad)
 	if err == nil {
-		err = p.visit.Tell(proxy0, message.Submission{Reserve: p.reserve, Batch: packed.Batch})
+		err = p.Tell(proxy0, message.Submission{Reserve: p.reserve, Batch: packed.Batch})
 	}
 	if err != nil {
 		return err
 	}
 	p.reserve, p.waiting = 0, append(p.waiting, flight[Q]{packed, p.cost.Rounds})
-	return p.visit.Send(proxy0, share)
+	return p.Send(proxy0, share)
 }
 
 func (p *pipeline[Q]) receive() error {
@@ -71,7 +71,7 @@ func (p *pipeline[Q]) receive() error {
 	var answers [2][]uint64
 	rounds := 0
 	for _, proxy := range wire.Proxies {
-		answer, err := p.visit.ReceiveUpTo(proxy, maxAnswer)
+		answer, err := p.ReceiveUpTo(proxy, maxAnswer)
 		if err != nil {
 			return err
 		}
@@ -88,8 +88,9 @@ func (p *pipeline[Q]) receive() error {
 	p.lastChain = f.chain + rounds
 	p.cost.Rounds = max(p.cost.Rounds, p.lastChain)
 	p.cost.Units += int64(f.Batch.Rows())
+	p.cost.Stock += int64(f.Batch.Rows()) * p.plan.Bytes()
 
-	rows, err := p.Codec.Decode(f.queries, answers)
+	rows, err := p.codec.Decode(f.queries, answers)
 	for i := 0; err == nil && i < len(rows); i++ {
 		p.cost.Queries++
 		err = p.emit(f.queries[i], rows[i])

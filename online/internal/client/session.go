@@ -1,101 +1,185 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"iter"
+	"sync/atomic"
 	"time"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
 	"github.com/cecilia-mpc/cecilia/online/internal/model"
-	"github.com/cecilia-mpc/cecilia/online/internal/wire"
-	"github.com/cecilia-mpc/cecilia/prg"
-	"github.com/cecilia-mpc/cecilia/primitives"
 )
 
-// Session is a client's connection to both proxies for one model, whose queries are of type Q.
-type Session[Q any] struct {
-	// Codec and Plan, which is of one unit, follow from the model's description.
-	Codec model.Codec[Q]
-	Plan  primitives.Plan
+const (
+	// maxTries bounds how often in a row a link that is merely out of date is replaced.
+	maxTries = 3
+	// waitPause is between tries to reach a party that is away.
+	waitPause = 250 * time.Millisecond
+)
 
-	visit *visit
-	pad   prg.Key
-	sent  uint64 // batches
-	err   error
+var errClosed = errors.New("the session is closed")
+
+// Options describes a session, for a model of a kind whose spec is a codec of Q.
+type Options[Q any] struct {
+	Name  string
+	Kinds model.Kinds
+	// Alike reports whether two versions of the model take the same queries and give rows of one form.
+	Alike func(a, b model.Codec[Q]) bool
+	// Instance, unless it is 0, is the only version to score with.
+	Instance uint64
+	// Wait is how long a party may be away, and Waiting hears of the start of each absence.
+	Wait    time.Duration
+	Waiting func(cause error)
 }
 
-// Open starts a session, for a model of a kind whose spec is a codec of Q. ctx bounds only the opening.
-func Open[Q any](ctx context.Context, c *Client, name string, kinds model.Kinds) (*Session[Q], error) {
-	s := &Session[Q]{visit: c.visit(context.WithoutCancel(ctx)), pad: c.entropy.Key("pad")}
-	defer s.failWith(ctx)()
-	if err := s.open(ctx, message.Request{Op: message.Predict, Model: name, Session: c.entropy.ID("session")}, kinds); err != nil {
-		return nil, s.visit.end(err)
+// Session scores with one model. It replaces its link when that has been idle too long, when a
+// new version is promoted, and, if it is to wait, when a party has been away.
+type Session[Q any] struct {
+	client  *Client
+	options Options[Q]
+	current atomic.Pointer[link[Q]]
+	// closed ends with the session.
+	closed context.Context
+	close  context.CancelCauseFunc
+
+	turn chan struct{} // held by the request under way, so that no two share a pad
+	err  error         // guarded by turn
+}
+
+// Open starts a session. ctx bounds only the opening.
+func Open[Q any](ctx context.Context, c *Client, options Options[Q]) (*Session[Q], error) {
+	s := &Session[Q]{client: c, options: options, turn: make(chan struct{}, 1)}
+	if err := s.reconnect(ctx, options.Instance, &absence{}); err != nil {
+		return nil, err
 	}
+	s.closed, s.close = context.WithCancelCause(context.Background())
 	return s, nil
 }
 
-func (s *Session[Q]) open(ctx context.Context, r message.Request, kinds model.Kinds) error {
-	var replies [2]message.Opened
-	for _, proxy := range wire.Proxies {
-		err := s.visit.request(proxy, r)
-		if err == nil {
-			replies[proxy], err = wire.Hear[message.Opened](s.visit.Exchange, proxy, wire.MaxControl)
-		}
-		if err != nil {
-			return err
-		}
-		r.Instance, r.Pad = replies[proxy].Instance, &s.pad
-	}
-	if message.Digest(replies[proxy0]) != message.Digest(replies[proxy1]) {
-		return errors.New("the proxies hold different models under this name; its owner must push it again")
-	}
-	hollow, err := kinds.Open(replies[proxy0].Description)
-	if err != nil {
-		return err
-	}
-	var fits bool
-	if s.Codec, fits = hollow.Spec.(model.Codec[Q]); !fits {
-		return fmt.Errorf("the model %q takes another kind of query", r.Model)
-	}
-	s.Plan, err = hollow.ResiduePlan(ctx)
-	return err
-}
+// Codec returns the model's public side.
+func (s *Session[Q]) Codec() model.Codec[Q] { return s.current.Load().codec }
 
-// failWith fails the session if ctx ends before stop is called.
-func (s *Session[Q]) failWith(ctx context.Context) (stop func() bool) {
-	return context.AfterFunc(ctx, func() { s.visit.Fail(context.Cause(ctx)) })
-}
+// Instance returns the number of the version in use.
+func (s *Session[Q]) Instance() uint64 { return s.current.Load().instance }
 
-// Close ends the session.
+// UnitBytes returns the stock that a unit of input takes.
+func (s *Session[Q]) UnitBytes() int64 { return s.current.Load().plan.Bytes() }
+
+// Close ends the session, and fails any request under way.
 func (s *Session[Q]) Close() {
-	_ = s.visit.end(nil)
-	s.err = errors.New("the session is closed")
+	s.close(errClosed)
+	s.tidy()
 }
 
-// Cost is what a request took.
-type Cost struct {
-	Queries, Units int64
-	Seconds        float64
-	Rounds         int
-	Bytes          int64
+// tidy ends the link of a closed session, unless a request still holds it and will do so.
+func (s *Session[Q]) tidy() {
+	if s.closed.Err() == nil {
+		return
+	}
+	select {
+	case s.turn <- struct{}{}:
+		_ = s.current.Load().end(nil)
+		s.err = errClosed
+		<-s.turn
+	default:
+	}
 }
 
-// Request scores batches of this many units in all, and passes each query's row to emit, in order.
-func (s *Session[Q]) Request(ctx context.Context, units int64, batches iter.Seq2[Packed[Q], error], emit func(Q, []float64) error) (Cost, error) {
-	if s.err != nil {
-		return Cost{}, s.err
+// inTurn runs a request when no other does. One that fails is the session's last.
+func (s *Session[Q]) inTurn(ctx context.Context, request func(context.Context) error) error {
+	select {
+	case s.turn <- struct{}{}:
+	case <-ctx.Done():
+		return context.Cause(ctx)
 	}
-	defer s.failWith(ctx)()
-	p := &pipeline[Q]{Session: s, reserve: units, emit: emit}
-	start := time.Now()
-	err := p.run(batches)
-	if p.cost.Seconds = time.Since(start).Seconds(); err == nil && p.cost.Units != units {
-		err = fmt.Errorf("the queries hold %d residues, and %d were announced", p.cost.Units, units)
+	defer s.tidy()
+	defer func() { <-s.turn }()
+	if s.err = cmp.Or(s.err, context.Cause(s.closed)); s.err != nil {
+		return s.err
 	}
-	if err != nil {
-		s.err = s.visit.end(err)
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(s.closed, func() { cancel(errClosed) })()
+	s.err = request(ctx)
+	return s.err
+}
+
+// ScoreBatches scores batches of this many units in all, and does not go on after a failure.
+func (s *Session[Q]) ScoreBatches(ctx context.Context, units int64, batches iter.Seq2[Packed[Q], error], emit func(Q, []float64) error) (cost Cost, err error) {
+	err = s.inTurn(ctx, func(ctx context.Context) error { return s.current.Load().score(ctx, units, batches, emit, &cost) })
+	return cost, err
+}
+
+// Score scores queries of this many units in all, and passes each one's row to emit, in order.
+// All rows come from one version of the model. On a new link it goes on from the first query
+// that has no row yet.
+func (s *Session[Q]) Score(ctx context.Context, units int64, queries iter.Seq2[Q, error], emit func(Q, []float64) error) (cost Cost, err error) {
+	err = s.inTurn(ctx, func(ctx context.Context) error {
+		next, stop := iter.Pull2(queries)
+		defer stop()
+		b, away, instance := &backlog[Q]{next: next, emit: emit, units: units}, &absence{}, s.options.Instance
+		for {
+			l, before := s.current.Load(), cost.Queries
+			b.codec = l.codec
+			err := l.score(ctx, b.units, Pack(l.codec, b.all), b.answer, &cost)
+			if cost.Queries > before {
+				instance, *away = l.instance, absence{}
+			}
+			if err == nil || b.failed || !s.bear(ctx, err, away) {
+				return err
+			}
+			if err := s.reconnect(ctx, instance, away); err != nil {
+				return err
+			}
+		}
+	})
+	return cost, err
+}
+
+// absence is a run of failures with no row between them.
+type absence struct {
+	since time.Time
+	stale int
+}
+
+// bear reports whether to try again after a failure, and pauses first if need be.
+func (s *Session[Q]) bear(ctx context.Context, err error, a *absence) bool {
+	switch {
+	case errors.Is(err, message.Stale):
+		a.stale++
+		return a.stale <= maxTries
+	case !errors.Is(err, message.Unavailable) || s.options.Wait <= 0 || ctx.Err() != nil:
+		return false
+	case a.since.IsZero():
+		if a.since = time.Now(); s.options.Waiting != nil {
+			s.options.Waiting(err)
+		}
+	case time.Since(a.since) >= s.options.Wait:
+		return false
 	}
-	return p.cost, s.err
+	select {
+	case <-time.After(waitPause):
+	case <-ctx.Done(): // the next try says so
+	}
+	return true
+}
+
+// reconnect opens a new link, to this instance unless that is 0.
+func (s *Session[Q]) reconnect(ctx context.Context, instance uint64, a *absence) error {
+	l, err := connect[Q](ctx, s.client, s.options.Name, s.options.Kinds)
+	for err != nil && s.bear(ctx, err, a) {
+		l, err = connect[Q](ctx, s.client, s.options.Name, s.options.Kinds)
+	}
+	switch old := s.current.Load(); {
+	case err != nil:
+		return err
+	case instance != 0 && l.instance != instance:
+		return l.end(message.Failure(message.NoModel, "the model %q has changed since the first rows were scored", s.options.Name))
+	case old != nil && l.instance != old.instance && !s.options.Alike(old.codec, l.codec):
+		return l.end(message.Failure(message.NoModel, "the model %q has been replaced by one with other inputs or outputs", s.options.Name))
+	}
+	s.current.Store(l)
+	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"path/filepath"
 	"regexp"
@@ -32,25 +33,26 @@ type Config struct {
 	File
 	Identity wire.Identity
 	Parties  [3]wire.PublicKey
-	Pinned   map[wire.PublicKey]Member // the parties too
+	Pinned   Roster
+
+	source string // the file that it was read from, if any
+	read   Roster // what that held
 }
 
 // File holds the settings, as docs/operations.md describes them.
 type File struct {
-	Version  int      `toml:"version"`
-	Role     string   `toml:"role"`
-	Key      string   `toml:"key"`
-	Listen   string   `toml:"listen"`
-	Metrics  string   `toml:"metrics"`
-	Store    string   `toml:"store"`
-	StoreKey string   `toml:"store_key"`
-	Testing  bool     `toml:"testing"`
-	Clients  []string `toml:"clients"`
-	Limits   Limits   `toml:"limits"`
-	Helper   Endpoint `toml:"helper"`
-	Proxy0   Endpoint `toml:"proxy0"`
-	Proxy1   Endpoint `toml:"proxy1"`
-	Members  []Member `toml:"members"`
+	Version     int      `toml:"version"`
+	Role        string   `toml:"role"`
+	Key         string   `toml:"key"`
+	Listen      string   `toml:"listen"`
+	Metrics     string   `toml:"metrics"`
+	Store       string   `toml:"store"`
+	StoreKey    string   `toml:"store_key"`
+	Testing     bool     `toml:"testing"`
+	Clients     []string `toml:"clients"`
+	Limits      Limits   `toml:"limits"`
+	ClusterFile string   `toml:"cluster"`
+	Cluster
 }
 
 // Endpoint is where a party is reached, and its public key.
@@ -67,31 +69,29 @@ type Member struct {
 	DailyResidues int64  `toml:"daily_residues"`
 }
 
+// Public returns the key of a member that is pinned.
+func (m Member) Public() wire.PublicKey {
+	key, _ := parseKey(m.Key, publicPrefix)
+	return key
+}
+
 // Limits bounds what a server takes on.
 type Limits struct {
 	Connections       int           `toml:"connections"`
 	MemberConnections int           `toml:"member_connections"`
 	DailyResidues     int64         `toml:"daily_residues"`
 	Patience          time.Duration `toml:"patience"`
+	Idle              time.Duration `toml:"idle"`
 }
 
-var defaultLimits = Limits{Connections: 256, MemberConnections: 64, DailyResidues: 200_000_000, Patience: 8 * time.Second}
+var defaultLimits = Limits{Connections: 256, MemberConnections: 64, DailyResidues: 200_000_000, Patience: 8 * time.Second, Idle: 10 * time.Minute}
 
 // Read reads a configuration file and the key that it names. Paths in it are
 // relative to the file.
 func Read(path string) (*Config, error) {
-	text, err := ReadText(path)
+	file, err := readFile(path)
 	if err != nil {
 		return nil, err
-	}
-	file, err := parseConfig(text)
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	for _, name := range []*string{&file.Key, &file.Store, &file.StoreKey} {
-		if !filepath.IsAbs(*name) {
-			*name = filepath.Join(filepath.Dir(path), *name)
-		}
 	}
 	identity, err := readIdentity(file.Key)
 	if err != nil {
@@ -101,7 +101,42 @@ func Read(path string) (*Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	config.source, config.read = path, maps.Clone(config.Pinned)
 	return config, nil
+}
+
+func readFile(path string) (File, error) {
+	text, err := ReadText(path)
+	if err != nil {
+		return File{}, err
+	}
+	file, err := parseConfig(text)
+	for _, name := range []*string{&file.Key, &file.Store, &file.StoreKey, &file.ClusterFile} {
+		if !filepath.IsAbs(*name) && (*name != "" || name != &file.ClusterFile) {
+			*name = filepath.Join(filepath.Dir(path), *name)
+		}
+	}
+	if err == nil && file.ClusterFile != "" {
+		err = file.include(file.ClusterFile)
+	}
+	if err != nil {
+		return File{}, fmt.Errorf("%s: %w", path, err)
+	}
+	return file, nil
+}
+
+func checkDecoded(meta toml.MetaData, err error, fileVersion int) error {
+	switch unknown := meta.Undecoded(); {
+	case err != nil:
+		return err
+	case fileVersion == 0:
+		return fmt.Errorf("not a configuration: it lacks version = %d", version)
+	case fileVersion != version:
+		return fmt.Errorf("the configuration has version %d, and this release reads version %d", fileVersion, version)
+	case len(unknown) > 0:
+		return fmt.Errorf("unknown setting %s", unknown[0])
+	}
+	return nil
 }
 
 var validName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$`)
@@ -117,33 +152,22 @@ func CheckName(kind, name string) error {
 func parseConfig(text string) (File, error) {
 	file := File{Key: "key", Store: "store", StoreKey: "store.key", Limits: defaultLimits}
 	meta, err := toml.Decode(text, &file)
-	switch unknown := meta.Undecoded(); {
+	switch err := checkDecoded(meta, err, file.Version); {
 	case err != nil:
 		return file, err
-	case file.Version == 0:
-		return file, fmt.Errorf("not a configuration: it lacks version = %d", version)
-	case file.Version != version:
-		return file, fmt.Errorf("the configuration has version %d, and this release reads version %d", file.Version, version)
-	case len(unknown) > 0:
-		return file, fmt.Errorf("unknown setting %s", unknown[0])
 	case file.Limits.Connections < 1 || file.Limits.MemberConnections < 1 || file.Limits.DailyResidues < 1:
 		return file, errors.New("limits must be 1 or more")
-	case file.Limits.Patience < time.Second:
-		return file, errors.New(`limits.patience must be a duration of "1s" or more`)
+	case min(file.Limits.Patience, file.Limits.Idle) < time.Second:
+		return file, errors.New(`limits.patience and limits.idle must each be a duration of "1s" or more`)
 	}
 	return file, nil
 }
 
-// Endpoint returns a party's section.
-func (f *File) Endpoint(party primitives.Role) *Endpoint {
-	return [...]*Endpoint{&f.Proxy0, &f.Proxy1, &f.Helper}[party]
-}
-
 func newConfig(file File, identity wire.Identity) (*Config, error) {
-	c := &Config{File: file, Identity: identity, Pinned: map[wire.PublicKey]Member{}}
+	c := &Config{File: file, Identity: identity, Pinned: Roster{}}
 	own, isParty := PartyNamed(file.Role)
 	if !isParty && !isGuestRole(file.Role) {
-		return nil, fmt.Errorf("role is %.40q, expected helper, proxy0, proxy1, owner, client or dealer", file.Role)
+		return nil, badRole(file.Role)
 	}
 	for _, party := range wire.Parties {
 		end := file.Endpoint(party)
@@ -193,6 +217,7 @@ func (c *Config) pin(m Member) (wire.PublicKey, error) {
 	if m.DailyResidues < 0 {
 		return key, errors.New("daily_residues is negative")
 	}
+	m.Key = FormatPublic(key)
 	m.DailyResidues = cmp.Or(m.DailyResidues, c.Limits.DailyResidues)
 	c.Pinned[key] = m
 	return key, nil
@@ -202,6 +227,10 @@ func (c *Config) pin(m Member) (wire.PublicKey, error) {
 func PartyNamed(name string) (primitives.Role, bool) {
 	i := slices.IndexFunc(wire.Parties[:], func(party primitives.Role) bool { return party.String() == name })
 	return primitives.Role(i), i >= 0
+}
+
+func badRole(role string) error {
+	return fmt.Errorf("role is %.40q, expected helper, proxy0, proxy1, owner, client or dealer", role)
 }
 
 func isGuestRole(role string) bool {
@@ -214,16 +243,6 @@ func checkAddress(address string) error {
 		return fmt.Errorf("the address is %.80q, expected HOST:PORT", address)
 	}
 	return nil
-}
-
-// HasClient reports whether a client of this name is pinned.
-func (c *Config) HasClient(name string) bool {
-	for _, m := range c.Pinned {
-		if m.Name == name && m.Role == Client {
-			return true
-		}
-	}
-	return false
 }
 
 // WorkPatience is how long a party that is connected may take over a step that is

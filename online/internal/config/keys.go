@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
@@ -80,13 +81,9 @@ func writeSecret(path string, secret prg.Key) error {
 	return errors.Join(folder.Sync(), folder.Close())
 }
 
-func readSecret(path string) (prg.Key, error) {
-	info, err := os.Stat(path)
-	if err != nil {
+func readSecret(path string, isStoreKey bool) (prg.Key, error) {
+	if err := checkPrivate(path, isStoreKey); err != nil {
 		return prg.Key{}, err
-	}
-	if info.Mode().Perm()&0o077 != 0 {
-		return prg.Key{}, fmt.Errorf("others can read the secret key %s; run chmod 600 on it", path)
 	}
 	text, err := ReadText(path)
 	if err != nil {
@@ -100,7 +97,7 @@ func readSecret(path string) (prg.Key, error) {
 }
 
 func readIdentity(path string) (wire.Identity, error) {
-	secret, err := readSecret(path)
+	secret, err := readSecret(path, false)
 	if err != nil {
 		return wire.Identity{}, err
 	}
@@ -111,12 +108,12 @@ func readIdentity(path string) (wire.Identity, error) {
 func (c *Config) ReadStoreKey() (prg.Key, error) {
 	path, storeDir := c.StoreKey, c.Store
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
-		if entries, _ := os.ReadDir(storeDir); len(entries) > 0 {
+		if entries, _ := os.ReadDir(storeDir); slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return e.Name() != "lost+found" }) {
 			return prg.Key{}, fmt.Errorf("the store %s cannot be read without its key %s, which is missing", storeDir, path)
 		}
 		if err := writeSecret(path, prg.NewKey()); err != nil {
 			return prg.Key{}, err
 		}
 	}
-	return readSecret(path)
+	return readSecret(path, true)
 }

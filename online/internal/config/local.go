@@ -15,7 +15,7 @@ var LocalMembers = [...]string{wire.Proxy0.String(), wire.Proxy1.String(), wire.
 // Local makes the configuration of each of LocalMembers, with new keys, and stores under dir.
 func Local(dir string, addresses [3]string, testing bool) (configs [len(LocalMembers)]*Config, err error) {
 	// One process stalls as a whole, so there is nothing to detect by silence.
-	file := File{Testing: testing, Clients: []string{Client}, Limits: Limits{1024, 1024, math.MaxInt64, time.Hour}}
+	file := File{Testing: testing, Clients: []string{Client}, Limits: Limits{1024, 1024, math.MaxInt64, time.Hour, math.MaxInt64 / 4}}
 	var identities [len(LocalMembers)]wire.Identity
 	for i, name := range LocalMembers {
 		if identities[i], err = wire.NewIdentity(prg.NewKey()); err != nil {

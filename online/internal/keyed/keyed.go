@@ -3,6 +3,8 @@ package keyed
 
 import (
 	"context"
+	"maps"
+	"slices"
 	"sync"
 )
 
@@ -32,6 +34,13 @@ func (m *Map[K, V]) Get(key K) (V, bool) {
 	defer m.mu.Unlock()
 	value, found := m.entries[key]
 	return value, found
+}
+
+// Values returns all values, in no order.
+func (m *Map[K, V]) Values() []V {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return slices.Collect(maps.Values(m.entries))
 }
 
 // Remove forgets a key.

@@ -13,10 +13,15 @@ const (
 	NoModel     wire.Code = "no model"
 	ShortStock  wire.Code = "short stock"
 	Limit       wire.Code = "limit"
+	// Stale ends a session that a new one can take over from.
+	Stale wire.Code = "stale"
 )
 
+// ErrNoClients refuses a push that names no client.
+var ErrNoClients = fmt.Errorf("nobody could use the model: name its clients, or %q for all, with the push or as clients in the configuration", EveryClient)
+
 // Codes lists them all.
-var Codes = [...]wire.Code{Unavailable, Denied, NoModel, ShortStock, Limit}
+var Codes = [...]wire.Code{Unavailable, Denied, NoModel, ShortStock, Limit, Stale}
 
 // Failure returns an error that keeps its kind when it crosses a link.
 func Failure(code wire.Code, format string, args ...any) error {

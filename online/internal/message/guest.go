@@ -15,10 +15,17 @@ const (
 	Remove  Operation = "remove"
 	Deal    Operation = "deal" // also the helper's order to a proxy
 	Predict Operation = "predict"
+	Grant   Operation = "grant"
+	Revoke  Operation = "revoke"
+	Promote Operation = "promote"
+	Keep    Operation = "keep"
+	// Push2 is Push under a name that servers of version 1 refuse. They would pass over
+	// what they do not know of a model, such as that it reveals only the class.
+	Push2 Operation = "push 2"
 )
 
 // Requests lists them all.
-var Requests = []Operation{Status, Push, Remove, Deal, Predict}
+var Requests = []Operation{Status, Push, Remove, Deal, Predict, Grant, Revoke, Promote, Keep}
 
 // Request opens a guest's stream.
 type Request struct {
@@ -28,6 +35,9 @@ type Request struct {
 	Session  uint64     `json:"session,omitempty"`
 	Pad      *prg.Key   `json:"pad,omitempty"` // for Proxy1: its shares of the inputs expand from this
 	Deal     *DealOrder `json:"deal,omitempty"`
+	Speaks   int        `json:"speaks,omitempty"`  // the guest's Version
+	Clients  []string   `json:"clients,omitempty"` // to grant or revoke
+	Level    int64      `json:"level,omitempty"`   // to keep
 }
 
 // EveryClient admits all, when it stands among a model's clients.
@@ -37,6 +47,9 @@ const EveryClient = "*"
 type Upload struct {
 	model.Description
 	Clients []string `json:"clients"`
+	// Staged puts the model beside the one that serves. With SameClients it is to have that one's clients.
+	Staged      bool `json:"staged,omitempty"`
+	SameClients bool `json:"same_clients,omitempty"`
 }
 
 // Opened answers a request to predict.
@@ -69,16 +82,18 @@ type DealOrder struct {
 	TopUp    bool   `json:"top_up,omitempty"`
 	DryRun   bool   `json:"dry_run,omitempty"`
 	Seed     string `json:"seed,omitempty"`
+	Staged   bool   `json:"staged,omitempty"`
 }
 
 // DealProgress is sent before the first lot and after each. online.DealProgress explains the fields.
 type DealProgress struct {
-	Residues int64    `json:"residues"`
-	Dealt    int64    `json:"dealt"`
-	Resumed  int64    `json:"resumed"`
-	Left     int64    `json:"left"`
-	Bytes    [2]int64 `json:"bytes"`
-	Free     [2]int64 `json:"free"`
+	Residues   int64    `json:"residues"`
+	Dealt      int64    `json:"dealt"`
+	Resumed    int64    `json:"resumed"`
+	Left       int64    `json:"left"`
+	Bytes      [2]int64 `json:"bytes"`
+	Free       [2]int64 `json:"free"`
+	AlsoStaged bool     `json:"also_staged,omitempty"`
 }
 
 // Report is one party's answer to a request for its status. What it says of a model
@@ -86,4 +101,12 @@ type DealProgress struct {
 type Report struct {
 	Problem string            `json:"problem,omitempty"`
 	Models  []json.RawMessage `json:"models"`
+	Notes   []string          `json:"notes,omitempty"`
+	Quota   *Quota            `json:"quota,omitempty"`
+}
+
+// Quota is a client's daily limit in residues, and what it has left of that.
+type Quota struct {
+	Limit int64 `json:"limit"`
+	Left  int64 `json:"left"`
 }

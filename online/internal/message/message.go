@@ -11,6 +11,9 @@ import (
 // MaxRequest is the most bytes in a control message from a client.
 const MaxRequest = 64 << 10
 
+// Version is that of the protocol. Members of version 1 do not state theirs.
+const Version = 2
+
 // Operation names what a stream is for.
 type Operation string
 

@@ -13,12 +13,19 @@ const (
 	SetUp     Operation = "set up"    // Proxy0 to the others, as are the next two
 	Score     Operation = "score"
 	Run       Operation = "run"
-	Settle    Operation = "settle" // to Proxy0: reconcile if need be
-	Drain     Operation = "drain"  // to Proxy0: admit nothing while this stream lasts
+	Settle    Operation = "settle"   // to Proxy0: reconcile if need be
+	Drain     Operation = "drain"    // to Proxy0: admit nothing while this stream lasts
+	Check     Operation = "check"    // to any: give your Condition
+	Refill    Operation = "refill"   // Proxy0 to the helper: requests are waiting for this instance's stock
+	Resettle  Operation = "resettle" // the helper to Proxy0: reconcile, since its levels have changed
 )
 
 // ProgramPrefix and a fingerprint name the shelf of a program, counted in runs.
 const ProgramPrefix = "program/"
+
+// StepsSeparator joins the digest of a program's local steps to that of its label, for Proxy1. One
+// of version 1, which would round in another way, then refuses the run.
+const StepsSeparator = "/"
 
 // Order opens a stream between parties.
 type Order struct {
@@ -47,6 +54,8 @@ type Survey struct {
 	End  uint64 `json:"end"`
 	Left int64  `json:"left"`
 	Free int64  `json:"free"` // bytes of disk; −1 in a seeded run, where no message may vary
+	// Wanted is what the shelf must hold for the batches that are waiting.
+	Wanted int64 `json:"wanted,omitempty"`
 }
 
 // Lot announces a lot. One of no units ends the dealing.
@@ -63,6 +72,20 @@ type Entry struct {
 	Owner      string `json:"owner"`
 	Generation uint64 `json:"generation"`
 	Instance   uint64 `json:"instance"`
+	// Staged is the instance that is to take over, and Promoted says that Instance did so.
+	Staged   uint64 `json:"staged,omitempty"`
+	Promoted bool   `json:"promoted,omitempty"`
+	// Access, if not nil, overrides the clients that the instances were pushed with.
+	Access *Access `json:"access,omitempty"`
+}
+
+// Exists reports whether the name stands for anything.
+func (e Entry) Exists() bool { return e.Instance != 0 || e.Staged != 0 }
+
+// Access lists who may use a model now, and who may after its promotion.
+type Access struct {
+	Serving []string `json:"serving,omitempty"`
+	Staged  []string `json:"staged,omitempty"`
 }
 
 // Inventory is what a party holds.
@@ -71,6 +94,7 @@ type Inventory struct {
 	Instances []uint64          `json:"instances"`
 	Marks     map[string]uint64 `json:"marks"`
 	Lots      LotsByShelf       `json:"lots"`
+	Levels    map[string]int64  `json:"levels,omitempty"` // the stock that the helper keeps, by model
 }
 
 // LotsByShelf holds the numbers of each shelf's lots, sorted.
@@ -82,4 +106,25 @@ type Verdict struct {
 	Discard  []uint64          `json:"discard"`
 	Unpaired LotsByShelf       `json:"unpaired"`
 	Marks    map[string]uint64 `json:"marks"`
+}
+
+// Condition is a party's own state, as it tells another.
+type Condition struct {
+	Problem string `json:"problem,omitempty"`
+	// Pins holds the parties' keys, as its configuration has them.
+	Pins [3]string `json:"pins"`
+	// Roster is a digest of its owners and clients. The helper gets only that, and not Members.
+	Roster  string   `json:"roster"`
+	Members []Member `json:"members,omitempty"`
+	Free    int64    `json:"free"` // bytes of disk; −1 if unknown
+	// By name: why it cannot load a model, and why the helper has stopped refilling one.
+	Lacking map[string]string `json:"lacking,omitempty"`
+	Paused  map[string]string `json:"paused,omitempty"`
+}
+
+// Member is one of a server's owners, clients and dealers.
+type Member struct {
+	Name string `json:"name"`
+	Role string `json:"role"`
+	Key  string `json:"key"`
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/door"
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
 )
 
@@ -105,6 +106,8 @@ func (m *Metrics) Failed(op message.Operation, err error) {
 	m.failure.WithLabelValues(string(op), cause).Inc()
 }
 
+const maxConnections = 32
+
 // Serve answers /metrics and /healthz until ctx ends.
 func (m *Metrics) Serve(ctx context.Context, listener net.Listener, patience time.Duration, health func(context.Context) error) {
 	mux := http.NewServeMux()
@@ -116,7 +119,15 @@ func (m *Metrics) Serve(ctx context.Context, listener net.Listener, patience tim
 		}
 		fmt.Fprintln(w, "ok")
 	})
-	server := &http.Server{Handler: mux, ReadTimeout: patience, WriteTimeout: patience}
+	crowd := door.NewCrowd(maxConnections)
+	server := &http.Server{Handler: mux, ReadTimeout: patience, WriteTimeout: patience, ConnState: func(conn net.Conn, state http.ConnState) {
+		switch state {
+		case http.StateNew:
+			crowd.Add(conn)
+		case http.StateClosed:
+			crowd.Remove(conn)
+		}
+	}}
 	context.AfterFunc(ctx, func() { _ = server.Close() })
 	_ = server.Serve(listener)
 }

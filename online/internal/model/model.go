@@ -18,6 +18,8 @@ import (
 type Description struct {
 	Kind string          `json:"kind,omitempty"` // empty for the first kind
 	Spec json.RawMessage `json:"spec"`
+	// Needs is the least version of the protocol that a member must speak to use it; 0 for the first.
+	Needs int `json:"needs,omitempty"`
 }
 
 // Spec is a description that its kind has read and found valid.
@@ -41,7 +43,8 @@ type Side interface {
 	ResiduePlan(context.Context) (primitives.Plan, error)
 	// SetUp turns the owner's share into the secret state. The helper passes nil.
 	SetUp(p *primitives.Party, share []uint64)
-	// Score returns a proxy's share of a batch's answers. The helper passes nil for input and memory.
+	// Score returns a proxy's share of a batch's answers. The helper passes nil for input
+	// and memory, and its batch says only whether Before is 0, so no message may depend on more.
 	Score(p *primitives.Party, batch primitives.Batch, input []byte, memory *primitives.Memory) []uint64
 	encoding.BinaryMarshaler
 	encoding.BinaryUnmarshaler

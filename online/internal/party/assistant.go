@@ -1,6 +1,8 @@
 package party
 
 import (
+	"cmp"
+
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
 	"github.com/cecilia-mpc/cecilia/online/internal/supply"
 )
@@ -18,12 +20,38 @@ func newAssistant(n *node, d *supply.Dealer) *assistant {
 }
 
 func (a *assistant) service(op message.Operation) (service, bool) {
-	return service{dealers, a.deal}, op == message.Deal
+	s, found := map[message.Operation]service{
+		message.Deal: {dealers, a.deal},
+		message.Keep: {dealers, a.keep},
+	}[op]
+	return s, found
 }
 
 func (a *assistant) accept(o incoming) func() error {
-	if o.from == proxy0 && o.Op == message.Prepare {
+	switch {
+	case o.from != proxy0:
+	case o.Op == message.Prepare:
 		return func() error { return a.prepare(o) }
+	case o.Op == message.Refill:
+		return func() error {
+			a.supply.Refill(o.Instance)
+			return nil
+		}
+	case o.Op == message.Reconcile:
+		return func() error {
+			defer a.supply.RefillAll()
+			return a.supply.Reconcile(o.Exchange)
+		}
 	}
 	return a.follow(o, a.supply.Claim, a.setUp, a.score)
+}
+
+func (a *assistant) paused() map[string]string {
+	paused := map[string]string{}
+	for _, e := range a.n.catalog.List() {
+		if why := cmp.Or(a.supply.Paused(e.Instance), a.supply.Paused(e.Staged)); why != "" {
+			paused[e.Name] = why
+		}
+	}
+	return paused
 }

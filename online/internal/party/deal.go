@@ -1,6 +1,7 @@
 package party
 
 import (
+	"context"
 	"errors"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/catalog"
@@ -16,36 +17,77 @@ func (a *assistant) deal(e *wire.Exchange, _ config.Member, r message.Request) e
 	if r.Deal == nil || r.Deal.Residues < 1 {
 		return errors.New("a deal is of 1 residue or more")
 	}
-	if err := a.settle(e.Context()); err != nil {
-		return err
-	}
-	models, options := a.n.catalog, *r.Deal
-	m, err := models.Named(e.Context(), r.Model)
+	m, err := a.target(e.Context(), r.Model, r.Deal.Staged)
 	if err != nil {
 		return err
 	}
+	err = a.dealFor(e, m, *r.Deal)
+	if err != nil && e.Context().Err() == nil && a.settle(e.Context()) == nil {
+		if now := a.n.catalog.Entry(m.Name); now.Instance != m.Instance && now.Staged != m.Instance {
+			return message.Failure(message.NoModel, "the model %q was replaced or removed during the deal, and what was dealt for it is discarded", m.Name)
+		}
+	}
+	return err
+}
+
+// target returns the version of a model to deal for: the staged one if that is asked for, or is the only one.
+func (a *assistant) target(ctx context.Context, name string, staged bool) (*catalog.Served, error) {
+	if err := a.settle(ctx); err != nil {
+		return nil, err
+	}
+	switch entry := a.n.catalog.Entry(name); {
+	case !entry.Exists():
+		return nil, catalog.NoModel(name)
+	case staged && entry.Staged == 0:
+		return nil, message.Failure(message.NoModel, "the model %q has no staged version", name)
+	case staged || entry.Instance == 0:
+		return a.n.catalog.Load(ctx, entry.Staged)
+	default:
+		return a.n.catalog.Load(ctx, entry.Instance)
+	}
+}
+
+func (a *assistant) dealFor(e *wire.Exchange, m *catalog.Served, order message.DealOrder) error {
+	models := a.n.catalog
 	var resumed int64
 	return a.supply.Deal(e.Context(), supply.Consignment{
-		Shelf: m.Shelf(), Instance: m.Instance, Plan: m.Plan, Standing: *m.Standing, Seed: options.Seed, DryRun: options.DryRun,
-		Units: func(left int64) (int64, error) {
-			if options.TopUp {
-				return max(0, options.Residues-left), nil
+		Shelf: m.Shelf(), Instance: m.Instance, Plan: m.Plan, Standing: *m.Standing, Seed: order.Seed, DryRun: order.DryRun,
+		Units: func(surveys [2]message.Survey) (int64, error) {
+			left := surveys[proxy0].Left
+			if order.TopUp {
+				return max(0, order.Residues-left), nil
 			}
 			earlier, err := models.Unfinished(m.Instance)
-			if earlier.Residues == options.Residues {
+			if earlier.Residues == order.Residues {
 				resumed = min(earlier.Dealt, left)
 			}
-			return options.Residues - resumed, err
+			return order.Residues - resumed, err
 		},
 		Report: func(progress message.DealProgress) error {
-			if progress.Resumed = resumed; !options.TopUp && progress.Dealt > 0 {
-				if err := models.NoteDeal(m.Instance, catalog.Unfinished{Residues: options.Residues, Dealt: resumed + progress.Dealt}); err != nil {
+			if progress.Resumed = resumed; !order.TopUp && progress.Dealt > 0 {
+				if err := models.NoteDeal(m.Instance, catalog.Unfinished{Residues: order.Residues, Dealt: resumed + progress.Dealt}); err != nil {
 					return err
 				}
 			}
+			staged := models.Entry(m.Name).Staged
+			progress.AlsoStaged = staged != 0 && staged != m.Instance
 			return e.Tell(guest, progress)
 		},
 	})
+}
+
+// keep answers a request to keep a model's stock at a level.
+func (a *assistant) keep(e *wire.Exchange, _ config.Member, r message.Request) error {
+	if r.Level < 0 {
+		return errors.New("a level is of 0 residues or more")
+	}
+	if _, err := a.target(e.Context(), r.Model, false); err != nil {
+		return err
+	}
+	if err := a.supply.SetLevel(e.Context(), r.Model, r.Level); err != nil {
+		return err
+	}
+	return e.Agree(guest)
 }
 
 // receiveStock is a proxy's side of dealing, for a model, its set-up or a program.

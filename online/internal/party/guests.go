@@ -44,14 +44,15 @@ func (n *node) Host(c door.Caller) {
 func (n *node) serveGuest(who config.Member, raw net.Conn) {
 	options := n.network.Options(n.config, who.Name)
 	options.Guest, options.Count = true, n.metrics.Counter("guests")
-	leave, full := n.door.Enter(who)
-	if full == nil {
+	e := wire.NewGuestExchange(n.ctx)
+	defer e.Fail(nil)
+	leave, refused := n.door.Enter(who, e.Fail)
+	if refused == nil {
 		defer leave()
 	}
 	conn := wire.NewConn(raw, options)
 	defer conn.Close()
 
-	e := wire.NewGuestExchange(n.ctx)
 	silence := time.NewTimer(options.Patience)
 	defer silence.Stop()
 	select {
@@ -61,14 +62,17 @@ func (n *node) serveGuest(who config.Member, raw net.Conn) {
 		e.Fail(message.Unavailable)
 	case <-conn.Done():
 		e.Fail(conn.Err())
-	case <-n.ctx.Done():
+	case <-e.Context().Done():
 	}
 	if e.Context().Err() != nil {
 		return
 	}
 	start := time.Now()
 	r, err := wire.Hear[message.Request](e, guest, message.MaxRequest)
-	if err = cmp.Or(err, full); err == nil {
+	if r.Op == message.Push2 {
+		r.Op = message.Push
+	}
+	if err = cmp.Or(err, refused); err == nil {
 		err = n.answer(e, who, r)
 	}
 	if !slices.Contains(message.Requests, r.Op) {

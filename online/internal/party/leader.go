@@ -28,7 +28,7 @@ func newLeader(n *node, st *store.Store, setting supply.Setting) (*leader, error
 		return nil, err
 	}
 	l := &leader{
-		proxy: &proxy{node: n}, supply: supply.NewLeader(st, setting, usage, n.Go), usage: usage,
+		proxy: &proxy{node: n}, supply: supply.NewLeader(st, setting, usage), usage: usage,
 		claimed: semaphore.NewWeighted(2 * message.BatchMemory), running: semaphore.NewWeighted(message.BatchMemory),
 	}
 	n.shelves = l.supply.Shelves
@@ -40,6 +40,9 @@ func (l *leader) service(op message.Operation) (service, bool) {
 	s, found := map[message.Operation]service{
 		message.Push:    {owners, l.push},
 		message.Remove:  {owners, l.remove},
+		message.Grant:   {owners, l.grant},
+		message.Revoke:  {owners, l.revoke},
+		message.Promote: {owners, l.promote},
 		message.Predict: {clients, l.predict},
 	}[op]
 	return s, found
@@ -49,8 +52,11 @@ func (l *leader) accept(o incoming) func() error {
 	switch {
 	case o.from == helper && o.Op == message.Deal:
 		return func() error { return l.receiveStock(o) }
-	case o.Op == message.Settle:
+	case o.Op == message.Settle, o.Op == message.Resettle:
 		return func() error {
+			if o.Op == message.Resettle {
+				l.supply.Unsettle()
+			}
 			if err := l.settle(o.Context()); err != nil {
 				return err
 			}
@@ -84,5 +90,9 @@ func (l *leader) drainFor(o incoming) error {
 		}
 	})
 }
+
+func (l *leader) level(name string) int64 { return l.supply.Level(name) }
+
+func (*proxy) paused() map[string]string { return nil }
 
 func (l *leader) finish() { l.usage.Save() }

@@ -3,6 +3,7 @@ package party
 import (
 	"context"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/config"
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
 	"github.com/cecilia-mpc/cecilia/online/internal/supply"
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
@@ -48,9 +49,9 @@ func (l led) follow(o incoming, claim func(*wire.Exchange, message.Order) (*supp
 	}
 }
 
-func (l led) settle(ctx context.Context) error {
-	return l.n.mesh.AskOf(ctx, proxy0, message.Order{Op: message.Settle}, func(e *wire.Exchange) error { return e.Agreed(proxy0) })
-}
+func (l led) settle(ctx context.Context) error { return l.n.shelves.Settle(ctx) }
+
+func (l led) level(name string) int64 { return l.n.catalog.Levels()[name] }
 
 func (l led) drain(ctx context.Context, stop func()) {
 	if links, down := l.n.mesh.Now(proxy0); down == nil {
@@ -70,3 +71,5 @@ func (led) linked() {}
 func (led) trouble(context.Context) error { return nil }
 
 func (led) finish() {}
+
+func (led) complete(*message.Report, config.Member, survey, func(message.Member) bool) {}

@@ -31,7 +31,7 @@ func (n *node) dial(party primitives.Role) (connected bool) {
 // serveParty takes another party's orders until the link or the server ends.
 func (n *node) serveParty(party primitives.Role, raw net.Conn) {
 	options := n.network.Options(n.config, party.String())
-	options.Count = n.metrics.Counter(party.String())
+	options.Count, options.Activity = n.metrics.Counter(party.String()), &n.activity
 	conn := wire.NewConn(raw, options)
 	defer conn.Close()
 	n.mesh.Set(party, conn)
@@ -60,7 +60,9 @@ func (n *node) takeOrder(from primitives.Role, conn *wire.Conn, stream *wire.Str
 	var work func() error
 	var err error
 	if o.Order, err = wire.Hear[message.Order](o.Exchange, from, wire.MaxPayload); err == nil {
-		if work = n.duties.accept(o); work == nil {
+		if o.Op == message.Check {
+			work = func() error { return o.Tell(from, n.condition(o.Context(), from)) }
+		} else if work = n.duties.accept(o); work == nil {
 			err = message.Failure(message.Denied, "%v may not ask %v to %.20s", from, n.role, o.Op)
 		}
 	}

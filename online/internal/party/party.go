@@ -44,8 +44,10 @@ type Options struct {
 	Network mesh.Network
 	Log     *slog.Logger
 	// Seed makes every key predictable, and is for tests only.
-	Seed  string
-	Kinds model.Kinds
+	Seed string
+	// Version1 sends the messages of the first release, to replay its transcripts.
+	Version1 bool
+	Kinds    model.Kinds
 	// Describe puts a listing into the form in which it is sent.
 	Describe func(Listing) json.RawMessage
 }
@@ -72,6 +74,12 @@ type duties interface {
 	drain(ctx context.Context, stop func())
 	// trouble says what, beyond its links, keeps the party from working, or is nil.
 	trouble(ctx context.Context) error
+	// level is the stock that the helper keeps for a model, if the party knows.
+	level(name string) int64
+	// paused says, by model, why the party is not refilling it.
+	paused() map[string]string
+	// complete adds its own part to a report.
+	complete(r *message.Report, who config.Member, s survey, concerns func(message.Member) bool)
 	dealProgram(c *call, links mesh.Links, runs int) error
 	runProgram(c *call, links mesh.Links) error
 	// finish is called after all other work has ended.
@@ -93,6 +101,8 @@ type node struct {
 	shelves  *supply.Shelves
 	mesh     *mesh.Mesh
 	door     *door.Door
+	activity wire.Activity
+	version1 bool
 
 	ctx      context.Context
 	stop     context.CancelCauseFunc
@@ -107,7 +117,7 @@ type node struct {
 func New(o Options) (*Party, error) {
 	role, _ := config.PartyNamed(o.Config.Role)
 	n := &node{
-		role: role, config: o.Config, network: o.Network, kinds: o.Kinds, describe: o.Describe, log: o.Log,
+		role: role, config: o.Config, network: o.Network, kinds: o.Kinds, describe: o.Describe, log: o.Log, version1: o.Version1,
 		entropy: entropy.New(o.Seed, role.String()), door: door.New(o.Config, o.Log),
 		dealCalls: make(chan *call), runCalls: make(chan *call),
 	}
@@ -117,7 +127,10 @@ func New(o Options) (*Party, error) {
 	}
 	n.mesh, n.metrics = mesh.New(n.entropy), metrics.New(n.gauges)
 	n.ctx, n.stop = context.WithCancelCause(context.Background())
-	setting := supply.Setting{Role: role, Config: o.Config, Catalog: n.catalog, Mesh: n.mesh, Entropy: n.entropy, Log: o.Log}
+	setting := supply.Setting{
+		Role: role, Config: o.Config, Catalog: n.catalog, Mesh: n.mesh, Entropy: n.entropy, Log: o.Log,
+		Activity: &n.activity, Background: n.Go, Version1: o.Version1,
+	}
 	switch role {
 	case proxy0:
 		n.duties, err = newLeader(n, o.Store, setting)
@@ -144,6 +157,12 @@ func (n *node) Go(work func(context.Context)) {
 func (p *Party) Listen(listener net.Listener) {
 	context.AfterFunc(p.ctx, func() { _ = listener.Close() })
 	p.Go(func(ctx context.Context) { p.door.Serve(ctx, listener, p.Host) })
+	p.Go(func(ctx context.Context) {
+		p.config.Watch(ctx, func(roster config.Roster) {
+			p.door.SetMembers(roster)
+			p.log.Info("took up a new list of members", "members", len(roster)-len(wire.Parties))
+		}, func(err error) { p.log.Warn("keeping the members as they are", "error", err) })
+	})
 	for _, other := range wire.Others(p.role) {
 		if mesh.Dials(p.role, other) {
 			p.Go(func(ctx context.Context) { mesh.Redial(ctx, func() bool { return p.dial(other) }) })

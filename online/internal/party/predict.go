@@ -3,6 +3,7 @@ package party
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
@@ -28,7 +29,7 @@ func (l *leader) predict(e *wire.Exchange, who config.Member, r message.Request)
 	if err != nil {
 		return err
 	}
-	return ss.serve(func() error { return l.lead(ss, who) })
+	return ss.serve(l.config.Limits.Idle, func() error { return l.lead(ss, who) })
 }
 
 // admission is a request that holds its place in the gate, and its stock.
@@ -41,7 +42,11 @@ func (l *leader) admit(who config.Member, m *catalog.Served, residues int64) (*a
 	if err := l.busy.enter(); err != nil {
 		return nil, err
 	}
-	t, err := l.supply.Admit(who, m, residues)
+	var t *supply.Ticket
+	who, err := l.door.Current(who)
+	if err == nil {
+		t, err = l.supply.Admit(who, m, residues)
+	}
 	if err != nil {
 		l.busy.leave()
 		return nil, err
@@ -61,7 +66,7 @@ func (l *leader) lead(ss *session, who config.Member) (err error) {
 	var jobs sync.WaitGroup
 	var request *admission
 	defer func() {
-		if err != nil {
+		if err = l.advise(ss, err); err != nil {
 			ss.Fail(err)
 		}
 		jobs.Wait()
@@ -98,6 +103,25 @@ func (l *leader) lead(ss *session, who config.Member) (err error) {
 	}
 }
 
+// advise adds to a shortage the deal that mends it. That is a level to keep if the rest would
+// not fit on a proxy's disk.
+func (l *leader) advise(ss *session, err error) error {
+	short, isShort := errors.AsType[*supply.Shortage](err)
+	if !isShort {
+		return err
+	}
+	m, missing := ss.model, short.Needed-short.Left+short.Reserved
+	advice, each := fmt.Sprint("--residues ", missing), max(1, m.Plan.Bytes()/2) // at each proxy
+	conditions := l.survey(ss.Context()).conditions
+	for _, c := range conditions[:helper] {
+		if c != nil && c.Free >= 0 && missing > c.Free/each/10*9 {
+			level := max(1, min(c.Free/4, 1<<30)/each)
+			advice = fmt.Sprintf("--keep %d, since that many do not fit on the proxies' disks at once", level)
+		}
+	}
+	return message.Failure(message.ShortStock, "too little stock for model %[1]q: %[2]v; run cecilia deal --config HELPER_CONFIG --model %[1]s %[3]s", m.Name, short, advice)
+}
+
 func (ss *session) receive() (message.Submission, []byte, error) {
 	sub, err := wire.Hear[message.Submission](ss.Exchange, guest, message.MaxRequest)
 	if err == nil {
@@ -115,6 +139,9 @@ func (l *leader) start(ss *session, t *supply.Ticket, index uint64, batch primit
 	ctx, m := ss.Context(), ss.model
 	turn, err := ss.takeTurn(ctx, index, batch)
 	if err != nil {
+		return nil, err
+	}
+	if err := t.Await(ctx, batch.Rows()); err != nil {
 		return nil, err
 	}
 	weight := min(message.BatchMemory, int64(batch.Rows()*m.Model.RowMemory()))
@@ -162,7 +189,8 @@ func (f *follower) predict(e *wire.Exchange, who config.Member, r message.Reques
 		return message.Failure(message.Denied, "the session reuses the number of another")
 	}
 	defer f.sessions.Remove(ss.name)
-	return ss.serve(func() error { return e.AwaitEnd(guest) })
+	// Proxy0 knows of batches that wait for stock, so it is the first to end an idle session.
+	return ss.serve(2*f.config.Limits.Idle, func() error { return e.AwaitEnd(guest) })
 }
 
 // score is Proxy1's side of a batch.

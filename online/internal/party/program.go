@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/mesh"
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
@@ -20,6 +21,7 @@ type call struct {
 	plan    primitives.Plan
 	program primitives.Program
 	label   string
+	steps   string // the digest of its local steps, at a proxy
 	inputs  primitives.Values
 	outputs primitives.Values
 	done    chan error
@@ -72,7 +74,13 @@ func (p *Party) Run(ctx context.Context, label string, program primitives.Progra
 	if err != nil {
 		return nil, err
 	}
-	c.inputs, c.label = inputs, message.Digest(label)
+	if c.inputs, c.label = inputs, message.Digest(label); p.version1 {
+		c.program = asVersion1(program)
+	} else if p.role != helper { // which holds no shares, so that its local steps do not matter
+		if c.steps, err = primitives.StepsOf(ctx, program); err != nil {
+			return nil, err
+		}
+	}
 	if err := p.duties.runProgram(c, links); err != nil {
 		return nil, err
 	}
@@ -85,6 +93,9 @@ func (l *leader) runProgram(c *call, links mesh.Links) error {
 	}
 	defer l.busy.leave()
 	o := message.Order{Op: message.Run, Shelf: c.shelf, Digest: c.label}
+	if c.steps != "" {
+		o.Digest += message.StepsSeparator + c.steps
+	}
 	j, err := l.supply.Claim(c.ctx, o, 1)
 	if errors.Is(err, store.ErrShort) {
 		return l.mesh.Ask(c.ctx, links, o, func(*wire.Exchange) error { return supply.ErrNoRuns }) // an order with no stock
@@ -113,11 +124,25 @@ func (n *node) followProgram(j *supply.Job, o incoming, refused error) error {
 		if refused != nil {
 			return refused
 		}
-		if c.label != o.Digest {
-			return errors.New("its label for the run differs from proxy0's")
+		if err := c.agrees(o.Order, n.role); err != nil {
+			return err
 		}
 		return n.runCall(j, c)
 	})
+}
+
+// agrees checks a follower's call against Proxy0's order.
+func (c *call) agrees(o message.Order, role primitives.Role) error {
+	digest, steps, stated := strings.Cut(o.Digest, message.StepsSeparator)
+	switch {
+	case c.label != digest:
+		return errors.New("its label for the run differs from proxy0's")
+	case role == proxy1 && !stated:
+		c.program = asVersion1(c.program) // as proxy0 runs it
+	case role == proxy1 && c.steps != steps:
+		return errors.New("its program differs from proxy0's in a local step or a constant")
+	}
+	return nil
 }
 
 // offer waits until the leading party's order has taken up a call and finished it.

@@ -33,23 +33,25 @@ type proxy struct {
 
 // upload is an owner's share, held in memory while its push lasts.
 type upload struct {
-	record   catalog.Record
-	model    model.Model
-	plan     primitives.Plan // of the set-up
-	share    []uint64
-	standing atomic.Pointer[prg.Key]
+	record              catalog.Record
+	model               model.Model
+	plan                primitives.Plan // of the set-up
+	share               []uint64
+	staged, sameClients bool
+	standing            atomic.Pointer[prg.Key]
 }
 
-// planSetUp also finds a model that could be set up, but not scored.
+// planSetUp also finds a model that could be set up, but not dealt for or scored.
 func planSetUp(ctx context.Context, m model.Model) (primitives.Plan, error) {
 	if m.ShareWords() > maxShareWords {
 		return nil, message.Failure(message.Limit, "the model is over the limit of 1 GiB")
 	}
 	plan, err := m.SetUpPlan(ctx)
-	if err == nil {
-		_, err = m.ResiduePlan(ctx)
+	if err != nil {
+		return nil, err
 	}
-	return plan, err
+	unit, err := m.ResiduePlan(ctx)
+	return plan, cmp.Or(err, supply.CheckDealable(plan, unit))
 }
 
 // withUpload takes in an owner's share, and holds it while then runs.
@@ -79,7 +81,10 @@ func (p *proxy) receiveUpload(e *wire.Exchange, who config.Member, r message.Req
 	if err != nil {
 		return nil, err
 	}
-	u := &upload{record: catalog.Record{Name: r.Model, Owner: who.Name, Clients: announced.Clients, Description: announced.Description}}
+	u := &upload{
+		record: catalog.Record{Name: r.Model, Owner: who.Name, Clients: announced.Clients, Description: announced.Description},
+		staged: announced.Staged, sameClients: announced.SameClients,
+	}
 	if u.model, err = p.kinds.Open(announced.Description); err != nil {
 		return nil, err
 	}
@@ -101,7 +106,7 @@ func (p *proxy) receiveUpload(e *wire.Exchange, who config.Member, r message.Req
 
 func (p *proxy) checkClients(names []string) error {
 	for _, name := range names {
-		if name != message.EveryClient && !p.config.HasClient(name) {
+		if name != message.EveryClient && !p.door.Members().HasClient(name) {
 			return message.Failure(message.Denied, "its configuration has no client named %.70q", name)
 		}
 	}
@@ -127,13 +132,15 @@ func (f *follower) push(e *wire.Exchange, who config.Member, r message.Request) 
 
 func (l *leader) push(e *wire.Exchange, who config.Member, r message.Request) error {
 	return l.withUpload(e, who, r, func(u *upload) error {
-		return l.point(e, who, r.Model, r.Instance, func() error { return l.setUp(e.Context(), r.Instance, u) })
+		return l.amend(e, who, r.Model, r.Instance,
+			func() error { return l.setUp(e.Context(), r.Instance, u) },
+			func(entry *message.Entry) error { return l.place(entry, r.Instance, u) })
 	})
 }
 
 func (l *leader) setUp(ctx context.Context, instance uint64, u *upload) error {
 	if err := l.mesh.AskOf(ctx, helper, message.Order{Op: message.Prepare, Instance: instance}, func(e *wire.Exchange) error {
-		if err := e.Tell(helper, u.record); err != nil {
+		if err := e.Tell(helper, l.supply.RecordForHelper(u.record)); err != nil {
 			return err
 		}
 		return e.Agreed(helper)

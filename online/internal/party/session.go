@@ -3,7 +3,9 @@ package party
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
+	"time"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/catalog"
 	"github.com/cecilia-mpc/cecilia/online/internal/config"
@@ -22,10 +24,12 @@ type session struct {
 	name  message.SessionName
 	model *catalog.Served
 
-	mu      sync.Mutex
-	changed *sync.Cond
-	turns   map[uint64]*turn // unanswered, and the last one answered
-	next    uint64           // the first unanswered batch
+	mu       sync.Mutex
+	changed  *sync.Cond
+	turns    map[uint64]*turn // unanswered, and the last one answered
+	next     uint64           // the first unanswered batch
+	idleLife time.Duration
+	expiry   *time.Timer // set again by each answer
 }
 
 // turn is one batch of a session.
@@ -36,8 +40,11 @@ type turn struct {
 }
 
 func (n *node) newSession(e *wire.Exchange, who config.Member, r message.Request, m *catalog.Served) (*session, error) {
-	if !m.Admits(who) {
+	if !n.catalog.Admits(m, who) {
 		return nil, catalog.NoModel(r.Model)
+	}
+	if r.Speaks < m.Needs {
+		return nil, fmt.Errorf("the model %q uses version %d of the protocol, which this client does not speak; upgrade cecilia", r.Model, m.Needs)
 	}
 	ss := &session{Exchange: e, node: n, name: message.SessionName{Client: who.Name, ID: r.Session}, model: m, turns: map[uint64]*turn{}}
 	ss.changed = sync.NewCond(&ss.mu)
@@ -45,7 +52,11 @@ func (n *node) newSession(e *wire.Exchange, who config.Member, r message.Request
 }
 
 // serve tells the client of the model, and then runs the session.
-func (ss *session) serve(run func() error) error {
+func (ss *session) serve(idleLife time.Duration, run func() error) error {
+	ss.mu.Lock()
+	ss.idleLife, ss.expiry = idleLife, time.AfterFunc(idleLife, ss.expire)
+	ss.mu.Unlock()
+	defer ss.expiry.Stop()
 	if err := ss.Tell(guest, message.Opened{Instance: ss.model.Instance, Description: ss.model.Description}); err != nil {
 		return err
 	}
@@ -54,6 +65,13 @@ func (ss *session) serve(run func() error) error {
 		return err
 	}
 	return nil
+}
+
+// expire ends a session that has had nothing to answer for its idle life.
+func (ss *session) expire() {
+	if ss.idle() {
+		ss.Fail(message.Failure(message.Stale, "the session has been idle for %v", ss.idleLife))
+	}
 }
 
 func (ss *session) idle() bool {
@@ -135,6 +153,9 @@ func (ss *session) answer(index uint64, answer []byte) error {
 	defer ss.mu.Unlock()
 	delete(ss.turns, index-1)
 	ss.next++
+	if ss.expiry != nil {
+		ss.expiry.Reset(ss.idleLife)
+	}
 	ss.changed.Broadcast()
 	return nil
 }

@@ -16,46 +16,72 @@ import (
 type Listing struct {
 	Name, Owner string
 	Clients     []string
-	// Problem says why the rest is not known.
+	// Problem says why the model cannot be served. The rest may then be unknown.
 	Problem                string
 	Spec                   model.Spec
 	Residues, ResidueBytes int64
-}
-
-// Health says why this party cannot take part in a request, or is nil.
-func (n *node) Health(ctx context.Context) error {
-	if n.draining.Load() {
-		return shuttingDown(n.role)
-	}
-	if _, why := n.mesh.Now(wire.Others(n.role)...); why != nil {
-		return why
-	}
-	return cmp.Or(n.duties.trouble(ctx), n.busy.shut())
+	// Keep is the level at which the helper keeps the stock, and Paused why it does not now.
+	Keep   int64
+	Paused string
+	// Staged is the stock of the version that waits to be promoted, if there is one.
+	Staged *int64
+	// Unpromoted says that there is only that version.
+	Unpromoted bool
 }
 
 func (n *node) status(ctx context.Context, who config.Member) (r message.Report) {
-	if err := n.Health(ctx); err != nil {
+	// A client is told nothing of other members.
+	concerns := func(m message.Member) bool { return who.Role != config.Client || m.Key == who.Key }
+	s := n.survey(ctx)
+	if err := n.problem(s, concerns); err != nil {
 		r.Problem = err.Error()
 	}
 	for _, e := range n.catalog.List() {
-		if e.Instance == 0 || who.Role == config.Owner && e.Owner != who.Name {
+		if !e.Exists() || who.Role == config.Owner && e.Owner != who.Name {
 			continue
 		}
-		listing := Listing{Name: e.Name, Owner: e.Owner}
-		switch m, err := n.catalog.Load(ctx, e.Instance); {
-		case who.Role == config.Client && (err != nil || !m.Admits(who)):
-			continue
-		case err != nil:
-			listing.Problem = n.role.String() + ": " + err.Error()
-		default:
-			listing.Spec, listing.Residues, listing.ResidueBytes = m.Model.Spec, n.shelves.Left(m.Shelf()), m.Plan.Bytes()
-			if who.Role != config.Client {
-				listing.Clients = m.Clients
-			}
+		if listing, visible := n.list(ctx, e, who, s); visible {
+			r.Models = append(r.Models, n.describe(listing))
 		}
-		r.Models = append(r.Models, n.describe(listing))
+	}
+	if !n.version1 {
+		n.duties.complete(&r, who, s, concerns)
 	}
 	return r
+}
+
+func (n *node) list(ctx context.Context, e message.Entry, who config.Member, s survey) (l Listing, visible bool) {
+	l = Listing{Name: e.Name, Owner: e.Owner, Problem: s.lacking(e.Name), Unpromoted: e.Instance == 0}
+	m, err := n.catalog.Load(ctx, cmp.Or(e.Instance, e.Staged))
+	switch {
+	case who.Role == config.Client && (err != nil || l.Unpromoted || !n.catalog.Admits(m, who)):
+		return l, false
+	case err != nil:
+		l.Problem = n.role.String() + ": " + err.Error()
+		return l, true
+	}
+	l.Spec, l.ResidueBytes, l.Keep = m.Model.Spec, m.Plan.Bytes(), n.duties.level(e.Name)
+	if !l.Unpromoted {
+		l.Residues = n.shelves.Left(m.Shelf())
+	}
+	if c := s.conditions[helper]; c != nil {
+		l.Paused = c.Paused[e.Name]
+	}
+	if who.Role != config.Client {
+		if l.Clients = n.catalog.Clients(m); e.Staged != 0 {
+			l.Staged = new(n.shelves.Left(catalog.StockShelf(e.Staged)))
+		}
+	}
+	return l, true
+}
+
+// complete adds what only Proxy0 says: a client's quota, and differences that stop nothing.
+func (l *leader) complete(r *message.Report, who config.Member, s survey, concerns func(message.Member) bool) {
+	if who.Role == config.Client {
+		r.Quota = new(l.supply.Quota(who))
+	}
+	r.Notes = append(s.differences(proxy0, helper, concerns),
+		s.differences(proxy0, proxy1, func(m message.Member) bool { return concerns(m) && !callsProxies(m) })...)
 }
 
 func (n *node) gauges() metrics.Gauges {

@@ -33,35 +33,41 @@ type Job struct {
 }
 
 func (s *Shelves) newJob(e *wire.Exchange, o message.Order) *Job {
+	if o.Op == message.Score {
+		e.BeDiscreet(helper)
+	}
 	return &Job{Exchange: e, Started: time.Now(), shelves: s, spans: o.Spans, config: primitives.Config{Role: s.Role, Link: e, Own: s.Entropy.Key("own")}}
 }
 
 // Claim starts a job on the next units of the order's shelf, and sends the order to the others.
 func (l *Leader) Claim(ctx context.Context, o message.Order, units int) (*Job, error) {
-	return l.claim(ctx, o, units, func() {})
+	return l.claim(ctx, o, units, func() error { return nil })
 }
 
-// claim calls spent under the lock once the units are picked, since from then on they may be lost.
-func (l *Leader) claim(ctx context.Context, o message.Order, units int, spent func()) (*Job, error) {
+// claim calls spend under the lock, which may refuse. Otherwise the units count as spent, since
+// from then on they may be lost.
+func (l *Leader) claim(ctx context.Context, o message.Order, units int, spend func() error) (*Job, error) {
 	links, err := l.lead(ctx)
 	if err != nil {
 		return nil, err
 	}
 	defer l.mu.Unlock()
+	if err := spend(); err != nil {
+		return nil, err
+	}
 	if o.Spans, err = l.store.Pick(o.Shelf, uint64(units)); err != nil {
 		return nil, err
 	}
 	if err := l.checkSeeded(o.Spans...); err != nil {
 		return nil, err
 	}
-	spent()
 	j := l.newJob(wire.NewExchange(ctx), o)
-	j.config.Common, j.config.Assist, j.failed = l.Entropy.Key("common"), l.Entropy.Key("assist"), l.unsettle
+	j.config.Common, j.config.Assist, j.failed = l.Entropy.Key("common"), l.Entropy.Key("assist"), l.Unsettle
 	id := l.Entropy.ID("job")
 	o.Key = &j.config.Common
 	if err = j.Open(proxy1, links[proxy1], id, o); err == nil {
-		o.Key, o.Session = &j.config.Assist, nil
-		err = j.Open(helper, links[helper], id, o)
+		o.Key = &j.config.Assist
+		err = j.Open(helper, links[helper], id, l.orderForHelper(o))
 	}
 	if err == nil {
 		j.lots, err = l.store.Spend(o.Shelf, o.Spans)
@@ -90,6 +96,7 @@ func (d *Dealer) Claim(e *wire.Exchange, o message.Order) (j *Job, refused error
 		return j, ErrNoRuns
 	}
 	j.config.Assist = *o.Key
+	defer d.noteSpent(o)
 	return j, cmp.Or(d.store.Witness(o.Shelf, o.Spans), d.checkSeeded(o.Spans...))
 }
 

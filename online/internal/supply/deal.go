@@ -20,7 +20,22 @@ const (
 	LotBytes = 128 << 20
 	// maxDealBytes keeps sizes far from overflowing.
 	maxDealBytes = 1 << 56
+	// dealingMemory bounds what all deals at once work in. With as much again for the
+	// garbage collector, the helper stays under 512 MiB.
+	dealingMemory = 176 << 20
 )
+
+func unitsPerLot(plan primitives.Plan) int64 { return max(1, LotBytes/max(1, plan.Bytes())) }
+
+// CheckDealable refuses plans that the helper has not the memory for.
+func CheckDealable(plans ...primitives.Plan) error {
+	for _, plan := range plans {
+		if need := dealer.Memory(plan); need > dealingMemory {
+			return message.Failure(message.Limit, "dealing for this model would take %d MiB of the helper's memory, over the limit of %d", need>>20, dealingMemory>>20)
+		}
+	}
+	return nil
+}
 
 // Consignment is stock that the helper is about to deal to one shelf.
 type Consignment struct {
@@ -29,16 +44,16 @@ type Consignment struct {
 	Plan     primitives.Plan
 	Standing [2]prg.Key
 	Seed     string
-	// Units says how many to deal, given how many are left.
-	Units  func(left int64) (int64, error)
+	// Units says how many to deal, given the proxies' shelves.
+	Units  func([2]message.Survey) (int64, error)
 	DryRun bool
 	// Report, if not nil, hears the size of the whole, and then of each lot that is safe.
 	Report func(message.DealProgress) error
 }
 
 // Exactly is a consignment's Units for a fixed number.
-func Exactly(units int) func(int64) (int64, error) {
-	return func(int64) (int64, error) { return int64(units), nil }
+func Exactly(units int) func([2]message.Survey) (int64, error) {
+	return func([2]message.Survey) (int64, error) { return int64(units), nil }
 }
 
 func planDigest(plan primitives.Plan) string {
@@ -84,14 +99,14 @@ func (d *Dealer) Deal(ctx context.Context, c Consignment) error {
 
 func (d *Dealer) dealLots(e *wire.Exchange, c Consignment, surveys [2]message.Survey) error {
 	unitBytes := max(1, c.Plan.Bytes())
-	units, err := c.Units(surveys[proxy0].Left)
+	units, err := c.Units(surveys)
 	if err != nil {
 		return err
 	}
 	if units > maxDealBytes/unitBytes {
 		return message.Failure(message.Limit, "%d residues of %d bytes each fit on no disk", units, unitBytes)
 	}
-	perLot := max(1, LotBytes/unitBytes)
+	perLot := unitsPerLot(c.Plan)
 	progress := message.DealProgress{Residues: units, Left: surveys[proxy0].Left}
 	for _, proxy := range wire.Proxies {
 		progress.Bytes[proxy] = dealer.Order{Plan: c.Plan, Units: int(perLot)}.Bytes(proxy) * (units / perLot)
@@ -108,7 +123,7 @@ func (d *Dealer) dealLots(e *wire.Exchange, c Consignment, surveys [2]message.Su
 	}
 	for _, proxy := range wire.Proxies {
 		if free := progress.Free[proxy]; free >= 0 && free < progress.Bytes[proxy] {
-			return message.Failure(message.Limit, "%v has too little disk space: the stock needs %d MB and %d MB are free", proxy, progress.Bytes[proxy]/1e6+1, free/1e6)
+			return message.Failure(message.Limit, "%v has too little disk space: the stock needs %d MB and %d MB are free; deal less, or have it refilled with --keep", proxy, progress.Bytes[proxy]/1e6+1, free/1e6)
 		}
 	}
 	start := max(d.store.Mark(c.Shelf), surveys[proxy0].End, surveys[proxy1].End)
@@ -141,7 +156,7 @@ func (d *Dealer) dealLot(e *wire.Exchange, c Consignment, lot message.Lot) error
 			return err
 		}
 	}
-	if err := dealer.Send(e.Context(), e, dealer.Order{Plan: c.Plan, Units: lot.Units}, fresh, c.Standing); err != nil {
+	if err := d.send(e, dealer.Order{Plan: c.Plan, Units: lot.Units}, fresh, c.Standing); err != nil {
 		return err
 	}
 	// Proxy0 picks stock, so it must be the last to seal a lot.
@@ -154,4 +169,13 @@ func (d *Dealer) dealLot(e *wire.Exchange, c Consignment, lot message.Lot) error
 		}
 	}
 	return nil
+}
+
+func (d *Dealer) send(e *wire.Exchange, order dealer.Order, fresh prg.Key, standing [2]prg.Key) error {
+	weight := min(dealer.Memory(order.Plan), dealingMemory) // a program's is its author's affair
+	if err := d.memory.Acquire(e.Context(), weight); err != nil {
+		return err
+	}
+	defer d.memory.Release(weight)
+	return dealer.Send(e.Context(), e, order, fresh, standing)
 }

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/keyed"
 	"github.com/cecilia-mpc/cecilia/online/internal/mesh"
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
 	"github.com/cecilia-mpc/cecilia/online/internal/quota"
@@ -15,26 +16,28 @@ import (
 // the requests that it has admitted.
 type Leader struct {
 	*Shelves
-	usage *quota.Usage
-	// background runs work until the server stops.
-	background func(work func(context.Context))
-	discord    atomic.Pointer[error] // why the last reconciling failed
+	usage   *quota.Usage
+	queues  keyed.Turns           // of batches that wait for a refill, by model
+	discord atomic.Pointer[error] // why the last reconciling failed
 
 	// mu orders claims, changes to the catalog and reconciling, at the other parties as well.
 	mu sync.Mutex
 	// settled holds the links on which the parties last agreed. A crash or a restored
 	// store always comes with a new link.
 	settled mesh.Links
-	pushing map[uint64]bool // instances that no name stands for yet
+	pushing map[uint64]bool  // instances that no name stands for yet
+	levels  map[string]int64 // that the helper keeps, as of the last reconciling
 	ledger  ledger
 }
 
 // NewLeader returns Proxy0's supply.
-func NewLeader(st *store.Store, setting Setting, usage *quota.Usage, background func(func(context.Context))) *Leader {
-	return &Leader{
-		Shelves: &Shelves{Setting: setting, store: st}, usage: usage, background: background,
-		pushing: map[uint64]bool{}, ledger: ledger{map[string]int64{}, map[string]int64{}},
+func NewLeader(st *store.Store, setting Setting, usage *quota.Usage) *Leader {
+	l := &Leader{
+		Shelves: &Shelves{Setting: setting, store: st, sealed: make(chan struct{}, 1)}, usage: usage,
+		pushing: map[uint64]bool{}, ledger: ledger{tally[string]{}, tally[string]{}, tally[string]{}, tally[uint64]{}},
 	}
+	l.demand = l.wanted
+	return l
 }
 
 // lead takes the lock, once the three parties agree on marks and models. Unless it
@@ -76,7 +79,15 @@ func (l *Leader) Discord() error {
 	return nil
 }
 
-func (l *Leader) unsettle() {
+// Level returns the stock that the helper keeps for a model.
+func (l *Leader) Level(name string) int64 {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.levels[name]
+}
+
+// Unsettle has the parties reconcile again before the next claim.
+func (l *Leader) Unsettle() {
 	l.mu.Lock()
 	l.settled = mesh.Links{}
 	l.mu.Unlock()
@@ -88,7 +99,7 @@ func (l *Leader) SettleSoon() {
 	if !l.Mesh.Up(proxy1, helper) {
 		return
 	}
-	l.background(func(ctx context.Context) {
+	l.Background(func(ctx context.Context) {
 		if err := l.Settle(ctx); err != nil && ctx.Err() == nil {
 			l.Log.Warn("cannot reconcile", "error", err)
 		}

@@ -1,6 +1,7 @@
 package supply
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,7 +10,6 @@ import (
 	"github.com/cecilia-mpc/cecilia/online/internal/catalog"
 	"github.com/cecilia-mpc/cecilia/online/internal/config"
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
-	"github.com/cecilia-mpc/cecilia/store"
 )
 
 // A request keeps its stock from others for as long as it spends leastProgress
@@ -19,9 +19,20 @@ const (
 	leastProgress   = 1024
 )
 
-// ledger is the account of the stock that admitted requests are still to use.
+// ledger is the account of what admitted requests are still to use. The leader's lock guards it.
 type ledger struct {
-	byShelf, byClient map[string]int64
+	stock, quota tally[string] // by shelf, and by client
+	waiting      tally[string] // for a refill, by shelf
+	requests     tally[uint64] // by instance
+}
+
+// tally is a count for each key, which forgets those at 0.
+type tally[K comparable] map[K]int64
+
+func (t tally[K]) add(key K, change int64) {
+	if t[key] += change; t[key] == 0 {
+		delete(t, key)
+	}
 }
 
 // Ticket is an admitted request. One goroutine makes its claims.
@@ -30,95 +41,147 @@ type Ticket struct {
 	model  *catalog.Served
 	client config.Member
 	left   int64 // residues that are still to come
-	held   int64 // of those, the ones that the ledger has set aside
-	recent int64 // spent since the timer was set
-	idle   *time.Timer
+	// Of those, the ones that the ledger has set aside of the stock and of the client's quota.
+	stock, quota int64
+	recent       int64 // spent since the timer was set
+	idle         *time.Timer
 }
 
-// Admit finds too little stock before a request starts.
+// Shortage is the refusal of a request for which too little is dealt.
+type Shortage struct {
+	Needed, Left, Reserved int64
+}
+
+func (s *Shortage) Error() string {
+	text := fmt.Sprintf("%d residues are needed and %d are left", s.Needed, s.Left-s.Reserved)
+	if s.Reserved > 0 {
+		text += fmt.Sprintf(", beside %d that other requests have set aside", s.Reserved)
+	}
+	return text
+}
+
+// Admit finds too little stock or quota before a request starts. Where the helper keeps a level,
+// no stock is set aside: each batch waits for its own, so a large request holds up no other.
 func (l *Leader) Admit(who config.Member, m *catalog.Served, residues int64) (*Ticket, error) {
 	t := &Ticket{leader: l, model: m, client: who, left: residues}
-	t.idle = time.AfterFunc(reservationLife, t.lapse)
-	if err := t.cover(residues); err != nil {
-		t.End()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if e := l.Catalog.Entry(m.Name); e.Instance != m.Instance && e.Promoted {
+		return nil, message.Failure(message.Stale, "a new version of the model %q has been promoted; open a new session", m.Name)
+	}
+	err := t.check(residues)
+	if err == nil && l.levels[m.Name] == 0 {
+		err = t.setAside(residues)
+	}
+	if err != nil {
+		t.hold(-t.stock, -t.quota)
 		return nil, err
 	}
+	l.ledger.requests.add(m.Instance, 1)
+	t.idle = time.AfterFunc(reservationLife, t.lapse)
 	return t, nil
 }
 
 // Left returns the residues that the request has still to claim.
 func (t *Ticket) Left() int64 { return t.left }
 
-// Claim is [Leader.Claim] for the next of the request's residues.
+// Claim is [Leader.Claim] for the next of the request's residues, which Await has set aside.
 func (t *Ticket) Claim(ctx context.Context, o message.Order, residues int) (*Job, error) {
-	if err := t.cover(int64(residues)); err != nil {
-		return nil, err
+	n := int64(residues)
+	for {
+		j, err := t.leader.claim(ctx, o, residues, func() error { return t.spend(n) })
+		if _, short := errors.AsType[*Shortage](err); !short {
+			return j, err
+		}
+		// What was set aside has lapsed, or was lost in a crash.
+		if err := t.Await(ctx, residues); err != nil {
+			return nil, err
+		}
 	}
-	j, err := t.leader.claim(ctx, o, residues, func() { t.spend(int64(residues)) })
-	if errors.Is(err, store.ErrShort) {
-		err = shortStock(t.model.Name, t.left, t.leader.Left(t.model.Shelf()), 0)
-	}
-	return j, err
 }
 
-// cover makes sure that this many of the request's residues are set aside.
-func (t *Ticket) cover(residues int64) error {
-	l, shelf := t.leader, t.model.Shelf()
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.Catalog.Entry(t.model.Name).Instance != t.model.Instance {
-		return message.Failure(message.NoModel, "the model %q has been replaced or removed", t.model.Name)
+// check makes sure that the client may still use the model, for this many residues.
+func (t *Ticket) check(residues int64) error {
+	l, m := t.leader, t.model
+	// After a promotion, the requests under way finish on the instance that they began on.
+	if e := l.Catalog.Entry(m.Name); e.Instance != m.Instance && !e.Promoted {
+		return message.Failure(message.NoModel, "the model %q has been replaced or removed", m.Name)
 	}
-	if t.held >= residues {
+	if !l.Catalog.Admits(m, t.client) {
+		return catalog.NoModel(m.Name)
+	}
+	if t.quota >= residues {
 		return nil
 	}
-	if left := l.Left(shelf); left-l.ledger.byShelf[shelf] < residues {
-		return shortStock(t.model.Name, t.left, left, min(left, l.ledger.byShelf[shelf]))
+	if allowed := l.allowance(t.client) + t.quota; allowed < residues {
+		return message.Failure(message.Limit, "%s needs %d residues and has %d left of its limit of %d a day", t.client.Name, t.left, max(0, allowed), t.client.DailyResidues)
 	}
-	name, limit := t.client.Name, t.client.DailyResidues
-	if allowed := limit - l.usage.Spent(name, time.Now()) - l.ledger.byClient[name]; allowed < residues {
-		return message.Failure(message.Limit, "%s needs %d residues and has %d left of its limit of %d a day", name, t.left, max(0, allowed), limit)
-	}
-	t.hold(residues)
+	t.hold(0, residues-t.quota)
 	return nil
 }
 
-// hold changes what is set aside, under the leader's lock.
-func (t *Ticket) hold(change int64) {
-	t.held += change
-	t.leader.ledger.byShelf[t.model.Shelf()] += change
-	t.leader.ledger.byClient[t.client.Name] += change
+func (l *Leader) allowance(who config.Member) int64 {
+	return who.DailyResidues - l.usage.Spent(who.Name, time.Now()) - l.ledger.quota[who.Name]
 }
 
-func shortStock(model string, needed, left, reserved int64) error {
-	others := ""
-	if reserved > 0 {
-		others = fmt.Sprintf(", beside %d that other requests have set aside", reserved)
+// Quota returns what a client may still ask for today.
+func (l *Leader) Quota(who config.Member) message.Quota {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return message.Quota{Limit: who.DailyResidues, Left: max(0, l.allowance(who))}
+}
+
+// setAside makes sure that this many of the request's residues are kept from others.
+func (t *Ticket) setAside(residues int64) error {
+	l, shelf := t.leader, t.model.Shelf()
+	left, others := l.Left(shelf), l.ledger.stock[shelf]-t.stock
+	if left < residues || t.stock < residues && left-others < residues {
+		return &Shortage{t.left, left, min(left, others)}
 	}
-	return message.Failure(message.ShortStock, "too little stock for model %[1]q: %[2]d residues are needed and %[3]d are left%[4]s; "+
-		"run cecilia deal --config HELPER_CONFIG --model %[1]s --residues %[5]d", model, needed, left-reserved, others, needed-left+reserved)
+	t.hold(max(0, residues-t.stock), 0)
+	return nil
 }
 
-// spend is called under the leader's lock, when residues leave the shelf.
-func (t *Ticket) spend(residues int64) {
+// hold changes what is set aside.
+func (t *Ticket) hold(stock, quota int64) {
+	t.stock, t.quota = t.stock+stock, t.quota+quota
+	t.leader.ledger.stock.add(t.model.Shelf(), stock)
+	t.leader.ledger.quota.add(t.client.Name, quota)
+}
+
+// spend is called under the leader's lock, just before residues leave the shelf.
+func (t *Ticket) spend(residues int64) error {
+	if err := cmp.Or(t.check(residues), t.setAside(residues)); err != nil {
+		return err
+	}
 	t.left -= residues
-	t.hold(-min(residues, t.held))
+	t.hold(-residues, -residues)
 	t.leader.usage.Add(t.client.Name, residues, time.Now())
 	if t.recent += residues; t.recent >= leastProgress {
 		t.recent = 0
 		t.idle.Reset(reservationLife)
 	}
+	return nil
 }
 
 // lapse gives back what is set aside.
 func (t *Ticket) lapse() {
 	t.leader.mu.Lock()
 	defer t.leader.mu.Unlock()
-	t.hold(-t.held)
+	t.hold(-t.stock, -t.quota)
 }
 
-// End gives back what the request has not claimed.
+// End gives back what the request has not claimed. The last one on an instance that has been
+// replaced lets it be discarded.
 func (t *Ticket) End() {
 	t.idle.Stop()
-	t.lapse()
+	l := t.leader
+	l.mu.Lock()
+	t.hold(-t.stock, -t.quota)
+	l.ledger.requests.add(t.model.Instance, -1)
+	last := l.ledger.requests[t.model.Instance] == 0
+	l.mu.Unlock()
+	if last && l.Catalog.Entry(t.model.Name).Instance != t.model.Instance {
+		l.Unsettle()
+	}
 }

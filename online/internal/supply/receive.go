@@ -18,15 +18,15 @@ func (s *Shelves) Receive(e *wire.Exchange, o message.Order, plan primitives.Pla
 	}
 	s.receiving.Add(1)
 	defer s.receiving.Add(-1)
-	own := message.Survey{End: s.store.Mark(o.Shelf), Left: int64(s.store.Left(o.Shelf)), Free: -1}
+	own := message.Survey{End: s.store.Mark(o.Shelf), Left: int64(s.store.Left(o.Shelf))}
 	if lots := s.store.Lots(o.Shelf); len(lots) > 0 {
 		own.End = max(own.End, lots[len(lots)-1].End)
 	}
-	if !s.Entropy.Seeded() {
-		if own.Free, err = s.store.FreeBytes(); err != nil {
-			return err
-		}
-		own.Free = max(0, own.Free)
+	if own.Free, err = s.Free(); err != nil {
+		return err
+	}
+	if s.demand != nil {
+		own.Wanted = s.demand(o.Shelf)
 	}
 	if err := e.Tell(helper, own); err != nil {
 		return err
@@ -43,7 +43,7 @@ func (s *Shelves) Receive(e *wire.Exchange, o message.Order, plan primitives.Pla
 }
 
 func (s *Shelves) receiveLot(e *wire.Exchange, shelf string, plan primitives.Plan, lot message.Lot) error {
-	if lot.Units < 0 || int64(lot.Units) > max(1, LotBytes/max(1, plan.Bytes())) {
+	if lot.Units < 0 || int64(lot.Units) > unitsPerLot(plan) {
 		return fmt.Errorf("the helper announced a lot of %d units", lot.Units)
 	}
 	if err := s.checkSeeded(store.Span{Lot: lot.ID}); err != nil {
@@ -63,6 +63,10 @@ func (s *Shelves) receiveLot(e *wire.Exchange, shelf string, plan primitives.Pla
 	}
 	if err := w.Seal(); err != nil {
 		return err
+	}
+	select {
+	case s.sealed <- struct{}{}:
+	default:
 	}
 	return e.Agree(helper)
 }

@@ -32,11 +32,13 @@ func (l *Leader) reconcile(e *wire.Exchange) error {
 	if err != nil {
 		return err
 	}
-	for _, party := range wire.Others(proxy0) {
-		if err := e.Tell(party, v); err != nil {
-			return err
-		}
+	if err := e.Tell(proxy1, v); err != nil {
+		return err
 	}
+	if err := e.Tell(helper, verdictForHelper(v)); err != nil {
+		return err
+	}
+	l.levels = held[helper].Levels
 	v.Unpaired = unpaired(held[proxy0].Lots, held[proxy1].Lots)
 	if err := l.obey(v); err != nil {
 		return err
@@ -55,7 +57,7 @@ func (l *Leader) judge(held [3]message.Inventory) (message.Verdict, error) {
 			v.Marks[shelf] = max(v.Marks[shelf], mark)
 		}
 		for _, instance := range inventory.Instances {
-			if !l.pushing[instance] {
+			if !l.pushing[instance] && l.ledger.requests[instance] == 0 {
 				unnamed[instance] = true
 			}
 		}
@@ -63,6 +65,7 @@ func (l *Leader) judge(held [3]message.Inventory) (message.Verdict, error) {
 	v.Entries = l.Catalog.List()
 	for _, entry := range v.Entries {
 		delete(unnamed, entry.Instance)
+		delete(unnamed, entry.Staged)
 	}
 	v.Discard = slices.Sorted(maps.Keys(unnamed))
 	// With no deal under way, what Proxy0 lacks now it will never get.
@@ -109,7 +112,7 @@ func (s *Shelves) Reconcile(e *wire.Exchange) error {
 
 func (s *Shelves) inventory() (message.Inventory, error) {
 	instances, err := s.instances()
-	held := message.Inventory{Entries: s.Catalog.List(), Instances: instances, Marks: map[string]uint64{}, Lots: s.lots()}
+	held := message.Inventory{Entries: s.Catalog.List(), Instances: instances, Marks: map[string]uint64{}, Lots: s.lots(), Levels: s.Catalog.Levels()}
 	for _, shelf := range s.store.Shelves() {
 		held.Marks[shelf] = s.store.Mark(shelf)
 	}

@@ -14,9 +14,12 @@
 package supply
 
 import (
+	"context"
 	"log/slog"
 	"slices"
 	"sync/atomic"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/catalog"
 	"github.com/cecilia-mpc/cecilia/online/internal/config"
@@ -37,12 +40,17 @@ const (
 
 // Setting is what a party's supply works with.
 type Setting struct {
-	Role    primitives.Role
-	Config  *config.Config
-	Catalog *catalog.Catalog
-	Mesh    *mesh.Mesh
-	Entropy *entropy.Source
-	Log     *slog.Logger
+	Role     primitives.Role
+	Config   *config.Config
+	Catalog  *catalog.Catalog
+	Mesh     *mesh.Mesh
+	Entropy  *entropy.Source
+	Log      *slog.Logger
+	Activity *wire.Activity
+	// Background runs work until the server stops.
+	Background func(work func(context.Context))
+	// Version1 sends the messages of the first release, to replay its transcripts.
+	Version1 bool
 }
 
 // Shelves is what all three parties do with their stock.
@@ -50,6 +58,9 @@ type Shelves struct {
 	Setting
 	store     *store.Store
 	receiving atomic.Int32 // deals under way
+	// At Proxy0: told of each new lot, and asked what waiting batches need.
+	sealed chan struct{}
+	demand func(shelf string) int64
 }
 
 // Follower is Proxy1's supply. It holds lots, and spends what Proxy0 picks.
@@ -58,7 +69,9 @@ type Follower struct{ *Shelves }
 // Dealer is the helper's supply. It deals lots, and holds only marks.
 type Dealer struct {
 	*Shelves
-	turns keyed.Turns // by shelf
+	turns   keyed.Turns // by shelf
+	memory  *semaphore.Weighted
+	keepers keyed.Map[uint64, *keeper]
 }
 
 // NewFollower returns Proxy1's supply.
@@ -68,11 +81,29 @@ func NewFollower(st *store.Store, setting Setting) *Follower {
 
 // NewDealer returns the helper's supply.
 func NewDealer(st *store.Store, setting Setting) *Dealer {
-	return &Dealer{Shelves: &Shelves{Setting: setting, store: st}}
+	return &Dealer{Shelves: &Shelves{Setting: setting, store: st}, memory: semaphore.NewWeighted(dealingMemory)}
 }
 
 // Left returns the unspent units of a shelf.
 func (s *Shelves) Left(shelf string) int64 { return int64(s.store.Left(shelf)) }
+
+// Trouble says why the store takes no changes now, or is nil.
+func (s *Shelves) Trouble() error { return storeErr(s.store) }
+
+// Free returns the bytes of disk that lots may take, or −1 in a seeded run, where no message may vary.
+func (s *Shelves) Free() (int64, error) {
+	if s.Entropy.Seeded() {
+		return -1, nil
+	}
+	return s.store.FreeBytes()
+}
+
+// Settle is the other parties' way to wait until all three agree.
+func (s *Shelves) Settle(ctx context.Context) error { return s.askToSettle(ctx, message.Settle) }
+
+func (s *Shelves) askToSettle(ctx context.Context, op message.Operation) error {
+	return s.Mesh.AskOf(ctx, proxy0, message.Order{Op: op}, func(e *wire.Exchange) error { return e.Agreed(proxy0) })
+}
 
 // Empty gives up a shelf's lots, and keeps its mark.
 func (s *Shelves) Empty(shelf string) error {
@@ -121,3 +152,5 @@ func (s *Shelves) checkSeeded(spans ...store.Span) error {
 	}
 	return nil
 }
+
+func storeErr(*store.Store) error { return nil }

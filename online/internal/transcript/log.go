@@ -28,10 +28,11 @@ import (
 // sending: the sender's and the receiver's number in config.LocalMembers, the frame as on
 // the wire, and a CRC-32C of all that. The manifest is written last.
 const (
-	logName           = "messages.bin"
-	manifestName      = "transcript.json"
-	transcriptFormat  = "cecilia-transcript"
-	transcriptVersion = 1
+	logName          = "messages.bin"
+	manifestName     = "transcript.json"
+	transcriptFormat = "cecilia-transcript"
+	// Version 1 has the same layout, and the messages of the first release.
+	transcriptVersion = 2
 )
 
 type manifest struct {
@@ -97,8 +98,8 @@ func readManifest(dir string) (manifest, error) {
 	case err != nil:
 	case json.Unmarshal([]byte(text), &m) != nil || m.Format != transcriptFormat || m.Seed == "":
 		err = fmt.Errorf("%s is not a transcript's manifest", filepath.Join(dir, manifestName))
-	case m.Version != transcriptVersion:
-		err = fmt.Errorf("the transcript has format version %d, and this release reads version %d", m.Version, transcriptVersion)
+	case m.Version < 1 || m.Version > transcriptVersion:
+		err = fmt.Errorf("the transcript has format version %d, and this release reads up to version %d", m.Version, transcriptVersion)
 	case m.Failed:
 		err = errors.New("the transcript is of a run that failed, which cannot be replayed")
 	}

@@ -54,7 +54,7 @@ type Actor interface {
 type Cast struct {
 	// Start starts a party whose store is in dir. If the party does any work of its own
 	// accord, it reports a failure of that to failed.
-	Start func(party primitives.Role, dir, seed string, failed func(error)) (Actor, error)
+	Start func(party primitives.Role, dir, seed string, version1 bool, failed func(error)) (Actor, error)
 	// HasProgram says that the parties run a program.
 	HasProgram bool
 }
@@ -120,7 +120,7 @@ func (r *replay) run(ctx context.Context, dir string, m manifest, cast Cast) err
 		return err
 	}
 	defer os.RemoveAll(temp)
-	if r.actor, err = cast.Start(r.party, temp, m.Seed, func(err error) { r.note(func() { r.failed = err }) }); err != nil {
+	if r.actor, err = cast.Start(r.party, temp, m.Seed, m.Version == 1, func(err error) { r.note(func() { r.failed = err }) }); err != nil {
 		return err
 	}
 	defer r.readers.Wait()

@@ -32,6 +32,8 @@ type Options struct {
 	// Reticent keeps this end's reasons for failing to itself. A guest's can quote
 	// its files.
 	Reticent bool
+	// Activity, if not nil, is shared by a party's links.
+	Activity *Activity
 	// Tap sees every frame but pings, just before it is sent.
 	Tap func(Frame)
 	// Count is told the size of each frame sent and received.
@@ -62,6 +64,9 @@ func NewConn(raw net.Conn, options Options) *Conn {
 	c := &Conn{options: options, raw: raw, opened: make(chan *Stream, 256), done: make(chan struct{}), streams: map[uint64]*Stream{}}
 	if options.Guest {
 		c.room = make(chan struct{}, guestQueue)
+		if secure, ok := raw.(*tlsConn); ok {
+			secure.socket.patience = options.Patience
+		}
 	}
 	c.workers.Go(func() { c.lose(c.read()) })
 	c.workers.Go(c.keepAlive)
@@ -131,7 +136,7 @@ func (c *Conn) write(f Frame) error {
 	if c.options.Tap != nil && f.Kind != Ping {
 		c.options.Tap(f)
 	}
-	if c.options.Guest {
+	if _, secure := c.raw.(*tlsConn); c.options.Guest && !secure {
 		_ = c.raw.SetWriteDeadline(time.Now().Add(c.options.Patience))
 	}
 	if err := c.writeFrame(f); err != nil {
@@ -164,9 +169,9 @@ func (c *Conn) writeFrame(f Frame) error {
 }
 
 func (c *Conn) read() error {
+	var peersMoves uint32
 	for first := true; ; {
-		_ = c.raw.SetReadDeadline(time.Now().Add(c.options.Patience))
-		f, err := ReadFrame(c.raw, c.buffers.get)
+		f, err := ReadFrame(patientReader{c}, c.buffers.get)
 		if err != nil {
 			return err
 		}
@@ -174,7 +179,14 @@ func (c *Conn) read() error {
 			c.options.Count(0, HeaderBytes+len(f.Payload))
 		}
 		if f.Kind == Ping {
+			if f.Depth != peersMoves {
+				peersMoves = f.Depth
+				c.options.Activity.heard()
+			}
 			continue
+		}
+		if f.Depth > claimDepth {
+			c.options.Activity.saw()
 		}
 		s, known := c.stream(f.Stream, f.Kind == Open)
 		if c.options.Guest && (first != (f.Kind == Open) || first == known) {
@@ -256,10 +268,11 @@ func (c *Conn) keepAlive() {
 			return
 		case <-ticker.C:
 		}
-		_ = c.write(Frame{Kind: Ping}) // a failure ends the connection
+		_ = c.write(Frame{Kind: Ping, Depth: c.options.Activity.count()}) // a failure ends the connection
+		busy := c.options.Activity.Idle() < orphanLife                    // the order that joins a stream may be in a queue
 		c.mu.Lock()
 		for id, s := range c.streams {
-			if !s.orphaned.IsZero() && time.Since(s.orphaned) > orphanLife {
+			if age := time.Since(s.orphaned); !s.orphaned.IsZero() && age > orphanLife && (s.isClosed() || !busy || age > 30*orphanLife) {
 				delete(c.streams, id)
 			}
 		}

@@ -3,6 +3,7 @@ package wire
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"time"
 
@@ -17,13 +18,14 @@ const MaxControl = 16 << 20
 // measures rounds and bytes. One goroutine may send while another receives, if
 // only guests are involved.
 type Exchange struct {
-	// Patience, unless it is 0, bounds each wait for a message.
+	// Patience, unless it is 0, bounds each wait for a message while no other work moves.
 	Patience time.Duration
 
 	finished bool
 	ctx      context.Context
 	cancel   context.CancelCauseFunc
 	streams  [Guest + 1]*Stream
+	discreet [Guest + 1]bool
 	// counted is off for a guest's exchanges, which are no part of a protocol.
 	counted        bool
 	depth          uint32
@@ -59,6 +61,11 @@ func (e *Exchange) Add(member primitives.Role, s *Stream) {
 // Unwatch keeps a member's failure from failing the exchange.
 func (e *Exchange) Unwatch(member primitives.Role) { e.streams[member].watch(func(error) {}) }
 
+// BeDiscreet keeps the reason for a failure from a member, since a reason can name a client.
+func (e *Exchange) BeDiscreet(member primitives.Role) { e.discreet[member] = true }
+
+var errGivenUp = errors.New("gave up the batch")
+
 // Open starts a stream to a member with a control message. It does so even if the
 // exchange has failed, since the member may be waiting for it and must hear why.
 func (e *Exchange) Open(member primitives.Role, conn *Conn, id uint64, message any) error {
@@ -80,8 +87,12 @@ func (e *Exchange) Finish(err error) error {
 		err = context.Cause(e.ctx)
 	}
 	e.cancel(err)
-	for _, s := range e.streams {
-		if s != nil && !e.finished {
+	for member, s := range e.streams {
+		switch {
+		case s == nil || e.finished:
+		case err != nil && e.discreet[member]:
+			s.finish(errGivenUp)
+		default:
 			s.finish(err)
 		}
 	}

@@ -18,7 +18,7 @@ const (
 	End                   // the last part of a message
 	Fin                   // the sender has finished with the stream
 	Abort                 // the sender has failed; the payload is a Failure
-	Ping                  // the sender is alive
+	Ping                  // the sender is alive; the depth changes while its work moves
 )
 
 const (

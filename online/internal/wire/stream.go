@@ -71,7 +71,7 @@ func (s *Stream) reason() error {
 	return s.err
 }
 
-// next returns the next frame. It waits for at most patience, unless that is 0.
+// next returns the next frame. Unless patience is 0, it gives up once no work has moved for that long.
 func (s *Stream) next(ctx context.Context, patience time.Duration) (Frame, error) {
 	var overdue <-chan time.Time
 	for cancelled := false; ; {
@@ -99,6 +99,10 @@ func (s *Stream) next(ctx context.Context, patience time.Duration) (Frame, error
 		select {
 		case <-s.arrived:
 		case <-overdue:
+			if idle := s.conn.options.Activity.Idle(); idle < patience {
+				overdue = time.After(patience - idle)
+				continue
+			}
 			return Frame{}, &Failure{Code: Unavailable, Text: fmt.Sprintf("%s has stalled: it is connected, but has not done its part in %v", s.conn.options.Peer, patience)}
 		case <-ctx.Done():
 			cancelled = true

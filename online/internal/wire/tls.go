@@ -10,6 +10,7 @@ import (
 	"errors"
 	"math/big"
 	"net"
+	"os"
 	"sync"
 	"time"
 )
@@ -93,6 +94,8 @@ func (c *tlsConn) writeTogether(parts ...[]byte) error {
 type socket struct {
 	net.Conn
 	reader *bufio.Reader // once the peer is known
+	// patience, unless it is 0, is how long the peer may take no byte of a write.
+	patience time.Duration
 
 	mu      sync.Mutex // TLS also writes while it reads
 	holding bool
@@ -110,7 +113,7 @@ func (s *socket) Write(b []byte) (int, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.holding {
-		return s.Conn.Write(b)
+		return s.write(b)
 	}
 	s.held = append(s.held, b...)
 	return len(b), nil
@@ -125,7 +128,20 @@ func (s *socket) hold() {
 func (s *socket) flush() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	_, err := s.Conn.Write(s.held)
+	_, err := s.write(s.held)
 	s.holding, s.held = false, s.held[:0]
 	return err
+}
+
+func (s *socket) write(b []byte) (written int, err error) {
+	if s.patience == 0 {
+		return s.Conn.Write(b)
+	}
+	for {
+		_ = s.SetWriteDeadline(time.Now().Add(s.patience))
+		n, err := s.Conn.Write(b[written:])
+		if written += n; n == 0 || !errors.Is(err, os.ErrDeadlineExceeded) {
+			return written, err
+		}
+	}
 }
