@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 
@@ -25,7 +26,6 @@ const (
 func badgerOptions(dir string, memTableSize int64) badger.Options {
 	const never = 1 << 30
 	return badger.DefaultOptions(dir).
-		WithLogger(nil).
 		WithMetricsEnabled(false).
 		WithBypassLockGuard(true). // the store has one lock for everything
 		WithDetectConflicts(false).
@@ -33,29 +33,12 @@ func badgerOptions(dir string, memTableSize int64) badger.Options {
 		WithBlockCacheSize(0).
 		WithMemTableSize(memTableSize).
 		WithBaseTableSize(memTableSize).
-		WithNumMemtables(1).
+		WithNumMemtables(1024). // so that Badger never waits for a flush that has failed
 		WithNumCompactors(0).
 		WithNumLevelZeroTables(1).
 		WithNumLevelZeroTablesStall(never).
 		WithValueThreshold(recordOverhead). // every record goes to the value log
 		WithValueLogFileSize(1 << 20)
-}
-
-// openWritable opens a database for writing, creating it if need be.
-func openWritable(opts badger.Options) (db *badger.DB, err error) {
-	if err := os.MkdirAll(opts.Dir, dirMode); err != nil {
-		return nil, err
-	}
-	// Badger would make this file 1 MiB long, and exits if it cannot. It serves
-	// the collection of value logs, which never runs here.
-	if err := os.WriteFile(filepath.Join(opts.Dir, discardFile), make([]byte, 64), fileMode); err != nil {
-		return nil, err
-	}
-	err = guarded(func() (err error) {
-		db, err = badger.Open(opts)
-		return err
-	})
-	return db, err
 }
 
 // adopt prepares a file that Badger has just created, sparse and with a mode
@@ -84,26 +67,45 @@ func adopt(path string) error {
 	return nil
 }
 
-// fileWatch remembers which of a database's files have been adopted.
-type fileWatch map[string]bool
+// fileWatch remembers which of a database's files have been adopted. It keeps
+// the directory open, so that a commit needs no new descriptor.
+type fileWatch struct {
+	dir     *os.File
+	adopted map[string]bool
+	logs    int // of memtables, at the last look
+}
 
-// adoptNew adopts the files that have appeared in dir, and returns their names.
-func (w *fileWatch) adoptNew(dir string) (added []string, err error) {
-	children, err := os.ReadDir(dir)
+func watchFiles(dir string) (*fileWatch, error) {
+	f, err := os.Open(dir)
 	if err != nil {
 		return nil, err
 	}
-	present := make(fileWatch, len(children))
+	return &fileWatch{dir: f}, nil
+}
+
+// adoptNew adopts the files that have appeared, and returns their names.
+func (w *fileWatch) adoptNew() (added []string, err error) {
+	if _, err := w.dir.Seek(0, io.SeekStart); err != nil {
+		return nil, err
+	}
+	children, err := w.dir.ReadDir(-1)
+	if err != nil {
+		return nil, err
+	}
+	present, logs := make(map[string]bool, len(children)), 0
 	for _, child := range children {
 		name := child.Name()
 		present[name] = true
-		if !(*w)[name] && child.Type().IsRegular() {
-			if err := adopt(filepath.Join(dir, name)); err != nil {
+		if filepath.Ext(name) == walExt {
+			logs++
+		}
+		if !w.adopted[name] && child.Type().IsRegular() {
+			if err := adopt(filepath.Join(w.dir.Name(), name)); err != nil {
 				return nil, err
 			}
 			added = append(added, name)
 		}
 	}
-	*w = present
+	w.adopted, w.logs = present, logs
 	return added, nil
 }

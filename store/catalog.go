@@ -1,13 +1,15 @@
 package store
 
 import (
-	"bytes"
+	"cmp"
 	"crypto/subtle"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"sync"
+	"time"
 
 	"github.com/dgraph-io/badger/v4"
 )
@@ -21,19 +23,26 @@ const removalsPerCommit = 400
 // the damage, which would lower marks. Two checks catch that. Each commit
 // rewrites a tally, which numbers the commit and sums up all entries; and the
 // number is copied to a file outside Badger.
+//
+// The entries are also kept in memory. After a failed write nothing that the
+// files show can be trusted to be on the disk, so they are written anew.
 type catalog struct {
-	disk    *disk
+	*engine
 	dir     string
 	codec   entryCodec
-	db      *badger.DB
 	counter *os.File
-	crowded chan struct{} // signalled when a compaction may be due
 
-	mu     sync.Mutex
-	tally  tally
-	salts  map[entryKey]entrySalt // of the current version of each entry
-	files  fileWatch
-	broken error // why memory and disk may disagree
+	// spareFiles is set while a rewrite may have left any. Only the mender uses it.
+	spareFiles bool
+
+	mu         sync.Mutex
+	stored     map[entryKey][]byte // as of the last commit that succeeded
+	tally      tally
+	lastCommit time.Time
+	broken     error // why memory and disk may disagree
+	db         *database
+	files      *fileWatch
+	holds      []logHold // one for each log, until the name of its table is durable
 }
 
 type tally struct {
@@ -41,10 +50,12 @@ type tally struct {
 	sum     secret // the XOR of a keyed hash of each entry's salt
 }
 
-// toggle adds an entry to the sum, or takes it out again.
-func (t *tally) toggle(root secret, salt entrySalt) {
-	hash := root.derive("tally", salt[:])
-	subtle.XORBytes(t.sum[:], t.sum[:], hash[:])
+// toggle adds a stored entry, if it is not nil, to the sum, or takes it out again.
+func (t *tally) toggle(root secret, stored []byte) {
+	if stored != nil {
+		hash := root.derive("tally", stored[:len(entrySalt{})])
+		subtle.XORBytes(t.sum[:], t.sum[:], hash[:])
+	}
 }
 
 func (t tally) entry() entry {
@@ -54,150 +65,131 @@ func (t tally) entry() entry {
 	}
 }
 
-// load returns all entries, without their data, if none is missing or stale.
-func (c *catalog) load(minCommits uint64) ([]entry, error) {
-	var entries []entry
-	var stored []byte
-	err := c.view(func(txn *badger.Txn) error {
-		it := txn.NewIterator(badger.IteratorOptions{})
-		defer it.Close()
-		for it.Rewind(); it.Valid(); it.Next() {
-			e, salt, err := c.decode(it.Item())
-			if err != nil {
-				return err
-			}
-			if e.Kind == kindTally {
-				stored = e.data
-				continue
-			}
-			c.salts[entryKey(it.Item().Key())] = salt
-			c.tally.toggle(c.codec.root, salt)
-			e.data = nil
-			entries = append(entries, e)
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	if stored != nil || len(entries) > 0 {
-		commits, ok := bytes.CutPrefix(stored, c.tally.sum[:])
-		if !ok || len(commits) != 8 {
-			return nil, fmt.Errorf("%w: entries are missing or out of date", ErrCorrupt)
-		}
-		c.tally.commits = binary.BigEndian.Uint64(commits)
-	}
-	if c.tally.commits < minCommits {
-		return nil, fmt.Errorf("%w: expected %d commits, found %d", ErrCorrupt, minCommits, c.tally.commits)
-	}
-	return entries, nil
+// edit sets an entry, or removes it if stored is nil.
+type edit struct {
+	key    entryKey
+	stored []byte
 }
 
-func (c *catalog) view(f func(*badger.Txn) error) error {
-	return damageError(guarded(func() error { return c.db.View(f) }))
+func (c *catalog) editFor(e entry) (edit, error) {
+	key := c.codec.key(e)
+	stored, err := c.codec.seal(key, e)
+	return edit{key, stored}, err
 }
 
-func (c *catalog) decode(item *badger.Item) (e entry, salt entrySalt, err error) {
-	err = item.Value(func(stored []byte) (err error) {
-		copy(salt[:], stored)
-		e, err = c.codec.open(item.Key(), stored)
-		return err
-	})
-	return e, salt, err
+func (e edit) applyTo(txn *badger.Txn) error {
+	if e.stored == nil {
+		return txn.Delete(e.key[:])
+	}
+	return txn.Set(e.key[:], e.stored)
 }
 
-// data reads back the data of an entry.
-func (c *catalog) data(of entry) ([]byte, error) {
-	key := c.codec.key(of)
-	var e entry
-	err := c.view(func(txn *badger.Txn) error {
-		item, err := txn.Get(key[:])
-		if err == nil {
-			e, _, err = c.decode(item)
-		}
-		return err
-	})
-	return e.data, err
+// lock takes mu for work on the disk, which shows in the health if it hangs.
+func (c *catalog) lock() {
+	c.mu.Lock()
+	c.health.setWaiting(time.Now())
 }
+
+func (c *catalog) unlock() {
+	c.health.setWaiting(time.Time{})
+	c.mu.Unlock()
+}
+
+// errInDoubt marks a commit that may or may not have reached the disk. It counts
+// only if the process ends before the catalog is repaired.
+var errInDoubt = errors.New("the change was not confirmed")
 
 // commit durably writes put, if it is not nil, and removes the other entries.
 // A long list of removals takes several transactions: put is in the first, and
 // the removals happen in order.
 func (c *catalog) commit(put *entry, remove []entry) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if put == nil && len(remove) == 0 {
+	edits := make([]edit, 0, 1+len(remove))
+	if put != nil {
+		e, err := c.editFor(*put)
+		if err != nil {
+			return err
+		}
+		edits = append(edits, e)
+	}
+	for _, e := range remove {
+		edits = append(edits, edit{key: c.codec.key(e)})
+	}
+	if len(edits) == 0 {
 		return nil
 	}
-	if c.broken != nil {
-		return c.broken
+
+	c.lock()
+	defer c.unlock()
+	if err := cmp.Or(c.health.failure(), c.fault()); err != nil {
+		return err
 	}
 	const removalCost = 128
 	if err := c.disk.require(catalogHeadroom + removalCost*int64(len(remove))); err != nil {
-		return err
+		return c.health.report(err)
 	}
-	for put != nil || len(remove) > 0 {
-		n := min(len(remove), removalsPerCommit)
-		if err := c.transact(put, remove[:n]); err != nil {
-			return c.fail(err)
+	next := c.tally
+	for chunk := range slices.Chunk(edits, removalsPerCommit) {
+		if err := c.transact(&next, chunk); err != nil {
+			c.tally.commits = next.commits // a number is never used twice
+			return fmt.Errorf("%w: %w", errInDoubt, c.fail(err))
 		}
-		put, remove = nil, remove[n:]
+	}
+	c.tally, c.lastCommit = next, time.Now()
+	for _, e := range edits {
+		if e.stored == nil {
+			delete(c.stored, e.key)
+		} else {
+			c.stored[e.key] = e.stored
+		}
 	}
 	return nil
 }
 
-// errBroken marks a commit that may or may not have reached the disk.
-var errBroken = errors.New("the store takes no more changes until it is reopened")
-
-func (c *catalog) fail(err error) error {
-	c.broken = fmt.Errorf("%w; %w", diskError(err), errBroken)
-	return c.broken
-}
-
-func (c *catalog) transact(put *entry, remove []entry) error {
-	err := c.db.Update(func(txn *badger.Txn) error {
-		for _, e := range remove {
-			key := c.codec.key(e)
-			c.forget(key)
-			if err := txn.Delete(key[:]); err != nil {
+func (c *catalog) transact(t *tally, edits []edit) error {
+	for _, e := range edits {
+		t.toggle(c.codec.root, c.stored[e.key])
+		t.toggle(c.codec.root, e.stored)
+	}
+	t.commits++
+	total, err := c.editFor(t.entry())
+	if err != nil {
+		return err
+	}
+	err = c.db.update(func(txn *badger.Txn) error {
+		for _, e := range edits {
+			if err := e.applyTo(txn); err != nil {
 				return err
 			}
 		}
-		if put != nil {
-			if err := c.set(txn, *put); err != nil {
-				return err
-			}
-		}
-		c.tally.commits++
-		return c.set(txn, c.tally.entry())
+		return total.applyTo(txn)
 	})
 	if err != nil {
 		return err
 	}
-	// The count is not synced. If a power cut leaves it behind, it only checks less.
-	if _, err := c.counter.WriteAt(encodeCount(c.codec.root, c.tally.commits), 0); err != nil {
+	// The count must not get ahead of a log whose name is not durable yet.
+	if err := c.adoptFiles(); err != nil {
 		return err
 	}
-	return c.adoptFiles()
+	return c.writeCount(t.commits)
 }
 
-func (c *catalog) set(txn *badger.Txn, e entry) error {
-	key := c.codec.key(e)
-	stored, err := c.codec.seal(key, e)
-	if err != nil {
-		return err
-	}
-	if e.Kind != kindTally {
-		c.forget(key)
-		c.salts[key] = entrySalt(stored)
-		c.tally.toggle(c.codec.root, entrySalt(stored))
-	}
-	return txn.Set(key[:], stored)
+// fail stops commits until the catalog is repaired. The caller holds mu.
+func (c *catalog) fail(err error) error {
+	c.broken = c.health.report(err)
+	return c.broken
 }
 
-func (c *catalog) forget(key entryKey) {
-	if salt, ok := c.salts[key]; ok {
-		c.tally.toggle(c.codec.root, salt)
-		delete(c.salts, key)
+// fault returns why the catalog needs repair, or nil. The caller holds mu.
+func (c *catalog) fault() error {
+	if c.broken == nil && c.db.log.failure() != nil {
+		return c.fail(c.db.log.failure())
 	}
+	return c.broken
+}
+
+// sound reports whether the files hold just what memory holds.
+func (c *catalog) sound() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.fault() == nil
 }

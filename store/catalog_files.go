@@ -1,8 +1,6 @@
 package store
 
 import (
-	"crypto/hmac"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"os"
@@ -11,7 +9,6 @@ import (
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
-	"github.com/dgraph-io/badger/v4/table"
 )
 
 const (
@@ -20,9 +17,6 @@ const (
 	// catalogHeadroom lets a commit start a new log, which is twice as large as
 	// the memtable, and flush the old one.
 	catalogHeadroom = 4 * catalogMemTable
-
-	// flushesPerCompaction bounds the dead entries on disk.
-	flushesPerCompaction = 4
 )
 
 func catalogOptions(dir string) badger.Options {
@@ -32,191 +26,94 @@ func catalogOptions(dir string) badger.Options {
 		WithValueThreshold(2 * maxSmallValue) // nothing goes to the value log
 }
 
-func createCatalog(d *disk, root secret) error {
-	db, err := openWritable(catalogOptions(filepath.Join(d.dir, catalogDir)))
-	if err != nil {
+// start opens the database. After an error, stop it.
+func (c *catalog) start() (err error) {
+	if c.db, err = c.openWritable(catalogOptions(c.dir)); err != nil {
 		return err
 	}
-	if err := db.Close(); err != nil {
+	if c.files, err = watchFiles(c.dir); err != nil {
 		return err
 	}
-	return writeDurably(filepath.Join(d.dir, commitsFile), encodeCount(root, 0))
-}
-
-func openCatalog(d *disk, root secret) (*catalog, []entry, error) {
-	if err := d.require(catalogHeadroom); err != nil {
-		return nil, nil, err
-	}
-	c := &catalog{
-		disk:    d,
-		dir:     filepath.Join(d.dir, catalogDir),
-		codec:   entryCodec{root},
-		crowded: make(chan struct{}, 1),
-		salts:   map[entryKey]entrySalt{},
-	}
-	entries, err := c.open()
-	if err != nil {
-		_ = c.close()
-		if err = damageError(err); errors.Is(err, ErrCorrupt) {
-			err = fmt.Errorf("the marks cannot be trusted: %w; start a new store and deal again", err)
-		}
-		return nil, nil, err
-	}
-	return c, entries, nil
-}
-
-func (c *catalog) open() (entries []entry, err error) {
-	if c.counter, err = os.OpenFile(filepath.Join(c.disk.dir, commitsFile), os.O_RDWR, 0); err != nil {
-		return nil, err
-	}
-	commits, err := readCount(c.counter, c.codec.root)
-	if err != nil {
-		return nil, err
-	}
-	if err := errors.Join(c.verifyListedTables(), c.removeLeftovers()); err != nil {
-		return nil, err
-	}
-	if c.db, err = openWritable(catalogOptions(c.dir)); err != nil {
-		return nil, err
-	}
-	if entries, err = c.load(commits); err != nil {
-		return nil, err
-	}
-	return entries, c.adoptFiles()
-}
-
-func encodeCount(root secret, commits uint64) []byte {
-	count := binary.BigEndian.AppendUint64(nil, commits)
-	mac := root.derive("commits", count)
-	return append(count, mac[:]...)
-}
-
-func readCount(f *os.File, root secret) (uint64, error) {
-	contents := make([]byte, 8+len(secret{}))
-	_, err := f.ReadAt(contents, 0)
-	commits := binary.BigEndian.Uint64(contents)
-	if err != nil || !hmac.Equal(contents, encodeCount(root, commits)) {
-		return 0, fmt.Errorf("%w: %s is damaged", ErrCorrupt, commitsFile)
-	}
-	return commits, nil
-}
-
-// removeLeftovers removes the files that hold nothing but could stop Badger
-// from opening. A crash leaves an empty log if Badger was creating or deleting it.
-func (c *catalog) removeLeftovers() error {
-	children, err := os.ReadDir(c.dir)
-	if err != nil {
-		return err
-	}
-	for _, child := range children {
-		info, err := child.Info()
-		if err != nil {
-			return err
-		}
-		name, ext := child.Name(), filepath.Ext(child.Name())
-		if name == badger.KeyRegistryFileName || ext == valueLogExt || ext == walExt && info.Size() <= logHeaderSize {
-			if err := os.Remove(filepath.Join(c.dir, name)); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
-func (c *catalog) verifyListedTables() error {
-	f, err := os.Open(filepath.Join(c.dir, badger.ManifestFilename))
-	if err != nil {
-		return err
-	}
-	defer f.Close()
-	manifest, _, err := badger.ReplayManifestFile(f, 0, catalogOptions(c.dir))
-	if err != nil {
-		return err
-	}
-	for id := range manifest.Tables {
-		if err := c.verifyTable(id); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// verifyTable checks a table here, where a panic can be recovered. Badger opens
-// and compacts tables on goroutines of its own.
-func (c *catalog) verifyTable(id uint64) error {
-	path := table.NewFilename(id, c.dir)
-	contents, err := os.ReadFile(path)
-	if err != nil {
-		return damageError(err)
-	}
-	err = guarded(func() error {
-		t, err := table.OpenInMemoryTable(contents, id, &table.Options{ChkMode: options.OnBlockRead})
-		if err != nil {
-			return err
-		}
-		return t.VerifyChecksum()
-	})
-	if err != nil {
-		return fmt.Errorf("%w: %s is damaged", ErrCorrupt, path)
-	}
-	return nil
+	return c.adoptFiles()
 }
 
 // adoptFiles takes over any file that Badger has added. Badger does not sync
 // the directory for a new log, so a commit in it is not durable before this.
 func (c *catalog) adoptFiles() error {
-	added, err := c.files.adoptNew(c.dir)
-	if err != nil || len(added) == 0 {
+	added, err := c.files.adoptNew()
+	if err != nil {
 		return err
 	}
-	notify(c.crowded)
-	if slices.ContainsFunc(added, func(name string) bool { return filepath.Ext(name) == walExt }) {
-		return syncPath(c.dir)
+	if c.files.logs == 0 {
+		return fmt.Errorf("the log in %s: %w", c.dir, os.ErrNotExist)
 	}
-	return nil
+	if !slices.ContainsFunc(added, func(name string) bool { return filepath.Ext(name) == walExt }) {
+		return nil
+	}
+	if c.holds = append(c.holds, c.db.holdLogs()); len(c.holds) > 1 {
+		notify(c.health.wake)
+	}
+	return c.files.dir.Sync()
 }
 
-// compact drops dead entries once enough have gathered and there is room to do
-// it, counting the flushes that are about to come. Commits go on meanwhile.
-func (c *catalog) compact(coming int) {
-	flushes := coming
-	var size int64
-	tables := c.db.Tables()
-	for _, t := range tables {
-		size += int64(t.OnDiskSize)
-		if t.Level == 0 {
-			flushes++
-		}
+// retireLogs lets Badger remove the logs that it has flushed, and reports whether
+// it had flushed all. Badger alone would not sync the directory first, so a power
+// cut could keep the removal of a log and lose the name of its table.
+func (c *catalog) retireLogs() (done bool) {
+	c.mu.Lock()
+	if c.fault() != nil || len(c.holds) == 1 {
+		c.mu.Unlock()
+		return true
 	}
-	if flushes < flushesPerCompaction || c.disk.require(size+catalogHeadroom) != nil {
-		return
+	// The last hold was taken just after the first commit to the present log.
+	old, dir := c.holds, c.files.dir
+	if c.db.flushedVersion()+1 < old[len(old)-1].txn.ReadTs() {
+		c.mu.Unlock()
+		return false
 	}
-	var err error
-	for _, t := range tables {
-		err = errors.Join(err, c.verifyTable(t.ID))
-	}
+	c.holds = []logHold{c.db.holdLogs()}
+	c.mu.Unlock()
+
+	err := dir.Sync()
 	if err == nil {
-		err = c.db.Flatten(1)
+		releaseLogs(old)
 	}
 
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if errors.Is(err, ErrCorrupt) {
-		_ = c.fail(err)
-	} else if err == nil {
-		_ = c.adoptFiles() // the next commit tries again
+	c.lock()
+	defer c.unlock()
+	if err == nil && c.fault() == nil {
+		err = c.adoptFiles()
 	}
+	if err != nil {
+		_ = c.fail(err)
+	}
+	return true
+}
+
+// stop closes the database, if it is open. Whatever fails, the files stay as
+// good as after a crash.
+func (c *catalog) stop() (err error) {
+	// Closing flushes the log into a table, which would fault on a full disk.
+	// The database is then abandoned: it is idle, and its log has every commit.
+	// So it is in a failed store, whose paths may lead to files of another.
+	if c.db != nil && c.health.failure() == nil && !errors.Is(c.disk.require(catalogMemTable), ErrDiskFull) {
+		if err = c.db.close(); err == nil { // which has synced the directory
+			releaseLogs(c.holds)
+			err = c.db.log.failure()
+		}
+	}
+	if c.files != nil {
+		_, adoptErr := c.files.adoptNew()
+		err = errors.Join(err, adoptErr, c.files.dir.Close())
+	}
+	c.db, c.files, c.holds = nil, nil, nil
+	return err
 }
 
 func (c *catalog) close() error {
-	var errs []error
-	// Closing flushes the log into a table, which would fault on a full disk.
-	// The database is then abandoned: it is idle, and its log has every commit.
-	if c.db != nil && c.disk.require(catalogMemTable) == nil {
-		errs = append(errs, c.db.Close(), c.adoptFiles())
-	}
+	err := c.stop()
 	if c.counter != nil {
-		errs = append(errs, c.counter.Sync(), c.counter.Close())
+		err = errors.Join(err, c.counter.Sync(), c.counter.Close())
 	}
-	return errors.Join(errs...)
+	return err
 }

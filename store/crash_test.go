@@ -51,7 +51,7 @@ func workUntilKilled(plan string) error {
 		return freeBytes(dir)
 	}
 	for {
-		s, err := open(dir, testKey, free)
+		s, err := open(dir, testKey, Options{}, free)
 		if err != nil {
 			return err
 		}

@@ -102,9 +102,13 @@ func unlockDir(f *os.File) error {
 	return errors.Join(unix.Flock(int(f.Fd()), unix.LOCK_UN), f.Close())
 }
 
-func exists(path string) bool {
-	_, err := os.Lstat(path)
-	return err == nil
+func namesIn(dir string) (map[string]bool, error) {
+	children, err := os.ReadDir(dir)
+	names := make(map[string]bool, len(children))
+	for _, child := range children {
+		names[child.Name()] = true
+	}
+	return names, err
 }
 
 func syncPath(path string) error {

@@ -29,3 +29,6 @@ func startWriteback(f *os.File, start, end int64) {
 	}
 	_ = unix.SyncFileRange(int(f.Fd()), start, end-start, unix.SYNC_FILE_RANGE_WRITE)
 }
+
+// completeMsync has nothing to add, since msync reaches the medium here.
+func completeMsync(*os.File) error { return nil }

@@ -8,3 +8,7 @@ import "os"
 func allocate(*os.File, int64) error { return nil }
 
 func startWriteback(*os.File, int64, int64) {}
+
+// completeMsync empties the drive's cache, which msync does not do on macOS.
+// There [os.File.Sync] is F_FULLFSYNC, which covers every file on the drive.
+func completeMsync(f *os.File) error { return f.Sync() }

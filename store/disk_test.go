@@ -11,7 +11,7 @@ import (
 func openOnDisk(t *testing.T, dir string, bytes int64) (*Store, *atomic.Int64) {
 	free := new(atomic.Int64)
 	free.Store(bytes)
-	s, err := open(dir, testKey, func(string) (int64, error) { return free.Load(), nil })
+	s, err := open(dir, testKey, Options{}, func(string) (int64, error) { return free.Load(), nil })
 	must(t, err)
 	t.Cleanup(func() { must(t, s.Close()) })
 	return s, free
@@ -66,7 +66,7 @@ func TestFullDisk(t *testing.T) {
 	must(t, consume(s, "a", 1, 100))
 	free.Store(0)
 	must(t, s.Close())
-	_, err = open(s.dir, testKey, s.disk.free)
+	_, err = open(s.dir, testKey, Options{}, s.disk.free)
 	wantError(t, err, ErrDiskFull)
 
 	s = mustOpen(t, s.dir)

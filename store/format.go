@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"syscall"
 )
 
 const (
@@ -21,8 +22,13 @@ const (
 	keysFile      = "KEYS"
 	commitsFile   = "COMMITS"
 	catalogDir    = "catalog"
+	newCatalogDir = "catalog.new"
+	oldCatalogDir = "catalog.old"
+	probeFile     = "PROBE"
 	lotsDir       = "lots"
 	valuesDir     = "values"
+
+	lostAndFound = "lost+found" // at the top of a volume, even an empty one
 
 	dirMode  = 0o700
 	fileMode = 0o600
@@ -67,7 +73,8 @@ func readFormat(dir string, key secret) (secret, error) {
 // create makes an empty store and returns its root secret. The format file is
 // written first under a temporary name and renamed last, which tells an
 // unfinished store from one that has lost the file.
-func create(d *disk, key secret) (secret, error) {
+func create(e *engine, key secret) (secret, error) {
+	d := e.disk
 	if err := clearForCreation(d.dir); err != nil {
 		return secret{}, err
 	}
@@ -79,35 +86,37 @@ func create(d *disk, key secret) (secret, error) {
 	if err := writeDurably(pending, contents); err != nil {
 		return secret{}, err
 	}
-	if err := createCatalog(d, root); err != nil {
+	if err := createCatalog(e, root); err != nil {
+		return secret{}, err
+	}
+	// The parent need not be readable, nor on a file system that can be synced.
+	if err := syncPath(filepath.Dir(filepath.Clean(d.dir))); err != nil &&
+		!errors.Is(err, os.ErrPermission) && !errors.Is(err, syscall.EINVAL) && !errors.Is(err, syscall.EROFS) {
 		return secret{}, err
 	}
 	if err := os.Rename(pending, filepath.Join(d.dir, formatFile)); err != nil {
 		return secret{}, err
 	}
-	_ = syncPath(filepath.Dir(filepath.Clean(d.dir))) // the parent need not be readable
 	return root, syncPath(d.dir)
 }
 
 // clearForCreation removes what an interrupted creation left in dir.
 func clearForCreation(dir string) error {
-	children, err := os.ReadDir(dir)
+	present, err := namesIn(dir)
 	if err != nil {
 		return err
 	}
-	if len(children) == 0 {
+	if delete(present, lostAndFound); len(present) == 0 {
 		// Someone else's directory, such as a mounted volume, keeps its mode.
 		if err := os.Chmod(dir, dirMode); !errors.Is(err, os.ErrPermission) {
 			return err
 		}
 	}
-	interrupted := exists(filepath.Join(dir, newFormatFile))
 	for _, name := range []string{catalogDir, commitsFile, keysFile, lotsDir, valuesDir} {
-		path := filepath.Join(dir, name)
-		if exists(path) && !interrupted {
+		if present[name] && !present[newFormatFile] {
 			return fmt.Errorf("%w: found %s but no %s", ErrCorrupt, name, formatFile)
 		}
-		if err := os.RemoveAll(path); err != nil {
+		if err := os.RemoveAll(filepath.Join(dir, name)); err != nil {
 			return err
 		}
 	}

@@ -134,6 +134,11 @@ func files(dir string) map[string]int64 {
 	return sizes
 }
 
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}
+
 func apparentSize(dir string) (total int64) {
 	for _, size := range files(dir) {
 		total += size

@@ -31,7 +31,6 @@ type janitor struct {
 	retired map[*lot]bool // off their shelves, but still pinned
 	doomed  []*lot        // to be erased
 	lastUse time.Time
-	failure error // the last failure to erase
 
 	wake    chan struct{}
 	alarm   *time.Timer
@@ -91,29 +90,22 @@ func (s *Store) startJanitor() {
 			j.warm(name)
 		}
 	}
-	j.repeat(j.wake, func() {
-		for s.doChore() {
-		}
-	})
-	j.repeat(s.catalog.crowded, func() { s.catalog.compact(0) })
-}
-
-// repeat runs work on a goroutine of its own, once for each signal.
-func (j *janitor) repeat(signal <-chan struct{}, work func()) {
 	j.running.Go(func() {
 		for {
 			select {
-			case <-signal:
-				work()
+			case <-j.wake:
+				for s.doChore() {
+				}
 			case <-j.stop:
 				return
 			}
 		}
 	})
+	j.running.Go(func() { s.keepMending(j.stop) })
 }
 
 // stopJanitor closes every lot and erases the spent ones, pinned or not.
-func (s *Store) stopJanitor() error {
+func (s *Store) stopJanitor() {
 	j := &s.janitor
 	close(j.stop)
 	j.running.Wait()
@@ -132,9 +124,6 @@ func (s *Store) stopJanitor() error {
 	for _, l := range doomed {
 		s.eraseLot(l)
 	}
-	// A store that is only ever open briefly needs it too. Closing flushes once more.
-	s.catalog.compact(1)
-	return j.failure
 }
 
 // doChore does the most urgent piece of work, and reports whether there was any.
@@ -180,9 +169,5 @@ func (s *Store) eraseLot(l *lot) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	emptyLogs(s.volumeDir(l.entry)) // a stuck reader still has them open
-	if err := s.erase(l.entry); err != nil {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.janitor.failure = shelfError(l.name, err)
-	}
+	s.erase(l.entry)
 }

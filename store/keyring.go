@@ -23,6 +23,10 @@ type keyring struct {
 	root secret
 	file *os.File
 
+	// writing pairs each write with its own sync. The system reports a failure to
+	// only one of two syncs that overlap.
+	writing sync.Mutex
+
 	mu     sync.Mutex
 	vacant []slot
 	end    slot
@@ -51,7 +55,7 @@ func (k *keyring) sweep(inUse map[slot]bool) error {
 	}
 	for n := range k.end {
 		if !inUse[n] {
-			if err := k.write(n, secret{}); err != nil {
+			if _, err := k.file.WriteAt(make([]byte, slotSize), n.offset()); err != nil {
 				return err
 			}
 			k.vacant = append(k.vacant, n)
@@ -60,9 +64,14 @@ func (k *keyring) sweep(inUse map[slot]bool) error {
 	return k.file.Sync()
 }
 
+// write durably sets a salt. The zero salt erases a key.
 func (k *keyring) write(n slot, salt secret) error {
-	_, err := k.file.WriteAt(salt[:], n.offset())
-	return err
+	k.writing.Lock()
+	defer k.writing.Unlock()
+	if _, err := k.file.WriteAt(salt[:], n.offset()); err != nil {
+		return err
+	}
+	return k.file.Sync()
 }
 
 // add makes a new, durable key.
@@ -76,8 +85,8 @@ func (k *keyring) add() (slot, error) {
 	}
 	k.mu.Unlock()
 
-	if err := errors.Join(k.write(n, newSecret()), k.file.Sync()); err != nil {
-		_ = k.erase(n)
+	if err := k.write(n, newSecret()); err != nil {
+		k.vacate(n) // nothing was sealed with it
 		return 0, err
 	}
 	return n, nil
@@ -87,7 +96,7 @@ func (k *keyring) add() (slot, error) {
 func (k *keyring) cipher(e entry) (recordCipher, error) {
 	var salt secret
 	if _, err := k.file.ReadAt(salt[:], e.Slot.offset()); err != nil && !errors.Is(err, io.EOF) {
-		return recordCipher{}, damageError(err)
+		return recordCipher{}, err
 	}
 	if salt == (secret{}) {
 		return recordCipher{}, fmt.Errorf("%w: its key is missing from %s", ErrCorrupt, keysFile)
@@ -95,14 +104,11 @@ func (k *keyring) cipher(e entry) (recordCipher, error) {
 	return newRecordCipher(k.root.derive("records", append(salt[:], e.identity()...)))
 }
 
-func (k *keyring) erase(n slot) error {
-	if err := errors.Join(k.write(n, secret{}), k.file.Sync()); err != nil {
-		return err
-	}
+// vacate offers a slot for reuse.
+func (k *keyring) vacate(n slot) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	k.vacant = append(k.vacant, n)
-	return nil
 }
 
 func (k *keyring) close() error { return k.file.Close() }

@@ -52,7 +52,8 @@ func (l *Lot) Info() LotInfo { return l.lot.Lot }
 
 // Read decrypts a record into dst, which must have the length that was put. The
 // error for a missing, wrong-sized or altered record wraps [ErrCorrupt]. So does
-// that for a lot that cannot be opened, which is also dropped from its shelf.
+// that for a lot whose files are damaged, which is also dropped from its shelf.
+// After any other error the lot is kept, and the read may be tried again.
 func (l *Lot) Read(pool uint32, index uint64, dst []byte) error {
 	if err := l.read(pool, index, dst); err != nil {
 		return shelfError(l.lot.name, fmt.Errorf("lot %d, pool %d, record %d: %w", l.lot.Lot.ID, pool, index, err))

@@ -36,6 +36,7 @@ func (s *Store) CreateLot(shelf string, id, start, end uint64, bytes int64) (*Lo
 	w := &LotWriter{store: s, shelf: shelf, id: id}
 	w.entry = entry{entryHeader: entryHeader{Kind: kindLot, Lot: LotInfo{ID: id, Start: start, End: end}}, name: shelf}
 	if err := w.start(bytes); err != nil {
+		s.health.note(err)
 		return nil, w.describe(err)
 	}
 	return w, nil
@@ -136,6 +137,7 @@ func (w *LotWriter) step(f func() error) error {
 		return w.describe(w.ended)
 	}
 	if err := f(); err != nil {
+		w.store.health.note(err)
 		w.discard(err)
 		return w.describe(err)
 	}
@@ -144,9 +146,7 @@ func (w *LotWriter) step(f func() error) error {
 
 func (w *LotWriter) discard(why error) {
 	w.volume.abandon()
-	if !errors.Is(why, errBroken) { // else the next Open sees whether it was sealed
-		_ = w.store.erase(w.entry)
-	}
+	w.store.eraseUnlisted(w.entry, why)
 	w.end(why)
 }
 
@@ -158,5 +158,5 @@ func (w *LotWriter) end(why error) {
 }
 
 func (w *LotWriter) describe(err error) error {
-	return shelfError(w.shelf, fmt.Errorf("writing lot %d: %w", w.id, err))
+	return shelfError(w.shelf, fmt.Errorf("writing lot %d: %w", w.id, diskError(err)))
 }

@@ -9,15 +9,23 @@
 // which moves the mark durably before it gives access to any record. Spent lots
 // are erased in the background.
 //
+// A call that fails for want of disk or descriptors, or on an I/O error, changes
+// nothing that the store shows, and the store recovers by itself. [Store.Err]
+// tells its state, and [Store.Failed] that it has given up.
+//
 // Every method is safe for concurrent use.
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
+	"time"
 )
 
 // Store is an open store. One process at a time may hold it.
@@ -25,13 +33,18 @@ type Store struct {
 	dir     string
 	lock    *os.File
 	disk    *disk
+	health  *health
+	engine  *engine
 	keys    *keyring
 	catalog *catalog
+	backlog backlog
+
+	closed   atomic.Bool   // from the start of Close
+	finished chan struct{} // closed at its end
 
 	// The locks are taken in the order in which they are declared.
 
-	life   sync.RWMutex // shared by every call that touches the disk; Close excludes them
-	closed bool
+	life sync.RWMutex // shared by every call that touches the disk; Close excludes them
 
 	valuesMu sync.RWMutex
 	values   map[string]entry
@@ -46,20 +59,35 @@ type Store struct {
 	janitor janitor
 }
 
+// Options are the settings of [OpenWith]. The zero value is that of [Open].
+type Options struct {
+	// Logger is told of faults, of recovery and of Badger's errors, but never of
+	// stored bytes or keys. If it is nil, nothing is logged.
+	Logger *slog.Logger
+}
+
 // Open opens the store in dir, creating it if there is none. It clears away
 // whatever a crash left behind.
 func Open(dir string, key [32]byte) (*Store, error) {
-	return open(dir, key, freeBytes)
+	return OpenWith(dir, key, Options{})
 }
 
-func open(dir string, key secret, free func(dir string) (int64, error)) (*Store, error) {
+// OpenWith is like [Open], with options.
+func OpenWith(dir string, key [32]byte, options Options) (*Store, error) {
+	return open(dir, key, options, freeBytes)
+}
+
+func open(dir string, key secret, options Options, free func(dir string) (int64, error)) (*Store, error) {
 	s := &Store{
-		dir:     dir,
-		disk:    &disk{dir: dir, free: free},
-		values:  map[string]entry{},
-		shelves: map[string]*shelf{},
-		writers: map[*LotWriter]struct{}{},
+		dir:      dir,
+		disk:     &disk{dir: dir, free: free},
+		health:   newHealth(cmp.Or(options.Logger, slog.New(slog.DiscardHandler))),
+		finished: make(chan struct{}),
+		values:   map[string]entry{},
+		shelves:  map[string]*shelf{},
+		writers:  map[*LotWriter]struct{}{},
 	}
+	s.engine = &engine{disk: s.disk, health: s.health}
 	if err := s.load(key); err != nil {
 		_ = s.closeFiles()
 		return nil, fmt.Errorf("store %s: %w", dir, diskError(err))
@@ -74,13 +102,13 @@ func (s *Store) load(key secret) (err error) {
 	}
 	root, err := readFormat(s.dir, key)
 	if errors.Is(err, os.ErrNotExist) {
-		root, err = create(s.disk, key)
+		root, err = create(s.engine, key)
 	}
 	if err != nil {
 		return err
 	}
 	var entries []entry
-	if s.catalog, entries, err = openCatalog(s.disk, root); err != nil {
+	if s.catalog, entries, err = openCatalog(s.engine, root); err != nil {
 		return err
 	}
 	if entries, err = s.restore(entries); err != nil {
@@ -92,10 +120,11 @@ func (s *Store) load(key secret) (err error) {
 		slots[e.Slot] = true
 		volumes[s.volumeDir(e)] = true
 	}
-	if s.keys, err = openKeyring(s.dir, root, slots); err != nil {
+	if err := s.removeVolumesExcept(volumes); err != nil {
 		return err
 	}
-	return s.removeVolumesExcept(volumes)
+	s.keys, err = openKeyring(s.dir, root, slots) // which syncs the directory
+	return err
 }
 
 // restore builds the shelves and the list of values from the catalog's entries.
@@ -155,16 +184,6 @@ func (s *Store) removeVolumesExcept(keep map[string]bool) error {
 	return nil
 }
 
-// erase destroys the files and the key of a lot or value that the catalog does
-// not list. If it fails, the next Open finishes the job.
-func (s *Store) erase(e entry) error {
-	// The slot names the directory, so it cannot be reused while that exists.
-	if err := os.RemoveAll(s.volumeDir(e)); err != nil {
-		return err
-	}
-	return s.keys.erase(e.Slot)
-}
-
 // FreeBytes returns the free space on the store's disk, less what lots and
 // values that are being written have still to take.
 func (s *Store) FreeBytes() (int64, error) {
@@ -173,8 +192,11 @@ func (s *Store) FreeBytes() (int64, error) {
 
 // enter holds off Close until leave is called.
 func (s *Store) enter() error {
+	if s.closed.Load() { // Close may be waiting for the lock
+		return ErrClosed
+	}
 	s.life.RLock()
-	if s.closed {
+	if s.closed.Load() {
 		s.life.RUnlock()
 		return ErrClosed
 	}
@@ -185,17 +207,36 @@ func (s *Store) leave() { s.life.RUnlock() }
 
 // Close waits for calls in progress, aborts unsealed lots and erases spent
 // ones. Lots that were not released can no longer be read.
+//
+// After 15 s it returns an error and leaves the rest to the background. The
+// process may exit then, which costs no more than a crash.
 func (s *Store) Close() error {
+	var err error
+	if !s.closed.Swap(true) {
+		go func() {
+			defer close(s.finished)
+			err = s.shutDown()
+		}()
+	}
+	select {
+	case <-s.finished:
+		return err
+	case <-time.After(s.health.patience):
+		return fmt.Errorf("store %s: still waiting for the disk after %v", s.dir, s.health.patience)
+	}
+}
+
+func (s *Store) shutDown() error {
 	s.life.Lock()
 	defer s.life.Unlock()
-	if s.closed {
-		return nil
-	}
-	s.closed = true
 	for w := range s.writers {
 		w.discard(ErrClosed)
 	}
-	return errors.Join(s.stopJanitor(), s.closeFiles())
+	s.stopJanitor()
+	if err := s.health.failure(); err != nil {
+		return errors.Join(err, s.closeFiles())
+	}
+	return diskError(errors.Join(s.catalog.settle(), s.eraseAgain(), s.closeFiles()))
 }
 
 func (s *Store) closeFiles() error {

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,6 +11,7 @@ import (
 const maxSmallValue = 32 << 10
 
 // Put sets a named value, atomically and durably, and erases the one it replaces.
+// Erasing that fails is tried again in the background.
 func (s *Store) Put(name string, value []byte) error {
 	if err := s.put(name, value); err != nil {
 		return fmt.Errorf("storing %q: %w", name, diskError(err))
@@ -34,6 +34,7 @@ func (s *Store) put(name string, value []byte) error {
 		write = s.writeLarge
 	}
 	if err := write(&e, value); err != nil {
+		s.health.note(err)
 		return err
 	}
 
@@ -41,16 +42,14 @@ func (s *Store) put(name string, value []byte) error {
 	old, replaced := s.values[name]
 	err := s.catalog.commit(&e, nil)
 	if err == nil {
-		e.data = nil
 		s.values[name] = e
 	}
 	s.valuesMu.Unlock()
 
-	switch {
-	case err == nil && replaced:
-		return s.erase(old)
-	case err != nil && !errors.Is(err, errBroken): // else the next Open sees which one counts
-		_ = s.erase(e)
+	if err != nil {
+		s.eraseUnlisted(e, err)
+	} else if replaced {
+		s.erase(old)
 	}
 	return err
 }
@@ -64,7 +63,7 @@ func (s *Store) writeSmall(e *entry, value []byte) (err error) {
 	}
 	cipher, err := s.keys.cipher(*e)
 	if err != nil {
-		_ = s.erase(*e)
+		s.erase(*e)
 		return err
 	}
 	e.data = cipher.seal(nil, value, nil)
@@ -81,7 +80,7 @@ func (s *Store) writeLarge(e *entry, value []byte) error {
 	}
 	if err != nil {
 		w.abandon()
-		_ = s.erase(*e)
+		s.erase(*e)
 	}
 	return err
 }
@@ -115,15 +114,11 @@ func (s *Store) get(name string) ([]byte, error) {
 }
 
 func (s *Store) readSmall(e entry, dst []byte) error {
-	record, err := s.catalog.data(e)
-	if err != nil {
-		return err
-	}
 	cipher, err := s.keys.cipher(e)
 	if err != nil {
 		return err
 	}
-	return cipher.open(dst, record, nil)
+	return cipher.open(dst, e.data, nil)
 }
 
 func (s *Store) readLarge(e entry, dst []byte) error {
@@ -159,7 +154,8 @@ func (s *Store) delete(name string) error {
 		return err
 	}
 	delete(s.values, name)
-	return s.erase(e)
+	s.erase(e)
+	return nil
 }
 
 // Names returns the names of the values that start with prefix, sorted.

@@ -72,6 +72,16 @@ func volumeChecksum(dir string) (checksum, error) {
 	return checksum(hash.Sum(nil)), nil
 }
 
+// verifyVolume returns an error that wraps ErrCorrupt if the files of a volume
+// are not those that were sealed.
+func verifyVolume(dir string, sealed checksum) error {
+	sum, err := volumeChecksum(dir)
+	if err == nil && sum != sealed {
+		err = fmt.Errorf("files in %s are damaged or missing", dir)
+	}
+	return damageError(err)
+}
+
 func hashFile(hash io.Writer, path string) error {
 	f, err := os.Open(path)
 	if err != nil {

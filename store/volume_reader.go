@@ -1,6 +1,8 @@
 package store
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"sync"
@@ -12,7 +14,9 @@ import (
 // volumeReader reads a finished volume. Reads may be concurrent, but not with close.
 type volumeReader struct {
 	cipher recordCipher
-	db     *badger.DB
+	db     *database
+	dir    string
+	sealed checksum
 
 	// index is looked up once, just after its files were checked. Reads then
 	// search nothing, and later damage to those files cannot reach them.
@@ -32,33 +36,27 @@ type indexed struct {
 	binding binding // scratch space that spares each read an allocation
 }
 
-func (s *Store) openVolume(e entry) (*volumeReader, error) {
-	dir := s.volumeDir(e)
-	sum, err := volumeChecksum(dir)
-	if err != nil {
-		return nil, damageError(err)
+func (s *Store) openVolume(e entry) (_ *volumeReader, err error) {
+	r := &volumeReader{dir: s.volumeDir(e), sealed: e.Checksum, index: map[position]*indexed{}, mappings: map[*byte][]byte{}}
+	if err := verifyVolume(r.dir, r.sealed); err != nil {
+		return nil, err
 	}
-	if sum != e.Checksum {
-		return nil, fmt.Errorf("%w: files in %s are damaged or missing", ErrCorrupt, dir)
-	}
-	r := &volumeReader{index: map[position]*indexed{}, mappings: map[*byte][]byte{}}
 	if r.cipher, err = s.keys.cipher(e); err != nil {
 		return nil, err
 	}
-	if err := guarded(func() error { return r.open(dir) }); err != nil {
+	// The files are sound, so no failure from here on is damage.
+	if r.db, err = s.engine.openReadOnly(badgerOptions(r.dir, minVolumeMemTable)); err != nil {
+		return nil, err
+	}
+	if err := guarded(r.readIndex); err != nil {
 		r.close()
-		return nil, damageError(err)
+		return nil, err
 	}
 	return r, nil
 }
 
-func (r *volumeReader) open(dir string) error {
-	db, err := badger.OpenManaged(badgerOptions(dir, minVolumeMemTable).WithReadOnly(true))
-	if err != nil {
-		return err
-	}
-	r.db = db
-	txn := db.NewTransactionAt(math.MaxUint64, false) // lasts as long as its items
+func (r *volumeReader) readIndex() error {
+	txn := r.db.NewTransactionAt(math.MaxUint64, false) // lasts as long as its items
 	it := txn.NewIterator(badger.IteratorOptions{})
 	defer it.Close()
 	for it.Rewind(); it.Valid(); it.Next() {
@@ -106,7 +104,10 @@ func (r *volumeReader) readPiece(b binding, dst []byte) error {
 	if !delivered {
 		r.stuck.Store(true)
 	}
-	return err
+	if errors.Is(err, errPageFault) { // a file was cut short, or the disk failed to read it
+		return cmp.Or(verifyVolume(r.dir, r.sealed), err)
+	}
+	return damageError(err)
 }
 
 // touched keeps the volume's resident pages under residentLimit.
@@ -129,11 +130,7 @@ func (r *volumeReader) touched(record []byte) {
 
 // close has no error to report, since nothing was written.
 func (r *volumeReader) close() {
-	db := r.db
-	if db == nil {
-		return
-	}
-	closeDB := func() { _ = guarded(db.Close) }
+	closeDB := func() { _ = r.db.close() }
 	if r.stuck.Load() {
 		go closeDB() // may never return
 		return

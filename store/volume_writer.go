@@ -1,9 +1,11 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"path/filepath"
+	"time"
 
 	"github.com/dgraph-io/badger/v4"
 )
@@ -21,6 +23,9 @@ const (
 	// lets Linux cache them in large pieces, which makes page faults several
 	// times cheaper for Badger's writes and for later reads.
 	logStep = 256 << 10
+
+	// maxMemTables bounds how far writing gets ahead of Badger's flushes.
+	maxMemTables = 3
 )
 
 var zeros [logStep]byte
@@ -30,8 +35,8 @@ type volumeWriter struct {
 	disk     *disk
 	dir      string
 	cipher   recordCipher
-	db       *badger.DB
-	files    fileWatch
+	db       *database
+	files    *fileWatch
 	promised int64
 
 	binding binding
@@ -53,6 +58,9 @@ func volumeFootprint(bytes int64) int64 { return bytes + bytes/128 + 4*volumeMem
 // createVolume gives e a key and starts its volume, for about the given bytes.
 func (s *Store) createVolume(e *entry, bytes int64) (_ *volumeWriter, err error) {
 	w := &volumeWriter{disk: s.disk, promised: volumeFootprint(bytes)}
+	if err := s.disk.requireInodes(writerInodes + inodeMargin); err != nil {
+		return nil, err
+	}
 	if err := s.disk.promise(w.promised); err != nil {
 		return nil, err
 	}
@@ -62,20 +70,23 @@ func (s *Store) createVolume(e *entry, bytes int64) (_ *volumeWriter, err error)
 	}
 	w.dir = s.volumeDir(*e)
 	if w.cipher, err = s.keys.cipher(*e); err == nil {
-		err = w.open(bytes)
+		err = w.open(s.engine, bytes)
 	}
 	if err != nil {
 		w.abandon()
-		_ = s.erase(*e)
+		s.erase(*e)
 		return nil, diskError(err)
 	}
 	return w, nil
 }
 
-func (w *volumeWriter) open(bytes int64) (err error) {
+func (w *volumeWriter) open(e *engine, bytes int64) (err error) {
 	opts := badgerOptions(w.dir, volumeMemTable(bytes))
 	opts.ValueLogFileSize = min(max(volumeFootprint(bytes), opts.ValueLogFileSize), 256<<20)
-	if w.db, err = openWritable(opts); err != nil {
+	if w.db, err = e.openWritable(opts); err != nil {
+		return err
+	}
+	if w.files, err = watchFiles(w.dir); err != nil {
 		return err
 	}
 	return w.adoptFiles()
@@ -83,7 +94,7 @@ func (w *volumeWriter) open(bytes int64) (err error) {
 
 // adoptFiles takes over Badger's new files, and follows it to a new value log.
 func (w *volumeWriter) adoptFiles() error {
-	added, err := w.files.adoptNew(w.dir)
+	added, err := w.files.adoptNew()
 	if err != nil {
 		return err
 	}
@@ -133,7 +144,7 @@ func (w *volumeWriter) flush() error {
 	if err := w.extendLog(int64(len(w.buffer) + len(w.batch)*logEntryOverhead)); err != nil {
 		return err
 	}
-	err := w.db.Update(func(txn *badger.Txn) error {
+	err := w.db.update(func(txn *badger.Txn) error {
 		for _, e := range w.batch {
 			if err := txn.SetEntry(e); err != nil {
 				return err
@@ -148,7 +159,17 @@ func (w *volumeWriter) flush() error {
 	if w.logEnd-w.evictedEnd >= residentLimit {
 		w.evictLog()
 	}
-	return w.adoptFiles()
+	return w.awaitFlushes()
+}
+
+// awaitFlushes adopts new files until Badger has few enough memtables to flush.
+func (w *volumeWriter) awaitFlushes() error {
+	for {
+		if err := cmp.Or(w.db.log.failure(), w.adoptFiles()); err != nil || w.files.logs <= maxMemTables {
+			return err
+		}
+		time.Sleep(100 * time.Microsecond)
+	}
 }
 
 // extendLog makes room for a batch. Others may have taken the space that was
@@ -176,7 +197,7 @@ func (w *volumeWriter) settle(bytes int64) {
 // evictLog moves what has been written out of the process and towards the disk,
 // a little at a time, so that a mark's commit never queues behind a whole lot.
 func (w *volumeWriter) evictLog() {
-	_ = w.db.View(func(txn *badger.Txn) error {
+	evictFirst := func(txn *badger.Txn) error {
 		item, err := txn.Get(w.logFirst[:])
 		if err != nil {
 			return err
@@ -185,7 +206,8 @@ func (w *volumeWriter) evictLog() {
 			evict(mappingFrom(record))
 			return nil
 		})
-	})
+	}
+	_ = guarded(func() error { return w.db.View(evictFirst) }) // only a hint
 	finished := (w.logEnd - logStep) / logStep * logStep
 	startWriteback(w.log, w.evictedEnd, finished)
 	w.evictedEnd = finished
@@ -206,7 +228,7 @@ func (w *volumeWriter) close() error {
 	if err := w.disk.require(w.db.Opts().MemTableSize + catalogHeadroom); err != nil {
 		return err
 	}
-	err := w.db.Close()
+	err := w.db.close()
 	w.db = nil
 	if err != nil {
 		return err
@@ -218,8 +240,7 @@ func (w *volumeWriter) close() error {
 	if err := w.adoptFiles(); err != nil {
 		return err
 	}
-	w.closeLog()
-	w.settle(w.promised)
+	w.release()
 	return errors.Join(
 		os.Remove(filepath.Join(w.dir, discardFile)), // readers need neither
 		os.Remove(filepath.Join(w.dir, badger.KeyRegistryFileName)),
@@ -232,10 +253,19 @@ func (w *volumeWriter) abandon() {
 		// Badger cannot close without writing a table. Emptying the logs makes
 		// room for it on a full disk, and saves syncing them.
 		emptyLogs(w.dir)
-		_ = w.db.Close()
+		_ = w.db.close()
 		w.db = nil
 	}
+	w.release()
+}
+
+// release gives back the writer's descriptors and its promise of disk.
+func (w *volumeWriter) release() {
 	w.closeLog()
+	if w.files != nil {
+		_ = w.files.dir.Close() // only read
+		w.files = nil
+	}
 	w.settle(w.promised)
 }
 
