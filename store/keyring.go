@@ -74,7 +74,7 @@ func (k *keyring) write(n slot, salt secret) error {
 	return k.file.Sync()
 }
 
-// add makes a new, durable key.
+// add makes a new, durable key. Its slot is taken even after an error.
 func (k *keyring) add() (slot, error) {
 	k.mu.Lock()
 	n := k.end
@@ -85,11 +85,7 @@ func (k *keyring) add() (slot, error) {
 	}
 	k.mu.Unlock()
 
-	if err := k.write(n, newSecret()); err != nil {
-		k.vacate(n) // nothing was sealed with it
-		return 0, err
-	}
-	return n, nil
+	return n, k.write(n, newSecret())
 }
 
 // cipher returns the cipher for the records of a lot or value.

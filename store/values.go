@@ -59,6 +59,7 @@ func (s *Store) writeSmall(e *entry, value []byte) (err error) {
 		return err
 	}
 	if e.Slot, err = s.keys.add(); err != nil {
+		s.erase(*e)
 		return err
 	}
 	cipher, err := s.keys.cipher(*e)

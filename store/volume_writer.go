@@ -66,6 +66,7 @@ func (s *Store) createVolume(e *entry, bytes int64) (_ *volumeWriter, err error)
 	}
 	if e.Slot, err = s.keys.add(); err != nil {
 		w.abandon()
+		s.erase(*e)
 		return nil, diskError(err)
 	}
 	w.dir = s.volumeDir(*e)
