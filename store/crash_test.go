@@ -20,10 +20,16 @@ const (
 	crashRecord   = 1000
 )
 
+// roles are what a child process does in place of the tests, by the variable
+// that holds its argument.
+var roles = map[string]func(string) error{crashVariable: workUntilKilled}
+
 func TestMain(m *testing.M) {
-	if plan := os.Getenv(crashVariable); plan != "" {
-		fmt.Fprintln(os.Stderr, workUntilKilled(plan))
-		os.Exit(1)
+	for variable, role := range roles {
+		if argument := os.Getenv(variable); argument != "" {
+			fmt.Fprintln(os.Stderr, role(argument))
+			os.Exit(1)
+		}
 	}
 	os.Exit(m.Run())
 }

@@ -79,7 +79,7 @@ func freeBytes(dir string) (int64, error) {
 
 // lockDir creates dir if need be and takes a lock that ends with the process.
 func lockDir(dir string) (*os.File, error) {
-	if err := os.MkdirAll(dir, dirMode); err != nil {
+	if err := makeDir(dir); err != nil {
 		return nil, err
 	}
 	f, err := os.Open(dir)
@@ -100,6 +100,15 @@ func lockDir(dir string) (*os.File, error) {
 // being started holds a copy of the descriptor.
 func unlockDir(f *os.File) error {
 	return errors.Join(unix.Flock(int(f.Fd()), unix.LOCK_UN), f.Close())
+}
+
+// makeDir creates dir if need be. If it is there but cannot be looked at, its
+// first use gives the cause, which MkdirAll hides.
+func makeDir(dir string) error {
+	if err := os.MkdirAll(dir, dirMode); !errors.Is(err, os.ErrExist) {
+		return err
+	}
+	return nil
 }
 
 func namesIn(dir string) (map[string]bool, error) {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -66,13 +67,14 @@ func startChild(t *testing.T, from snapshot) *child {
 
 func startChildIn(t *testing.T, s snapshot) *child {
 	t.Helper()
-	c := &child{snapshot: s, t: t, command: exec.Command(os.Args[0], "-test.run=^TestSubject$")}
-	c.command.Env, c.command.Stderr = append(os.Environ(), subjectVariable+"="+c.dir, "GODEBUG=madvdontneed=0"), &c.log
+	c := &child{snapshot: s, t: t, command: exec.Command(os.Args[0])}
+	c.command.Env, c.command.Stderr = append(os.Environ(), subjectVariable+"="+c.dir, "GODEBUG=madvdontneed=0", "GOGC=400"), &c.log // the last two spare it page faults
 	output, err := c.command.StdoutPipe()
 	must(t, err)
 	c.input, err = c.command.StdinPipe()
 	must(t, err)
-	c.Injector, c.replies = faults.Start(t, c.command, c.dir), json.NewDecoder(output)
+	c.Injector, c.replies = faults.New(t, c.dir), json.NewDecoder(output)
+	c.Start(t, c.command)
 	t.Cleanup(c.kill)
 	return c
 }
@@ -85,7 +87,7 @@ func (c *child) kill() {
 func (c *child) fatal(format string, args ...any) {
 	c.t.Helper()
 	c.kill()
-	c.t.Fatalf("%s\n%.3000s", fmt.Sprintf(format, args...), &c.log)
+	c.t.Fatalf("%s\n%s", fmt.Sprintf(format, args...), &c.log)
 }
 
 // try gives orders, and returns the errors that the store gave.
@@ -96,11 +98,12 @@ func (c *child) try(steps ...string) (errs []string) {
 		_ = json.NewEncoder(c.input).Encode(order{c.ledger, step}) // a dead child shows in the reply
 		var r reply
 		err := c.replies.Decode(&r)
-		if !hang.Stop() {
+		switch {
+		case !hang.Stop():
 			c.fatal("%q hangs", step)
-		} else if err != nil {
+		case err != nil:
 			c.fatal("%q ends the process: %v", step, err)
-		} else if r.Wrong != nil {
+		case r.Wrong != nil:
 			c.fatal("after %q: %s", step, strings.Join(r.Wrong, "; "))
 		}
 		c.ledger, errs = r.ledger, append(errs, r.Errors...)
@@ -115,11 +118,11 @@ func (c *child) must(steps ...string) {
 	}
 }
 
-// tryNaming gives orders that may fail, but only with a cause that has these words.
+// tryNaming gives orders that may fail, but only with errors that match the cause.
 func (c *child) tryNaming(cause string, steps ...string) (failed bool) {
 	c.t.Helper()
 	errs := c.try(steps...)
-	if slices.ContainsFunc(errs, func(err string) bool { return !strings.Contains(err, cause) }) {
+	if slices.ContainsFunc(errs, func(err string) bool { return !regexp.MustCompile(cause).MatchString(err) }) {
 		c.fatal("%q failed with %q, which does not say %q", steps, errs, cause)
 	}
 	return errs != nil

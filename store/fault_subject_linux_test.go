@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"testing"
 	"time"
 )
 
@@ -52,20 +51,22 @@ type reply struct {
 	Errors, Wrong []string
 }
 
-// TestSubject is the child process of the tests of faults.
-func TestSubject(t *testing.T) {
-	dir := os.Getenv(subjectVariable)
-	if dir == "" {
-		t.Skip("runs only as a child of other tests")
-	}
+func init() { roles[subjectVariable] = obey }
+
+// obey carries out orders on the store in dir until the input ends.
+func obey(dir string) error {
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 	s, input := &subject{dir: dir, log: log}, json.NewDecoder(os.Stdin)
 	for {
 		var o order
-		must(t, input.Decode(&o))
+		if err := input.Decode(&o); err != nil {
+			return err
+		}
 		s.ledger, s.errors, s.wrong = o.ledger, nil, nil
 		orders[o.Name](s)
-		must(t, json.NewEncoder(os.Stdout).Encode(reply{s.ledger, s.errors, s.wrong}))
+		if err := json.NewEncoder(os.Stdout).Encode(reply{s.ledger, s.errors, s.wrong}); err != nil {
+			return err
+		}
 	}
 }
 
@@ -127,8 +128,8 @@ func (s *subject) noteFailure() {
 }
 
 func (s *subject) await(what string, done func() bool) {
-	for deadline := time.Now().Add(recoveryLimit); !done(); time.Sleep(time.Millisecond) {
-		if time.Now().After(deadline) {
+	for start := time.Now(); !done(); time.Sleep(time.Millisecond + time.Since(start)/4) {
+		if time.Since(start) > recoveryLimit {
 			s.complain("gave up waiting until %s; Err gives %v", what, s.Err())
 			return
 		}

@@ -15,7 +15,8 @@ import (
 )
 
 var (
-	everyFault  = flag.Bool("every-fault", false, "fail every file operation with every error, not a sample")
+	everyFault  = flag.Bool("every-fault", false, "fail every file operation with every error that it can give, not a sample")
+	everyError  = flag.Bool("every-error", false, "also use the errors that a call never gives, such as EMFILE for a sync")
 	everyEnding = flag.Bool("every-ending", false, "try each fault with every ending, not one in turn")
 	faultSeed   = flag.Uint64("fault-seed", 1, "the seed of the sample of faults, and of the turn of endings")
 )
@@ -88,8 +89,9 @@ func trialsAt(points []faults.Point) (trials []trial) {
 	for i, p := range points {
 		for j, errno := range faults.Errnos {
 			for k, e := range endings {
-				if *everyEnding || k == (i+j+int(*faultSeed%3))%len(endings) {
-					trials = append(trials, trial{faults.Fault{Point: p, Errno: errno, Lasting: e.lasting}, e})
+				f := faults.Fault{Point: p, Errno: errno, Lasting: e.lasting}
+				if (*everyError || f.Natural()) && (*everyEnding || k == (i+j+int(*faultSeed%3))%len(endings)) {
+					trials = append(trials, trial{f, e})
 				}
 			}
 		}
@@ -101,9 +103,9 @@ func trialsAt(points []faults.Point) (trials []trial) {
 func (sc scenario) suffer(c *child, tr trial) (reached bool) {
 	c.must(sc.before...)
 	c.Arm(tr.Fault)
-	c.tryNaming(tr.Errno.Error(), sc.work...)
+	c.tryNaming(tr.Cause(), sc.work...)
 	if reached = c.Await(tr.Point, 5*lull); reached {
-		tr.ending.finish(c, tr.Errno.Error())
+		tr.ending.finish(c, tr.Cause())
 	} else {
 		c.End()
 		c.try("close")
@@ -133,7 +135,8 @@ func (sc scenario) sufferAll(t *testing.T, from snapshot, trials []trial) (reach
 	return reached
 }
 
-// TestFaults fails file operations in turn. Each meets every error and every ending.
+// TestFaults fails file operations in turn. None may cause a panic, a hang, the
+// reuse of a unit or the loss of a lot, or outlast its end.
 func TestFaults(t *testing.T) {
 	t.Parallel()
 	for _, sc := range scenarios {

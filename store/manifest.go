@@ -28,7 +28,7 @@ const (
 func manifestPath(dir string) string { return filepath.Join(dir, badger.ManifestFilename) }
 
 // explainBadMagic looks again if Badger finds a manifest's magic bad, which it
-// also says when it fails to read it.
+// also says when it fails to read it. It drops the cause then, so EIO stands in.
 func explainBadMagic(dir string, err error) error {
 	if !strings.Contains(err.Error(), "bad magic") {
 		return err

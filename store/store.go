@@ -166,7 +166,7 @@ func (s *Store) volumeDir(e entry) string {
 func (s *Store) removeVolumesExcept(keep map[string]bool) error {
 	for _, name := range []string{lotsDir, valuesDir} {
 		parent := filepath.Join(s.dir, name)
-		if err := os.MkdirAll(parent, dirMode); err != nil {
+		if err := makeDir(parent); err != nil {
 			return err
 		}
 		children, err := os.ReadDir(parent)

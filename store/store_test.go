@@ -166,3 +166,16 @@ func TestVersion1Opens(t *testing.T) {
 		}
 	}
 }
+
+func TestLostAndFoundIsNothing(t *testing.T) {
+	dir := t.TempDir()
+	found := filepath.Join(dir, "lost+found")
+	must(t, os.Mkdir(found, dirMode))
+	must(t, os.Chmod(dir, 0o755))
+	must(t, reopen(t, mustOpen(t, dir)).Advance("a", 1))
+	info, err := os.Stat(dir)
+	must(t, err)
+	if info.Mode().Perm() != dirMode || !exists(found) {
+		t.Errorf("the folder has mode %v, and keeps lost+found: %v", info.Mode(), exists(found))
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -51,9 +52,23 @@ func (f Fault) String() string {
 	return fmt.Sprintf("%s #%d: %v, lasting: %v", f.Op, f.Nth, f.Errno, f.Lasting)
 }
 
-var stoppedBy = map[syscall.Errno][]string{
+// Cause returns a regular expression for the words that name the fault.
+func (f Fault) Cause() string {
+	if f.Op.Call() == "read" && strings.HasSuffix(string(f.Op), "MANIFEST") { // Badger drops the error
+		return f.Errno.Error() + "|" + syscall.EIO.Error()
+	}
+	return f.Errno.Error()
+}
+
+// givenBy lists the calls that a shortage stops. Any call can give EIO.
+var givenBy = map[syscall.Errno][]string{
 	syscall.EMFILE: {"open", "create", "dup"},
-	syscall.ENOSPC: {"create", "mkdir", "write", "allocate", "fsync", "msync", "rename"},
+	syscall.ENOSPC: {"create", "mkdir", "write", "allocate", "truncate", "writeback", "fsync", "msync", "rename"},
+}
+
+// Natural reports whether a real shortage or disk can give this error for the call.
+func (f Fault) Natural() bool {
+	return f.Errno == syscall.EIO || slices.Contains(givenBy[f.Errno], f.Op.Call())
 }
 
 func (f Fault) stops(op Op) bool {
@@ -61,7 +76,7 @@ func (f Fault) stops(op Op) bool {
 	if op.Call() == "close" {
 		return false
 	}
-	return f.Errno == syscall.EIO || op.Call() == f.Op.Call() || slices.Contains(stoppedBy[f.Errno], op.Call())
+	return op.Call() == f.Op.Call() || Fault{Point: Point{Op: op}, Errno: f.Errno}.Natural()
 }
 
 // Injector watches one process's operations in one folder.
@@ -73,6 +88,16 @@ type Injector struct {
 	seen   []Point
 	fault  Fault
 	struck bool
+}
+
+// New returns an injector for the folder root, which need not exist yet.
+func New(t testing.TB, root string) *Injector {
+	t.Helper()
+	parent, err := filepath.EvalSymlinks(filepath.Dir(root))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return &Injector{root: filepath.Join(parent, filepath.Base(root))}
 }
 
 // Arm starts counting operations, and awaits the fault's. With the zero Fault it
@@ -93,11 +118,11 @@ func (in *Injector) End() (seen []Point, struck bool) {
 
 // Await waits up to a limit for a point, and reports whether it has been reached.
 func (in *Injector) Await(p Point, limit time.Duration) bool {
-	for deadline := time.Now().Add(limit); ; time.Sleep(time.Millisecond) {
+	for start := time.Now(); ; time.Sleep(time.Millisecond + time.Since(start)/4) {
 		in.mu.Lock()
 		reached := in.counts[p.Op] >= p.Nth
 		in.mu.Unlock()
-		if reached || time.Now().After(deadline) {
+		if reached || time.Since(start) > limit {
 			return reached
 		}
 	}
@@ -139,7 +164,7 @@ func Sample[Case any](cases []Case, n int, seed uint64) []Case {
 
 // Folder returns a temporary folder, in memory if it can, where syncs cost nothing.
 func Folder(t testing.TB) string {
-	dir, err := os.MkdirTemp("/dev/shm", "cecilia-test-")
+	dir, err := os.MkdirTemp("/dev/shm", "cecilia-test-") //nolint:usetesting // TempDir cannot be given a place
 	if err != nil {
 		return t.TempDir()
 	}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os/exec"
-	"path/filepath"
 	"runtime"
 	"syscall"
 	"testing"
@@ -35,15 +34,10 @@ type response struct {
 
 var errNoFilter = errors.New("this system does not let a test filter its child's system calls")
 
-// Start starts a command whose operations in the folder root can be made to fail.
-// It skips the test where that is not permitted.
-func Start(t testing.TB, command *exec.Cmd, root string) *Injector {
+// Start starts the command whose operations can be made to fail. It skips the
+// test where that is not permitted.
+func (in *Injector) Start(t testing.TB, command *exec.Cmd) {
 	t.Helper()
-	parent, err := filepath.EvalSymlinks(filepath.Dir(root))
-	if err != nil {
-		t.Fatal(err)
-	}
-	in := &Injector{root: filepath.Join(parent, filepath.Base(root))}
 	started := make(chan error)
 	go in.startFiltered(command, started)
 	if err := <-started; errors.Is(err, errNoFilter) {
@@ -51,7 +45,6 @@ func Start(t testing.TB, command *exec.Cmd, root string) *Injector {
 	} else if err != nil {
 		t.Fatal(err)
 	}
-	return in
 }
 
 // startFiltered puts the filter on a thread of its own, from which the command
