@@ -16,7 +16,7 @@ import (
 
 const (
 	// flushesPerCompaction bounds the dead entries on disk. Compacting holds up
-	// commits, so it waits for a lull until maxFlushes have gathered.
+	// commits, so it waits for a lull until maxFlushes have gathered or the disk is short.
 	flushesPerCompaction = 4
 	maxFlushes           = 32
 )
@@ -73,7 +73,8 @@ func (c *catalog) prepareRewrite() error {
 // rewrite replaces the files and leaves the database stopped. If it fails before
 // it has stopped the database, it has changed nothing. The caller holds mu.
 func (c *catalog) rewrite() error {
-	if err := c.disk.require(2*c.liveBytes() + catalogHeadroom); err != nil {
+	// The new log and table, and the flush of the old log. The next log takes its place.
+	if err := c.disk.require(2*c.liveBytes() + 2*catalogMemTable); err != nil {
 		return err
 	}
 	total, err := c.editFor(c.tally.entry())
@@ -181,7 +182,8 @@ func (c *catalog) compact() (done bool) {
 	if flushes < flushesPerCompaction {
 		return true
 	}
-	if busy && flushes < maxFlushes || c.prepareRewrite() != nil {
+	canWait := flushes < maxFlushes && c.disk.require(diskMargin) == nil
+	if busy && canWait || c.prepareRewrite() != nil {
 		return false
 	}
 	c.lock()

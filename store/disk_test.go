@@ -132,3 +132,16 @@ func TestMoreRemovalsThanOneTransactionTakes(t *testing.T) {
 		t.Errorf("the last removal was lost: %q", shelves)
 	}
 }
+
+// Dead entries may be what keeps the disk too full for a commit.
+func TestCatalogShrinksOnAFullDisk(t *testing.T) {
+	t.Parallel()
+	s, free := openOnDisk(t, t.TempDir(), 1<<30)
+	tables := func() int { return len(glob(t, s.catalog.dir, "*"+tableExt)) }
+	for tables() < flushesPerCompaction {
+		must(t, s.Put("value", make([]byte, maxSmallValue)))
+	}
+	free.Store(catalogHeadroom - 1)
+	eventually(t, "the catalog is compacted", func() bool { return tables() == 1 })
+	wantError(t, s.Advance("a", 1), ErrDiskFull)
+}

@@ -39,25 +39,26 @@ func (s *Store) keepMending(stop <-chan struct{}) {
 
 // mend does what is due, and reports whether nothing is left to do.
 func (s *Store) mend() (done bool) {
-	// Erasing comes first, since it may free the disk that the catalog needs.
-	_ = s.eraseAgain()
+	if err := s.checkInPlace(); err != nil {
+		_ = s.health.report(err)
+		return false
+	}
+	// These come first, since they may free the disk that commits need.
+	erased := s.eraseAgain() == nil
+	tidy := s.catalog.tidy()
+
 	reports, troubled := s.health.status()
 	if err := s.checkWritable(troubled); err != nil {
 		_ = s.health.report(err)
 		return false
 	}
 	s.health.clear(reports)
-	tidy := s.catalog.tidy()
-	_, troubled = s.health.status()
-	return s.eraseAgain() == nil && tidy && !troubled
+	return erased && tidy && !troubled // a repair leaves things to erase
 }
 
 // checkWritable checks that the store can take changes, and repairs its catalog
 // if need be. It writes to the disk only after trouble.
 func (s *Store) checkWritable(troubled bool) error {
-	if err := s.checkInPlace(); err != nil {
-		return err
-	}
 	if err := s.disk.require(catalogHeadroom); err != nil {
 		return err
 	}
