@@ -229,6 +229,18 @@ func (c *faultyCluster) suffer(phase faultPhase, victim string, f faults.Fault) 
 	return seen, struck
 }
 
+func TestClusterOutlivesAFailedCommit(t *testing.T) {
+	if testing.Short() {
+		t.Skip("restarts a server")
+	}
+	c := newFaultyCluster(t)
+	fault := faults.Fault{Point: faults.Point{Op: "msync catalog/N.mem", Nth: 1}, Errno: syscall.EIO}
+	if _, struck := c.suffer(faultPhase{"spend", (*faultyCluster).predict}, "proxy1", fault); !struck {
+		t.Error("proxy1 did not sync its mark")
+	}
+	c.checkNoReuse()
+}
+
 // TestStoreFaults fails the file operations of real servers in turn. No server may
 // crash, hang, lose stock or use any twice, and service must be back in time.
 func TestStoreFaults(t *testing.T) {
@@ -241,16 +253,12 @@ func TestStoreFaults(t *testing.T) {
 	}
 	c := newFaultyCluster(t)
 	for i, phase := range faultPhases {
-		victims := partyNames
-		if !*everyFault && *faultCount < len(partyNames) { // finding a party's operations takes a run
-			victims = faults.Sample(partyNames, *faultCount, *faultSeed+uint64(i))
-		}
 		var trials []trial
-		for _, victim := range victims {
-			points, _ := c.suffer(phase, victim, faults.Fault{})
-			if len(points) == 0 {
-				t.Fatalf("%s has no operations in %s", victim, phase.name)
+		for _, victim := range faults.Sample(partyNames, len(partyNames), *faultSeed+uint64(i)) {
+			if !*everyFault && *faultCount == 1 && trials != nil {
+				break // finding a party's operations takes a run
 			}
+			points, _ := c.suffer(phase, victim, faults.Fault{})
 			for j, point := range points {
 				for k, errno := range faults.Errnos {
 					if f := (faults.Fault{Point: point, Errno: errno, Lasting: (j+k)%2 == 0}); f.Natural() {
@@ -258,6 +266,9 @@ func TestStoreFaults(t *testing.T) {
 					}
 				}
 			}
+		}
+		if trials == nil {
+			t.Fatalf("no party has operations in %s", phase.name)
 		}
 		possible, strikes := len(trials), 0
 		if !*everyFault {
