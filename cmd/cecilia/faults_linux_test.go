@@ -200,7 +200,7 @@ var faultPhases = []faultPhase{
 // suffer runs a phase with a fault at a party that has just started. It returns
 // the party's operations, and whether the fault struck.
 func (c *faultyCluster) suffer(phase faultPhase, victim string, f faults.Fault) (seen []faults.Point, struck bool) {
-	for c.stock < 2*lotResidues {
+	for c.stock < 3*lotResidues { // so that spending always has a lot opened ahead
 		c.within(hangLimit, c.deal)
 	}
 	c.stopCleanly(victim)
