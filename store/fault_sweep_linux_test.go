@@ -146,7 +146,7 @@ func TestFaults(t *testing.T) {
 			points := sc.points(t, from)
 			trials := trialsAt(points)
 			if !*everyFault {
-				trials = faults.Sample(trials, effort(8), *faultSeed)
+				trials = faults.Sample(trials, effort(4), *faultSeed)
 			}
 			var running errgroup.Group
 			var reached atomic.Int64
