@@ -60,6 +60,9 @@ func describe(l party.Listing) json.RawMessage {
 		status.Anchors, status.Kmer, status.Classes, status.Alphabet = shape.Anchors, shape.Kmer, shape.Classes, shape.Alphabet
 		status.Pooling, status.Protocol, status.InvSqrt = shape.Pooling, spec.Protocol, spec.InvSqrt
 		status.Version, status.Reveal = spec.Version, spec.Reveal
+		if l.Advise {
+			status.Advice = adviceFor(spec)
+		}
 	}
 	text, _ := json.Marshal(status) // strings and whole numbers always encode
 	return text

@@ -67,8 +67,6 @@ type SessionOptions struct {
 	Wait time.Duration
 	// Waiting, if not nil, is told the cause when such a wait begins.
 	Waiting func(cause error)
-	// Push, unless it is 0, is the only [Session.Push] to score with.
-	Push uint64
 }
 
 // Open starts a session. ctx bounds only the opening.
@@ -79,7 +77,7 @@ func (c *Client) Open(ctx context.Context, model string) (*Session, error) {
 // OpenWith is Open with options.
 func (c *Client) OpenWith(ctx context.Context, model string, options SessionOptions) (*Session, error) {
 	session, err := client.Open(ctx, c.client, client.Options[private.Query]{
-		Name: model, Kinds: c.kinds, Alike: alike, Instance: options.Push, Wait: options.Wait, Waiting: options.Waiting,
+		Name: model, Kinds: c.kinds, Alike: alike, Wait: options.Wait, Waiting: options.Waiting,
 	})
 	if err != nil {
 		return nil, err
@@ -95,6 +93,9 @@ func (s *Session) Spec() private.Spec {
 
 // Push returns the number of the push that the session scores with. Every push has another.
 func (s *Session) Push() uint64 { return s.session.Instance() }
+
+// Pin keeps the session from moving to a promoted version. Its requests then fail instead.
+func (s *Session) Pin() { s.session.Pin() }
 
 // Close ends the session.
 func (s *Session) Close() { s.session.Close() }

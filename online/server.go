@@ -78,7 +78,7 @@ func (w wiring) start(ctx context.Context, own *config.Config, options ServerOpt
 func (w wiring) newServer(own *config.Config, storeKey prg.Key, options ServerOptions) (s *Server, err error) {
 	s = &Server{log: cmp.Or(options.Logger, slog.New(slog.DiscardHandler)).With("party", own.Role)}
 	s.role, _ = config.PartyNamed(own.Role)
-	if s.store, err = store.Open(own.Store, storeKey); err != nil {
+	if s.store, err = store.OpenWith(own.Store, storeKey, store.Options{Logger: s.log}); err != nil {
 		return nil, err
 	}
 	s.party, err = party.New(party.Options{
@@ -123,6 +123,9 @@ func (s *Server) dealAndRun(ctx context.Context, program primitives.Program, inp
 	return s.Run(ctx, "", program, inputs)
 }
 
+// Failed is closed if the server's store can never work again in this process. Close then says why.
+func (s *Server) Failed() <-chan struct{} { return s.store.Failed() }
+
 // Shutdown has the cluster admit no new request, waits for those under way until
 // ctx ends, and closes the server. Dealing stops, and can be resumed.
 func (s *Server) Shutdown(ctx context.Context) error {
@@ -134,7 +137,13 @@ func (s *Server) Shutdown(ctx context.Context) error {
 func (s *Server) Close() error {
 	s.closing.Do(func() {
 		s.party.Close()
-		s.closed = s.store.Close()
+		select {
+		case <-s.store.Failed():
+			s.closed = fmt.Errorf("the store has failed: %w", s.store.Err())
+			s.log.Error("stopping", "error", s.closed)
+		default:
+		}
+		s.closed = cmp.Or(s.closed, s.store.Close())
 		s.log.Info("stopped")
 	})
 	return s.closed

@@ -73,6 +73,8 @@ type ModelStatus struct {
 	// Version is that of the model's protocol: 0 if the first release pushed it.
 	Version int            `json:"version,omitempty"`
 	Reveal  private.Reveal `json:"reveal,omitempty"`
+	// Advice tells all but clients what a new push would gain.
+	Advice string `json:"advice,omitempty"`
 	// Keep is the level at which the helper keeps the stock, and Paused why it cannot now.
 	Keep   int64  `json:"keep,omitempty"`
 	Paused string `json:"paused,omitempty"`

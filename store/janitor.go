@@ -16,7 +16,8 @@ const (
 	maxOpenLots = 2 * lotsAhead * warmShelves
 
 	// Freeing a lot's disk holds up synced writes, so it waits until no lot has been
-	// pinned or released for a lull, or until maxDoomed lots are waiting.
+	// pinned or released for a lull, or until maxDoomed lots are waiting. While new lots are
+	// written it does not wait, so that a shelf that is refilled takes no more disk than its level.
 	lull      = 100 * time.Millisecond
 	maxDoomed = 16
 )
@@ -154,7 +155,7 @@ func (s *Store) nextChore() func() {
 			return func() { _ = s.openLot(l) } // whoever reads the lot gets the error
 		}
 	}
-	if wait := lull - time.Since(j.lastUse); wait > 0 && len(j.doomed) > 0 && len(j.doomed) < maxDoomed {
+	if wait := lull - time.Since(j.lastUse); wait > 0 && len(j.doomed) > 0 && len(j.doomed) < maxDoomed && len(s.writers) == 0 {
 		j.alarm.Reset(wait)
 	} else if len(j.doomed) > 0 {
 		l := j.doomed[0]

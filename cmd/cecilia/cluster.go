@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"net"
 	"path/filepath"
@@ -11,12 +12,12 @@ import (
 )
 
 func configFlag(whose string) cli.Flag {
-	return &cli.StringFlag{Name: "config", Usage: "read " + whose + " configuration from `FILE`", TakesFile: true}
+	return &cli.StringFlag{Name: "config", Usage: "read " + whose + " configuration from `FILE`", TakesFile: true, EnvVars: []string{"CECILIA_CONFIG"}}
 }
 
 func readConfig(c *cli.Context) (*online.Config, error) {
-	if err := requireFlags(c, "config"); err != nil {
-		return nil, err
+	if c.String("config") == "" {
+		return nil, usageErrorf("--config is required, unless CECILIA_CONFIG is set")
 	}
 	path := c.String("config")
 	return unlessBlocked(c.Context, func() (*online.Config, error) { return online.ReadConfig(path) })
@@ -51,7 +52,7 @@ func initCommand() *cli.Command {
 		Usage:     "write the keys and configurations of a trial cluster",
 		UsageText: "cecilia init [OPTIONS] DIR",
 		Description: "Makes a folder in DIR for the helper, each proxy, an owner and a client. One machine\n" +
-			"then holds every key; for real use, each member runs keygen instead.\n\n" + example("cecilia init trial"),
+			"then holds every key; for real use, each member runs join instead.\n\n" + example("cecilia init trial"),
 		Flags: []cli.Flag{address("helper", "127.0.0.1:7402"), address("proxy0", "127.0.0.1:7400"), address("proxy1", "127.0.0.1:7401")},
 		Action: func(c *cli.Context) error {
 			dir, err := oneArgument(c, "DIR")
@@ -66,6 +67,38 @@ func initCommand() *cli.Command {
 				notef(c, "  cecilia serve --config %s", filepath.Join(dir, party, "config.toml"))
 			}
 			return nil
+		},
+	}
+}
+
+func joinCommand() *cli.Command {
+	return &cli.Command{
+		Name:      "join",
+		Usage:     "make a member's key and configuration, and print its part of the cluster file",
+		UsageText: "cecilia join --role PARTY --address HOST:PORT DIR\ncecilia join --role ROLE --name NAME DIR",
+		Description: "Writes key and config.toml into DIR, and replaces nothing. What all members print, pasted\n" +
+			"together, is the public file that each of them keeps as DIR/cluster.toml.\n\n" +
+			example("cecilia join --role proxy0 --address proxy0.example.org:7400 cecilia", "cecilia join --role client --name lab cecilia"),
+		Flags: []cli.Flag{
+			&cli.StringFlag{Name: "role", Usage: "`ROLE`: helper, proxy0, proxy1, owner, client or dealer"},
+			&cli.StringFlag{Name: "address", Usage: "for a party: the `HOST:PORT` at which the others reach it"},
+			&cli.StringFlag{Name: "name", Usage: "for any other member: its `NAME`"},
+		},
+		Action: func(c *cli.Context) error {
+			dir, err := oneArgument(c, "DIR")
+			if err = cmp.Or(err, requireFlags(c, "role")); err != nil {
+				return err
+			}
+			if c.IsSet("address") == c.IsSet("name") {
+				return usageErrorf("give a party's --address, or any other member's --name")
+			}
+			section, err := online.Join(dir, online.Member{Role: c.String("role"), Name: c.String("name"), Address: c.String("address")})
+			if err != nil {
+				return err
+			}
+			notef(c, "Paste this into the cluster file, and save that as %s:", filepath.Join(dir, "cluster.toml"))
+			_, err = fmt.Fprintln(c.App.Writer, section)
+			return err
 		},
 	}
 }

@@ -41,6 +41,9 @@ var flagChoices = map[string][]string{
 	"--embedding": {"one-hot", "blosum62"},
 	"--alphabet":  {"protein", "dna"},
 	"--protocol":  {"fast", "paper"},
+	"--reveal":    {"score", "class"},
+	"--only":      {"serving", "staged"},
+	"--role":      {"helper", "proxy0", "proxy1", "owner", "client", "dealer"},
 	"--invsqrt":   {"owner", "helper", "private"},
 }
 

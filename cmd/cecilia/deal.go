@@ -15,15 +15,18 @@ func dealCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "deal",
 		Usage:     "stock the proxies for models, while they serve",
-		UsageText: "cecilia deal --config FILE --model NAME (--residues N | --for SEQS) [OPTIONS]",
+		UsageText: "cecilia deal --config FILE --model NAME (--residues N | --for SEQS | --keep N) [OPTIONS]",
 		Description: "Has the running helper deal stock. If it is interrupted, what was stored is kept,\n" +
 			"and the same command deals the rest. --for only counts the residues in SEQS.\n\n" +
+			"With --keep the helper refills the stock by itself from now on, and a request of any size\nruns as stock arrives.\n\n" +
 			example("cecilia deal --config trial/helper/config.toml --model family --residues 100000 --top-up"),
 		Flags: []cli.Flag{
 			configFlag("the helper's or a dealer's"),
 			&cli.StringSliceFlag{Name: "model", Usage: "stock the model `NAME`; each of several gets the full amount", KeepSpace: true},
 			&cli.Int64Flag{Name: "residues", Usage: "deal for `N` residues", DefaultText: "none"},
 			&cli.StringFlag{Name: "for", Usage: "deal for as many residues as `SEQS` holds", TakesFile: true},
+			&cli.Int64Flag{Name: "keep", Usage: "keep `N` residues in stock, through restarts and new pushes; 0 ends that", DefaultText: "none"},
+			&cli.StringFlag{Name: "only", Usage: "of a model with a staged version, stock only the one that is `WHICH`: serving or staged", DefaultText: "both"},
 			padFlag("count as if"),
 			&cli.BoolFlag{Name: "top-up", Usage: "deal only what is missing for that many to be in stock"},
 			&cli.BoolFlag{Name: "dry-run", Usage: "only say how much disk it needs, and fail if that is not free"},
@@ -35,8 +38,14 @@ func dealCommand() *cli.Command {
 
 func deal(c *cli.Context) error {
 	switch {
-	case c.IsSet("residues") == c.IsSet("for"):
-		return usageErrorf("give either --residues or --for")
+	case c.IsSet("keep") && slices.ContainsFunc([]string{"residues", "for", "top-up", "only", "seed"}, c.IsSet):
+		return usageErrorf("--keep goes with none of --residues, --for, --top-up, --only and --seed")
+	case c.Int64("keep") < 0 || c.IsSet("keep") && c.Int64("keep") == 0 && c.Bool("dry-run"):
+		return usageErrorf("--keep is %d, expected 0 to end it, or a level of 1 or more", c.Int64("keep"))
+	case !c.IsSet("keep") && c.IsSet("residues") == c.IsSet("for"):
+		return usageErrorf("give either --residues or --for, or else --keep")
+	case c.IsSet("only") && c.String("only") != "serving" && c.String("only") != "staged":
+		return usageErrorf("--only is %q, expected serving or staged", c.String("only"))
 	case c.IsSet("residues") && c.Int64("residues") < 1:
 		return usageErrorf("--residues is %d, expected 1 or more", c.Int64("residues"))
 	case c.IsSet("pad-to") && !c.IsSet("for"):
@@ -106,16 +115,43 @@ func (d *dealing) label(model string) string {
 }
 
 func (d *dealing) stock(model string) (err error) {
-	c, label := d.c, d.label(model)
-	options := online.DealOptions{Residues: c.Int64("residues"), TopUp: c.Bool("top-up"), DryRun: c.Bool("dry-run"), Seed: c.String("seed")}
-	if d.sequences != nil {
+	c := d.c
+	options := online.DealOptions{
+		Residues: c.Int64("residues"), TopUp: c.Bool("top-up"), DryRun: c.Bool("dry-run"), Seed: c.String("seed"), Staged: c.String("only") == "staged",
+	}
+	switch {
+	case c.IsSet("keep") && !options.DryRun:
+		return d.keep(model, c.Int64("keep"))
+	case c.IsSet("keep"):
+		options.Residues, options.TopUp = c.Int64("keep"), true
+	case d.sequences != nil:
 		if options.Residues, err = d.residuesFor(model); err != nil {
 			return err
 		}
 	}
+	last, err := d.stockVersion(model, model, d.label(model), options)
+	if err == nil && last.AlsoStaged && !c.IsSet("only") {
+		options.Staged = true
+		_, err = d.stockVersion(model, "the staged "+model, d.label(model)+"Staged version: ", options)
+	}
+	return err
+}
 
+func (d *dealing) keep(model string, level int64) error {
+	err := d.client.Keep(d.c.Context, model, level)
+	switch {
+	case err != nil:
+	case level == 0:
+		notef(d.c, "The helper no longer refills %s. What is in stock stays.", model)
+	default:
+		notef(d.c, "The helper keeps %d residues in stock for %s from now on; cecilia status shows how far it is.", level, model)
+	}
+	return err
+}
+
+func (d *dealing) stockVersion(model, version, label string, options online.DealOptions) (last online.DealProgress, err error) {
+	c := d.c
 	var bar *progress
-	var last online.DealProgress
 	options.Progress = func(p online.DealProgress) {
 		if p.Dealt == 0 && p.Resumed > 0 {
 			notef(c, "%sResuming: %d residues were dealt before an interruption.", label, p.Resumed)
@@ -134,15 +170,15 @@ func (d *dealing) stock(model string) (err error) {
 	_, err = d.client.Deal(c.Context, model, options)
 	bar.Close()
 	switch {
-	case err != nil && last.Dealt > 0:
+	case err != nil && last.Dealt > 0 && !errors.Is(err, online.ErrNoModel):
 		notef(c, "%s%d residues were dealt and are kept; %s deals the rest.", label, last.Dealt, d.retry())
 	case err != nil:
 	case options.DryRun:
-		return d.plan(label, last)
+		err = d.plan(label, last)
 	default:
-		notef(c, "Dealt %d residues; %s has %d in stock.", last.Dealt, model, last.Left)
+		notef(c, "Dealt %d residues; %s has %d in stock.", last.Dealt, version, last.Left)
 	}
-	return err
+	return last, err
 }
 
 // retry names the command that finishes an interrupted deal. The same one would
@@ -159,7 +195,7 @@ func (d *dealing) plan(label string, p online.DealProgress) error {
 	_, err := fmt.Fprintf(d.c.App.Writer, "%sWould deal %s\n", label, diskNeeded(p))
 	for proxy, free := range p.Free {
 		if free >= 0 && p.Bytes[proxy] > free {
-			return fmt.Errorf("that is more disk than is free at proxy%d", proxy)
+			return fmt.Errorf("that is more disk than is free at proxy%d; with a level that fits, --keep serves a job of any size", proxy)
 		}
 		if free >= 0 && d.planned[proxy]+p.Bytes[proxy] > free {
 			return fmt.Errorf("with the models before it, that is more disk than is free at proxy%d", proxy)

@@ -6,9 +6,7 @@ import (
 	"io"
 	"os"
 	"strings"
-	"time"
 
-	"github.com/schollz/progressbar/v3"
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
 
@@ -57,46 +55,6 @@ func (p printableJSON) Write(encoded []byte) (int, error) {
 		return 0, err
 	}
 	return len(encoded), nil
-}
-
-// progress is a bar on standard error. A nil one shows nothing.
-type progress struct{ bar *progressbar.ProgressBar }
-
-// newProgress returns a bar, or nil unless standard error is a terminal.
-func newProgress(c *cli.Context, description string, total int64) *progress {
-	if !isTerminal(c.App.ErrWriter) || total <= 0 {
-		return nil
-	}
-	return &progress{progressbar.NewOptions64(total,
-		progressbar.OptionSetWriter(c.App.ErrWriter),
-		progressbar.OptionSetDescription(description),
-		progressbar.OptionSetWidth(30),
-		progressbar.OptionThrottle(100*time.Millisecond),
-		progressbar.OptionClearOnFinish(),
-	)}
-}
-
-// newScoringProgress counts residues. It shows nothing while the rows
-// themselves go to a terminal, where a bar would garble them.
-func newScoringProgress(c *cli.Context, residues int64) *progress {
-	if out, ok := c.App.Writer.(standardOutput); ok && toStandardOutput(c) && isTerminal(out.Writer) {
-		return nil
-	}
-	return newProgress(c, "scoring", residues)
-}
-
-// Add moves the bar on. A bar that cannot be drawn is no reason to stop work.
-func (p *progress) Add(amount int) {
-	if p != nil {
-		_ = p.bar.Add(amount)
-	}
-}
-
-// Close wipes the bar, finished or not.
-func (p *progress) Close() {
-	if p != nil {
-		_ = p.bar.Clear()
-	}
 }
 
 func isTerminal(w io.Writer) bool {

@@ -1,12 +1,13 @@
 package main
 
 import (
+	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/cecilia-mpc/cecilia/online"
+	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
 
 func nameFlag() cli.Flag {
@@ -22,7 +23,8 @@ func modelPushCommand() *cli.Command {
 			"and its stock discarded, once the new one is safe at all three parties.\n\n" +
 			example("cecilia model push --config trial/owner/config.toml --name family family.safetensors"),
 		Flags: slices.Concat([]cli.Flag{
-			configFlag("the owner's"), nameFlag(), poolingFlag(),
+			configFlag("the owner's"), nameFlag(), poolingFlag(), revealFlag(),
+			&cli.BoolFlag{Name: "staged", Usage: "put it beside the version that serves, until model promote; it keeps that one's clients"},
 			&cli.StringSliceFlag{Name: "clients", Usage: "let `NAMES` use the model, separated by commas; * for all", DefaultText: "clients in the configuration"},
 		}, protocolFlags()),
 		Action: pushModel,
@@ -34,8 +36,7 @@ func pushModel(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	clients := strings.Join(c.StringSlice("clients"), ",")
-	options := online.PushOptions{Clients: strings.Fields(strings.ReplaceAll(clients, ",", " "))}
+	options := online.PushOptions{Clients: splitNames(c.StringSlice("clients")), Staged: c.Bool("staged")}
 	if options.Options, err = protocolOptions(c); err != nil {
 		return err
 	}
@@ -47,33 +48,22 @@ func pushModel(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := client.Push(c.Context, c.String("name"), model, options); err != nil {
-		return err
+	if options.Protocol == private.Paper {
+		warnf(c, "the paper protocol takes real-valued rows, with which a client can read off the anchors")
 	}
-	notef(c, "Pushed %[1]s. It needs stock: cecilia deal --config HELPER_CONFIG --model %[1]s --residues N", c.String("name"))
-	return nil
-}
-
-func modelRemoveCommand() *cli.Command {
-	return &cli.Command{
-		Name:        "remove",
-		Usage:       "erase a model and its stock from the servers",
-		UsageText:   "cecilia model remove --config FILE --name NAME",
-		Description: example("cecilia model remove --config trial/owner/config.toml --name family"),
-		Flags:       []cli.Flag{configFlag("the owner's"), nameFlag()},
-		Action: func(c *cli.Context) error {
-			if err := noArguments(c); err != nil {
-				return err
-			}
-			client, err := newClient(c, "name")
-			if err != nil {
-				return err
-			}
-			if err := client.Remove(c.Context, c.String("name")); err != nil {
-				return err
-			}
-			notef(c, "Removed %s.", c.String("name"))
-			return nil
-		},
+	stop := showSlowWork(c, fmt.Sprintf("Computing the inverse square root for %d anchors, on this machine", model.Shape.Anchors))
+	options.Split = func() {
+		stop()
+		stop = showSlowWork(c, "The servers are setting the model up")
 	}
+	name := c.String("name")
+	err = client.Push(c.Context, name, model, options)
+	switch stop(); {
+	case err != nil:
+	case options.Staged:
+		notef(c, "Staged %[1]s. Once it has stock, from cecilia deal, switch to it: cecilia model promote --config OWNER_CONFIG --name %[1]s", name)
+	default:
+		notef(c, "Pushed %[1]s. It needs stock: cecilia deal --config HELPER_CONFIG --model %[1]s --residues N", name)
+	}
+	return err
 }

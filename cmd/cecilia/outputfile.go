@@ -16,7 +16,7 @@ import (
 )
 
 // inputFlags are the flags of any command that name a file which it reads.
-var inputFlags = []string{"model", "config", "labels", "positive", "negative"}
+var inputFlags = []string{"model", "config", "labels", "positive", "negative", "for"}
 
 // checkOutputPath is the Action of a flag that names a file to write. Before any
 // work is done, it refuses a path that cannot be written, is a key or is also an input.

@@ -42,9 +42,9 @@ func scorePlain(c *cli.Context) error {
 		return fmt.Errorf("%s: %w", c.String("model"), err)
 	}
 
-	bar := newScoringProgress(c, sequences.Residues)
+	bar := newScoringProgress(c, sequences)
 	defer bar.Close()
-	return writeScores(c, model.Shape.Classes, func(table *scores.Writer) error {
+	return writeScores(c, tableForm{classes: model.Shape.Classes}, func(table *scores.Writer) error {
 		for sequence, err := range sequences.All() {
 			if err != nil {
 				return err
@@ -56,7 +56,7 @@ func scorePlain(c *cli.Context) error {
 			if err := table.Write(sequence.ID, row); err != nil {
 				return err
 			}
-			bar.Add(len(sequence.Residues))
+			bar.Scored(len(sequence.Residues))
 		}
 		return nil
 	})

@@ -38,9 +38,13 @@ func protocolFlags() []cli.Flag {
 	}
 }
 
+func revealFlag() cli.Flag {
+	return &cli.StringFlag{Name: "reveal", Value: string(private.RevealScore), Usage: "`WHAT` a client learns of each sequence: score, or class alone"}
+}
+
 // protocolOptions reads the flags, and says what a choice leaks.
 func protocolOptions(c *cli.Context) (private.Options, error) {
-	options := private.Options{Protocol: private.Protocol(c.String("protocol")), InvSqrt: private.InvSqrt(c.String("invsqrt"))}
+	options := private.Options{Protocol: private.Protocol(c.String("protocol")), InvSqrt: private.InvSqrt(c.String("invsqrt")), Reveal: private.Reveal(c.String("reveal"))}
 	if err := options.Validate(); err != nil {
 		return options, usageError{err}
 	}
@@ -110,14 +114,34 @@ func padded(c *cli.Context, file *sequenceFile) (int64, error) {
 type (
 	queryStream = iter.Seq2[private.Query, error]
 	emitFunc    = func(private.Query, []float64) error
+	// scoreFunc scores queries, whose padded length it is told.
+	scoreFunc = func(residues int64, queries queryStream, emit emitFunc) (online.Stats, error)
 )
 
-// scorePrivately writes the table and the --stats of whatever score does with the
-// sequences, whose padded length it is told.
-func scorePrivately(c *cli.Context, file *sequenceFile, classes int, score func(residues int64, queries queryStream, emit emitFunc) (online.Stats, error)) error {
+func formOf(shape rkn.Shape, options private.Options) tableForm {
+	return tableForm{shape.Classes, options.Reveal == private.RevealClass}
+}
+
+// scorePrivately writes the table and the --stats of whatever score does with the sequences.
+func scorePrivately(c *cli.Context, file *sequenceFile, form tableForm, score scoreFunc) error {
+	var stats online.Stats
+	if err := writeScores(c, form, func(table *scores.Writer) (err error) {
+		stats, err = fillTable(c, table, file, score)
+		return err
+	}); err != nil {
+		return err
+	}
+	return writeStats(c, stats)
+}
+
+// fillTable passes each row on as soon as it is known.
+func fillTable(c *cli.Context, table *scores.Writer, file *sequenceFile, score scoreFunc) (online.Stats, error) {
 	residues, err := padded(c, file)
 	if err != nil {
-		return err
+		return online.Stats{}, err
+	}
+	if residues == 0 { // a shard may be empty
+		return online.Stats{}, cmp.Or(table.WriteHeader(), table.Flush())
 	}
 	queries := func(yield func(private.Query, error) bool) {
 		for sequence, err := range file.All() {
@@ -126,19 +150,19 @@ func scorePrivately(c *cli.Context, file *sequenceFile, classes int, score func(
 			}
 		}
 	}
-	bar := newScoringProgress(c, file.Residues)
+	bar := newScoringProgress(c, file)
 	defer bar.Close()
-	var stats online.Stats
-	if err := writeScores(c, classes, func(table *scores.Writer) (err error) {
-		stats, err = score(residues, queries, func(q private.Query, row []float64) error {
-			bar.Add(len(q.Residues))
-			return cmp.Or(table.Write(q.ID, row), table.Flush())
-		})
-		return err
-	}); err != nil || !c.IsSet("stats") {
-		return err
-	}
-	if isStandardOutput(c.String("stats")) {
+	return score(residues, queries, func(q private.Query, row []float64) error {
+		bar.Scored(len(q.Residues))
+		return cmp.Or(table.Write(q.ID, row), table.Flush())
+	})
+}
+
+func writeStats(c *cli.Context, stats online.Stats) error {
+	switch {
+	case !c.IsSet("stats"):
+		return nil
+	case isStandardOutput(c.String("stats")):
 		return writeJSON(c.App.Writer, stats)
 	}
 	return writeFile(c, c.String("stats"), 0o644, func(w io.Writer) error { return writeJSON(w, stats) })

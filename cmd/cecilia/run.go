@@ -8,6 +8,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/cecilia-mpc/cecilia/online"
+	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
 
 func runCommand() *cli.Command {
@@ -20,7 +21,7 @@ func runCommand() *cli.Command {
 			"The stores are in $TMPDIR, and take about 600 MiB.\n\n" +
 			example("cecilia run --model family.safetensors --stats cost.json proteins.fasta"),
 		Flags: slices.Concat(modelFlags(), protocolFlags(), outputFlags(), []cli.Flag{
-			padFlag("hide lengths by"), statsFlag(), seedFlag("make every message follow from `TEXT`"),
+			revealFlag(), padFlag("hide lengths by"), statsFlag(), seedFlag("make every message follow from `TEXT`"),
 			&cli.StringFlag{Name: "transcript", Usage: "record a seeded run, secrets and all, in the new folder `DIR`", TakesFile: true},
 		}),
 		Action: runLocally,
@@ -48,12 +49,17 @@ func runLocally(c *cli.Context) error {
 		return err
 	}
 	defer file.Close()
-	return scorePrivately(c, file, model.Shape.Classes, func(_ int64, queries queryStream, emit emitFunc) (online.Stats, error) {
+	return scorePrivately(c, file, formOf(model.Shape, options), func(_ int64, queries queryStream, emit emitFunc) (online.Stats, error) {
 		cluster, err := online.StartLocal(c.Context, online.LocalOptions{Seed: c.String("seed"), Transcript: c.String("transcript")})
 		if err != nil {
 			return online.Stats{}, err
 		}
-		stats, err := cluster.Score(c.Context, model, options, queries, emit)
+		started := showSlowWork(c, "Setting the model up, and dealing for the first sequences")
+		defer started()
+		stats, err := cluster.Score(c.Context, model, options, queries, func(q private.Query, row []float64) error {
+			started()
+			return emit(q, row)
+		})
 		return stats, cmp.Or(err, cluster.Close())
 	})
 }

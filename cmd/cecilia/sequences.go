@@ -1,6 +1,8 @@
 package main
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"io"
@@ -20,6 +22,9 @@ type sequenceFile struct {
 
 	*input
 	alphabet string
+	// whole is the file that this is a part of, or nil. The part starts at its sequence first.
+	whole *sequenceFile
+	first int
 }
 
 // openSequences checks and counts the sequences at path, or on standard input
@@ -39,15 +44,47 @@ func openSequences(c *cli.Context, path, alphabet string) (*sequenceFile, error)
 // checkSequences is openSequences for an input that is open already.
 func checkSequences(c *cli.Context, in *input, alphabet string) (*sequenceFile, error) {
 	file := &sequenceFile{input: in, alphabet: alphabet}
-	err := scanSequences(c, in, alphabet, func(sequence rkn.Sequence) {
-		file.Count++
-		file.Residues += int64(len(sequence.Residues))
-		file.Longest = max(file.Longest, len(sequence.Residues))
-	})
+	err := scanSequences(c, in, alphabet, file.count)
 	if err != nil {
 		return nil, err
 	}
 	return file, nil
+}
+
+func (f *sequenceFile) count(sequence rkn.Sequence) {
+	f.Count++
+	f.Residues += int64(len(sequence.Residues))
+	f.Longest = max(f.Longest, len(sequence.Residues))
+}
+
+// part returns the sequences that holds accepts. It sees all in order, and must accept one run of them.
+func (f *sequenceFile) part(holds func(rkn.Sequence) bool) (*sequenceFile, error) {
+	part := &sequenceFile{input: f.input, alphabet: f.alphabet, whole: f}
+	for sequence, err := range f.All() {
+		switch {
+		case err != nil:
+			return nil, err
+		case holds(sequence):
+			part.count(sequence)
+		case part.Count == 0:
+			part.first++
+		default:
+			return part, nil
+		}
+	}
+	return part, nil
+}
+
+// digest tells whether two runs read the same ids and residues.
+func (f *sequenceFile) digest() (string, error) {
+	hash := sha256.New()
+	for sequence, err := range f.All() {
+		if err != nil {
+			return "", err
+		}
+		fmt.Fprintf(hash, "%q %d\n%s", sequence.ID, len(sequence.Residues), sequence.Residues)
+	}
+	return hex.EncodeToString(hash.Sum(nil)), nil
 }
 
 // scanSequences makes one pass over in, and prints its warnings.
@@ -72,6 +109,9 @@ func scanSequences(c *cli.Context, in *input, alphabet string, visit func(rkn.Se
 // All streams the sequences from the start, as often as it is called. An error
 // ends the stream. It never yields more than was counted.
 func (f *sequenceFile) All() iter.Seq2[rkn.Sequence, error] {
+	if f.whole != nil {
+		return f.allOfPart
+	}
 	return func(yield func(rkn.Sequence, error) bool) {
 		reader := rkn.NewSequenceReader(f.Reader(), f.name, f.alphabet)
 		count, residues := f.Count, f.Residues
@@ -91,6 +131,15 @@ func (f *sequenceFile) All() iter.Seq2[rkn.Sequence, error] {
 			if !yield(sequence, err) || err != nil {
 				return
 			}
+		}
+	}
+}
+
+func (f *sequenceFile) allOfPart(yield func(rkn.Sequence, error) bool) {
+	at := -f.first
+	for sequence, err := range f.whole.All() {
+		if at++; at > f.Count || (at > 0 || err != nil) && !yield(sequence, err) {
+			return
 		}
 	}
 }

@@ -43,7 +43,11 @@ func serve(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	<-c.Done()
+	select {
+	case <-c.Done():
+	case <-server.Failed():
+		return server.Close()
+	}
 	draining, cancel := context.WithTimeout(lasting, c.Duration("drain"))
 	defer cancel()
 	return server.Shutdown(draining)

@@ -2,10 +2,8 @@ package main
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -14,6 +12,7 @@ import (
 
 	"github.com/cecilia-mpc/cecilia/online"
 	"github.com/cecilia-mpc/cecilia/rkn/printable"
+	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
 
 func jsonFlag() cli.Flag { return &cli.BoolFlag{Name: "json", Usage: "write JSON"} }
@@ -23,7 +22,7 @@ func statusCommand() *cli.Command {
 		Name:      "status",
 		Usage:     "show who is up, and each model's stock",
 		UsageText: "cecilia status --config FILE [--json]",
-		Description: "Any member may ask. The exit status is 1 unless all three parties can work.\n\n" +
+		Description: "Any member may ask. The exit status is 1 unless its requests can work.\n\n" +
 			example("cecilia status --config trial/client/config.toml"),
 		Flags:  []cli.Flag{configFlag("any member's"), jsonFlag()},
 		Action: showStatus,
@@ -46,12 +45,7 @@ func showStatus(c *cli.Context) error {
 	if len(status.Parties) == 0 {
 		return err
 	}
-	var problem error
-	if i := slices.IndexFunc(status.Parties, func(p online.PartyStatus) bool { return !p.Up }); i >= 0 {
-		problem = errors.New(status.Parties[i].Problem)
-	} else if i := slices.IndexFunc(status.Parties, func(p online.PartyStatus) bool { return p.Problem != "" }); i >= 0 {
-		problem = fmt.Errorf("%s: %s", status.Parties[i].Name, status.Parties[i].Problem)
-	}
+	problem := status.Problem()
 	if c.Bool("json") {
 		return cmp.Or(writeJSON(c.App.Writer, status), problem)
 	}
@@ -62,7 +56,14 @@ func showStatus(c *cli.Context) error {
 		writeRow(out, p.Name, p.Address, withProblem(state, p.Problem))
 	}
 	fmt.Fprintln(out)
-	return cmp.Or(out.Flush(), writeModels(c.App.Writer, status.Models), problem)
+	err = cmp.Or(out.Flush(), showModels(c, status.Models), problem)
+	if quota := status.Quota; quota != nil {
+		notef(c, "Your quota: %d of %d residues are left today.", quota.Left, quota.Limit)
+	}
+	for _, note := range status.Notes {
+		warnf(c, "%s", note)
+	}
+	return err
 }
 
 // writeRow escapes its cells, which hold what servers and configurations say.
@@ -80,6 +81,14 @@ func withProblem(state, problem string) string {
 	return state + " (" + problem + ")"
 }
 
+func showModels(c *cli.Context, models []online.ModelStatus) error {
+	err := writeModels(c.App.Writer, models)
+	for _, m := range models {
+		noteModel(c, m)
+	}
+	return err
+}
+
 func writeModels(w io.Writer, models []online.ModelStatus) error {
 	out := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(out, "model\towner\tclients\tanchors\tkmer\tpooling\tprotocol\tresidues in stock")
@@ -92,6 +101,25 @@ func writeModels(w io.Writer, models []online.ModelStatus) error {
 			strconv.Itoa(m.Anchors), strconv.Itoa(m.Kmer), string(m.Pooling), string(m.Protocol), stock)
 	}
 	return out.Flush()
+}
+
+// noteModel says what the table has no column for.
+func noteModel(c *cli.Context, m online.ModelStatus) {
+	if m.Reveal == private.RevealClass {
+		notef(c, "%s reveals only the class.", m.Name)
+	}
+	if m.Keep > 0 {
+		notef(c, "%s: the helper keeps %d residues in stock.", m.Name, m.Keep)
+	}
+	if m.Paused != "" {
+		warnf(c, "%s: dealing is paused: %s", m.Name, m.Paused)
+	}
+	if m.Staged != nil {
+		notef(c, "%s: a staged version with %d residues in stock waits for model promote.", m.Name, *m.Staged)
+	}
+	if m.Advice != "" {
+		notef(c, "%s: %s.", m.Name, m.Advice)
+	}
 }
 
 func modelListCommand() *cli.Command {
@@ -109,7 +137,7 @@ func modelListCommand() *cli.Command {
 			case c.Bool("json"):
 				return writeJSON(c.App.Writer, status.Models)
 			}
-			return writeModels(c.App.Writer, status.Models)
+			return showModels(c, status.Models)
 		},
 	}
 }

@@ -53,10 +53,11 @@ func Predict(scores []float64) (class int, probability float64) {
 
 // Writer writes one row a sequence: id, scores, probability and class.
 type Writer struct {
-	out     *bufio.Writer
-	format  Format
-	columns []string
-	started bool
+	out       *bufio.Writer
+	format    Format
+	columns   []string
+	started   bool
+	onlyClass bool
 }
 
 // NewWriter starts a table for a model with the given number of scores. Nothing
@@ -72,6 +73,39 @@ func NewWriter(w io.Writer, format Format, classes int) (*Writer, error) {
 	return &Writer{out: bufio.NewWriter(w), format: format, columns: columns}, nil
 }
 
+// NewClassWriter starts a table of id and class, for a model that reveals no more. The one
+// number that is passed to Write is the class.
+func NewClassWriter(w io.Writer, format Format) (*Writer, error) {
+	table, err := NewWriter(w, format, 1)
+	if err == nil {
+		table.columns, table.onlyClass = []string{"id", "class"}, true
+	}
+	return table, err
+}
+
+// Continue has the table go on after lines that an earlier one wrote, and returns how many of them are rows.
+func (w *Writer) Continue(lines int) (rows int) {
+	if w.started = lines > 0; w.started && w.format != JSONL {
+		return lines - 1
+	}
+	return lines
+}
+
+// WriteHeader writes what comes before the first row, for a table that may get none.
+func (w *Writer) WriteHeader() error {
+	_, err := w.out.WriteString(w.header())
+	return err
+}
+
+// header is empty the second time, and for a format that has none.
+func (w *Writer) header() string {
+	started := w.started
+	if w.started = true; started || w.format == JSONL {
+		return ""
+	}
+	return strings.Join(w.columns, w.delimiter()) + "\n"
+}
+
 func scoreColumns(classes int) []string {
 	if classes == 1 {
 		return []string{"score"}
@@ -85,7 +119,7 @@ func scoreColumns(classes int) []string {
 
 // Write adds a row. Control characters and bidirectional overrides in the id are escaped.
 func (w *Writer) Write(id string, scores []float64) error {
-	if want := len(w.columns) - 3; len(scores) != want {
+	if want := max(1, len(w.columns)-3); len(scores) != want {
 		return fmt.Errorf("sequence %q has %d scores, expected %d", id, len(scores), want)
 	}
 	cells := []string{w.encodeID(id)}
@@ -95,8 +129,11 @@ func (w *Writer) Write(id string, scores []float64) error {
 		}
 		cells = append(cells, strconv.FormatFloat(score, 'f', decimals, 64))
 	}
-	class, probability := Predict(scores)
-	cells = append(cells, strconv.FormatFloat(probability, 'f', decimals, 64), strconv.Itoa(class))
+	if class, probability := Predict(scores); w.onlyClass {
+		cells[1] = strconv.Itoa(int(scores[0]))
+	} else {
+		cells = append(cells, strconv.FormatFloat(probability, 'f', decimals, 64), strconv.Itoa(class))
+	}
 
 	var row string
 	if w.format == JSONL {
@@ -105,12 +142,8 @@ func (w *Writer) Write(id string, scores []float64) error {
 		}
 		row = "{" + strings.Join(cells, ",") + "}\n"
 	} else {
-		row = strings.Join(cells, w.delimiter()) + "\n"
-		if !w.started {
-			row = strings.Join(w.columns, w.delimiter()) + "\n" + row
-		}
+		row = w.header() + strings.Join(cells, w.delimiter()) + "\n"
 	}
-	w.started = true
 	// Only whole rows go out, so a stream that is cut off does not end within a number.
 	if len(row) > w.out.Available() {
 		if err := w.out.Flush(); err != nil {

@@ -13,6 +13,7 @@ for folder in /usr/local/bin /var/lib /var/log /run /srv; do
 done
 mkdir -m 755 /srv/cecilia
 mount -t tmpfs -o mode=755 tmpfs /srv/cecilia
+mkdir -m 700 /srv/cecilia/lost+found
 mkdir -p /etc/systemd/system
 ip link set lo up
 ip address add 192.0.2.1/32 dev lo
@@ -41,7 +42,7 @@ systemctl() {
 	user=$(setting User) state=/var/lib/$(setting StateDirectory)
 	install -d -m "$(setting StateDirectoryMode)" -o "$user" -g "$user" "$state"
 	for credential in $(setting LoadCredential); do
-		install -D -m 400 -o "$user" "${credential#*:}" "/run/credentials/$3/${credential%%:*}"
+		install -D -m 440 -g "$user" "${credential#*:}" "/run/credentials/$3/${credential%%:*}"
 	done
 	# ProtectSystem=strict
 	for folder in $state $(setting ReadWritePaths); do

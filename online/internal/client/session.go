@@ -27,8 +27,6 @@ type Options[Q any] struct {
 	Kinds model.Kinds
 	// Alike reports whether two versions of the model take the same queries and give rows of one form.
 	Alike func(a, b model.Codec[Q]) bool
-	// Instance, unless it is 0, is the only version to score with.
-	Instance uint64
 	// Wait is how long a party may be away, and Waiting hears of the start of each absence.
 	Wait    time.Duration
 	Waiting func(cause error)
@@ -40,6 +38,7 @@ type Session[Q any] struct {
 	client  *Client
 	options Options[Q]
 	current atomic.Pointer[link[Q]]
+	pinned  atomic.Uint64 // the only instance to score with, or 0
 	// closed ends with the session.
 	closed context.Context
 	close  context.CancelCauseFunc
@@ -51,7 +50,7 @@ type Session[Q any] struct {
 // Open starts a session. ctx bounds only the opening.
 func Open[Q any](ctx context.Context, c *Client, options Options[Q]) (*Session[Q], error) {
 	s := &Session[Q]{client: c, options: options, turn: make(chan struct{}, 1)}
-	if err := s.reconnect(ctx, options.Instance, &absence{}); err != nil {
+	if err := s.reconnect(ctx, 0, &absence{}); err != nil {
 		return nil, err
 	}
 	s.closed, s.close = context.WithCancelCause(context.Background())
@@ -63,6 +62,9 @@ func (s *Session[Q]) Codec() model.Codec[Q] { return s.current.Load().codec }
 
 // Instance returns the number of the version in use.
 func (s *Session[Q]) Instance() uint64 { return s.current.Load().instance }
+
+// Pin keeps the session to the version in use.
+func (s *Session[Q]) Pin() { s.pinned.Store(s.Instance()) }
 
 // UnitBytes returns the stock that a unit of input takes.
 func (s *Session[Q]) UnitBytes() int64 { return s.current.Load().plan.Bytes() }
@@ -119,7 +121,7 @@ func (s *Session[Q]) Score(ctx context.Context, units int64, queries iter.Seq2[Q
 	err = s.inTurn(ctx, func(ctx context.Context) error {
 		next, stop := iter.Pull2(queries)
 		defer stop()
-		b, away, instance := &backlog[Q]{next: next, emit: emit, units: units}, &absence{}, s.options.Instance
+		b, away, instance := &backlog[Q]{next: next, emit: emit, units: units}, &absence{}, s.pinned.Load()
 		for {
 			l, before := s.current.Load(), cost.Queries
 			b.codec = l.codec

@@ -27,6 +27,8 @@ type Listing struct {
 	Staged *int64
 	// Unpromoted says that there is only that version.
 	Unpromoted bool
+	// Advise asks for what a new push would gain.
+	Advise bool
 }
 
 func (n *node) status(ctx context.Context, who config.Member) (r message.Report) {
@@ -68,6 +70,7 @@ func (n *node) list(ctx context.Context, e message.Entry, who config.Member, s s
 		l.Paused = c.Paused[e.Name]
 	}
 	if who.Role != config.Client {
+		l.Advise = !n.version1
 		if l.Clients = n.catalog.Clients(m); e.Staged != 0 {
 			l.Staged = new(n.shelves.Left(catalog.StockShelf(e.Staged)))
 		}

@@ -88,7 +88,7 @@ func NewDealer(st *store.Store, setting Setting) *Dealer {
 func (s *Shelves) Left(shelf string) int64 { return int64(s.store.Left(shelf)) }
 
 // Trouble says why the store takes no changes now, or is nil.
-func (s *Shelves) Trouble() error { return storeErr(s.store) }
+func (s *Shelves) Trouble() error { return s.store.Err() }
 
 // Free returns the bytes of disk that lots may take, or −1 in a seeded run, where no message may vary.
 func (s *Shelves) Free() (int64, error) {
@@ -152,5 +152,3 @@ func (s *Shelves) checkSeeded(spans ...store.Span) error {
 	}
 	return nil
 }
-
-func storeErr(*store.Store) error { return nil }
