@@ -72,3 +72,34 @@ func TestProgramOnThreeHosts(t *testing.T) {
 		refused(t, err, ErrShortStock, "Deal")
 	}
 }
+
+func TestAProxyWhoseLocalStepDiffersIsNamed(t *testing.T) {
+	c := newCluster(t)
+	c.start(parties[:]...)
+	program := func(first func(p *primitives.Party, x, y primitives.Vector) primitives.Vector) primitives.Program {
+		return func(p *primitives.Party) {
+			format := primitives.Format{Frac: 16, Max: 100}
+			x, y := p.Input("x", proxy0, 2, format), p.Input("y", proxy1, 2, format)
+			p.Output("z", helper, p.Mul(first(p, x, y), y))
+		}
+	}
+	sum, difference := program((*primitives.Party).Add), program((*primitives.Party).Sub)
+	errs := c.each(func(s *Server) error { return s.Deal(t.Context(), sum, 2) })
+	check(t, errors.Join(errs[:]...))
+	for party, err := range c.each(func(s *Server) error {
+		_, err := s.Run(t.Context(), "", [...]primitives.Program{sum, difference, sum}[s.role], largerInputs[s.role])
+		return err
+	}) {
+		if refused(t, err, nil, "differs from proxy0's in a local step"); parties[party] != proxy1 {
+			refused(t, err, nil, "proxy1: ")
+		}
+	}
+	errs = c.each(func(s *Server) error {
+		outputs, err := s.Run(t.Context(), "", sum, largerInputs[s.role])
+		if s.role == helper && !slices.Equal(outputs["z"], []float64{42, 1.5}) {
+			t.Errorf("the next run gives %v", outputs)
+		}
+		return err
+	})
+	check(t, errors.Join(errs[:]...))
+}
