@@ -26,6 +26,8 @@ type Reader interface {
 type Part struct {
 	Lot             Reader
 	Units, From, To int
+	// Ahead, unless it is nil, is used for as much of the part as it holds.
+	Ahead *Ahead
 }
 
 // NewStock returns a proxy's stock for one run, drawn from parts of lots that
@@ -42,32 +44,43 @@ func NewStock(proxy primitives.Role, plan primitives.Plan, parts []Part) (Stock,
 	for _, need := range plan {
 		s[need.Correlation] = &supply{proxy: proxy}
 	}
-	want := header(plan, prg.Key{})[:headerBytes-len(prg.Key{})]
 	for _, part := range parts {
 		if part.From < 0 || part.From > part.To || part.To > part.Units {
 			return Stock{}, fmt.Errorf("units %d to %d are not in a lot of %d", part.From, part.To, part.Units)
 		}
-		got := make([]byte, headerBytes)
-		if err := part.Lot.Read(headerPool, 0, got); err != nil {
+		seed, err := readSeed(plan, part.Lot)
+		if err != nil {
 			return Stock{}, err
 		}
-		if got[0] != formatVersion {
-			return Stock{}, fmt.Errorf("the stock has format version %d, and this release reads version %d", got[0], formatVersion)
-		}
-		if !bytes.HasPrefix(got, want) {
-			return Stock{}, errors.New("the stock was dealt for a different computation")
-		}
-		seed := prg.Key(got[len(want):])
 		if part.From < reached[seed] {
 			return Stock{}, errors.New("two parts of a lot overlap, or are out of order")
 		}
 		reached[seed] = part.To
+		read := part.Ahead.reach(seed, part)
 		for number, need := range plan {
 			p, supply := Order{plan, part.Units}.pool(number), s[need.Correlation]
-			supply.left = append(supply.left, stretch{&source{p, part.Lot, p.key(seed)}, part.From * need.Items, part.To * need.Items})
+			if read > part.From {
+				supply.left = append(supply.left, stretch{&source{pool: p, ahead: &part.Ahead.pools[number]}, part.From * need.Items, read * need.Items})
+			}
+			supply.left = append(supply.left, stretch{&source{pool: p, lot: part.Lot, key: p.key(seed)}, read * need.Items, part.To * need.Items})
 		}
 	}
 	return Stock{s}, nil
+}
+
+// readSeed checks a lot's header against the plan, and returns the proxy's seed.
+func readSeed(plan primitives.Plan, lot Reader) (prg.Key, error) {
+	got, want := make([]byte, headerBytes), header(plan, prg.Key{})[:headerBytes-len(prg.Key{})]
+	if err := lot.Read(headerPool, 0, got); err != nil {
+		return prg.Key{}, err
+	}
+	if got[0] != formatVersion {
+		return prg.Key{}, fmt.Errorf("the stock has format version %d, and this release reads version %d", got[0], formatVersion)
+	}
+	if !bytes.HasPrefix(got, want) {
+		return prg.Key{}, errors.New("the stock was dealt for a different computation")
+	}
+	return prg.Key(got[len(want):]), nil
 }
 
 // Stock is a [primitives.Stock] that reads dealt lots.
@@ -91,8 +104,9 @@ func (s Stock) Close() {
 // source is a proxy's means to get a pool's items.
 type source struct {
 	*pool
-	lot Reader
-	key prg.Key
+	lot   Reader
+	key   prg.Key
+	ahead *expanded // in place of both
 }
 
 // stretch is consecutive items of one pool.
@@ -142,7 +156,10 @@ func (d *draw) Masks(plane int, dst []byte) {
 	for _, s := range d.stretches {
 		size := s.maskBytes[plane]
 		part := dst[:(s.to-s.from)*size]
-		dst = dst[len(part):]
+		if dst = dst[len(part):]; s.ahead != nil {
+			copy(part, s.ahead.masks[plane][(s.from-s.ahead.first)*size:])
+			continue
+		}
 		_ = divide(len(part), len(part), func(from, to int) error {
 			s.key.Fill(part[from:to], uint64(plane), uint64(s.from*size+from))
 			return nil
@@ -170,6 +187,9 @@ func (d *draw) Shares(visit func(first int, shares []byte)) error {
 
 // read visits a stretch, record by record.
 func (d *supply) read(s stretch, visit func(first int, shares []byte)) error {
+	if s.ahead != nil {
+		return s.ahead.visit(s, visit)
+	}
 	firstRecord := s.from / s.perRecord
 	records := (s.to-1)/s.perRecord + 1 - firstRecord
 	edge, edgeShares := d.edge, d.edgeShares

@@ -28,6 +28,7 @@ type Lot struct {
 	lot      *lot
 	next     atomic.Pointer[lot] // of the following span, until the first read
 	released atomic.Bool
+	unspent  bool // from Peek, which leaves damage for a spender to report
 }
 
 var errReleased = errors.New("the lot has been released")
@@ -77,7 +78,7 @@ func (l *Lot) read(pool uint32, index uint64, dst []byte) error {
 			return err
 		}
 		if err := s.openLot(l.lot); err != nil {
-			if errors.Is(err, ErrCorrupt) {
+			if errors.Is(err, ErrCorrupt) && !l.unspent {
 				s.dropDamaged(l.lot)
 			}
 			return err

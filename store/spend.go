@@ -32,6 +32,21 @@ func (s *Store) Spend(shelf string, spans []Span) ([]*Lot, error) {
 	return pinned, nil
 }
 
+// Peek returns the next lot of a shelf with its unspent span, or nil, and moves no mark. It is
+// for reading ahead: nothing that is read may be used until [Store.Spend] has returned it.
+// The lot must be released.
+func (s *Store) Peek(shelf string) (*Lot, Span) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	sh := s.peek(shelf)
+	if len(sh.lots) == 0 {
+		return nil, Span{}
+	}
+	l := sh.lots[0]
+	l.pins++
+	return &Lot{store: s, lot: l, unspent: true}, Span{Lot: l.Lot.ID, From: max(l.Lot.Start, sh.mark), To: l.Lot.End}
+}
+
 // Witness checks spans and moves the mark as [Store.Spend] does, for a party
 // that holds no lots.
 func (s *Store) Witness(shelf string, spans []Span) error {

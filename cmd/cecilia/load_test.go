@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"math"
 	"net/http"
@@ -30,10 +31,16 @@ func (d *deployment) client(member string) *online.Client {
 	return online.NewClient(config)
 }
 
-// standardTrial serves the standard model, and has queries of 128 residues for it.
-func standardTrial(b *testing.B, sequences int) (d *deployment, queries []private.Query, verify func(first int, scores [][]float64) error) {
+var (
+	otherBinary = flag.String("binary", "", "`path` of another build of cecilia, for the benchmarks to run")
+	pause       = flag.Duration("pause", 20*time.Millisecond, "between the requests of BenchmarkProcesses")
+)
+
+// benchTrial serves a model, and has queries of 128 residues for it.
+func benchTrial(b *testing.B, spec synthetic.Spec, sequences int) (d *deployment, queries []private.Query, verify func(first int, scores [][]float64) error) {
 	d = newTrial(b)
-	d.writeModel("model", standardSpec, 1)
+	d.binaries = map[string]string{"proxy0": *otherBinary, "proxy1": *otherBinary, "helper": *otherBinary, "owner": *otherBinary}
+	d.writeModel("model", spec, 1)
 	d.start(partyNames...)
 	d.must("owner", "model", "push", "--name", "m", "model")
 	model, err := rkn.ReadModel(filepath.Join(d.dir, "model"))
@@ -46,9 +53,13 @@ func standardTrial(b *testing.B, sequences int) (d *deployment, queries []privat
 		check(b, err)
 		queries, want = append(queries, private.Query{Residues: s.Residues}), append(want, score[0])
 	}
+	within := 1e-7
+	if spec.Pooling == rkn.PoolMax {
+		within = 1e-6 // its features are not averaged over the residues
+	}
 	return d, queries, func(first int, scores [][]float64) error {
 		for i, score := range scores {
-			if !(math.Abs(score[0]-want[first+i]) <= 1e-7) {
+			if !(math.Abs(score[0]-want[first+i]) <= within) {
 				return fmt.Errorf("sequence %d scores %v, want %v", first+i, score[0], want[first+i])
 			}
 		}
@@ -58,9 +69,21 @@ func standardTrial(b *testing.B, sequences int) (d *deployment, queries []privat
 
 // BenchmarkProcesses is cecilia bench with each server in a process of its own.
 func BenchmarkProcesses(b *testing.B) {
-	for _, sequences := range []int{1, 200} {
-		b.Run(fmt.Sprint(sequences), func(b *testing.B) {
-			d, queries, verify := standardTrial(b, sequences)
+	gapless := func(pooling rkn.Pooling) synthetic.Spec {
+		return synthetic.Spec{Anchors: 128, Kmer: 14, Classes: 1, Pooling: pooling, Sigma: 0.4}
+	}
+	for _, c := range []struct {
+		name      string
+		spec      synthetic.Spec
+		sequences int
+	}{
+		{"standard", standardSpec, 1}, {"standard", standardSpec, 200},
+		{"mean", gapless(rkn.PoolMean), 1}, {"mean", gapless(rkn.PoolMean), 200},
+		{"max", gapless(rkn.PoolMax), 1}, {"max", gapless(rkn.PoolMax), 200},
+	} {
+		b.Run(fmt.Sprint(c.name, "-", c.sequences), func(b *testing.B) {
+			sequences := c.sequences
+			d, queries, verify := benchTrial(b, c.spec, sequences)
 			start := time.Now()
 			d.must("helper", "deal", "--model", "m", "--residues", fmt.Sprint(128*sequences*b.N))
 			dealing := time.Since(start)
@@ -70,6 +93,7 @@ func BenchmarkProcesses(b *testing.B) {
 			b.ResetTimer()
 			var times []float64
 			for range b.N {
+				time.Sleep(*pause)
 				scores, stats, err := session.Predict(b.Context(), queries)
 				check(b, errors.Join(err, verify(0, scores)))
 				times = append(times, stats.OnlineSeconds)
@@ -103,7 +127,7 @@ func (d *deployment) gauge(party, name string) float64 {
 // reports each server's peak memory in each half, and its goroutines after each.
 func BenchmarkLoad(b *testing.B) {
 	const clients, sequences, perRequest, perTurn = 32, 10_000, 10, 1000
-	d, queries, verify := standardTrial(b, sequences)
+	d, queries, verify := benchTrial(b, standardSpec, sequences)
 	client, dealer := d.client("client"), d.client("helper")
 	deal := func(ctx context.Context) error {
 		_, err := dealer.Deal(ctx, "m", online.DealOptions{Residues: 128 * perTurn})

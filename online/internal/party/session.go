@@ -48,6 +48,7 @@ func (n *node) newSession(e *wire.Exchange, who config.Member, r message.Request
 	}
 	ss := &session{Exchange: e, node: n, name: message.SessionName{Client: who.Name, ID: r.Session}, model: m, turns: map[uint64]*turn{}}
 	ss.changed = sync.NewCond(&ss.mu)
+	n.shelves.ReadAhead(m.Shelf(), m.Plan)
 	return ss, nil
 }
 

@@ -27,6 +27,8 @@ type Job struct {
 
 	shelves *Shelves
 	config  primitives.Config
+	shelf   string
+	batch   bool // of a client, so that more may follow
 	spans   []store.Span
 	lots    []*store.Lot
 	failed  func() // at Proxy0
@@ -36,7 +38,7 @@ func (s *Shelves) newJob(e *wire.Exchange, o message.Order) *Job {
 	if o.Op == message.Score {
 		e.BeDiscreet(helper)
 	}
-	return &Job{Exchange: e, Started: time.Now(), shelves: s, spans: o.Spans, config: primitives.Config{Role: s.Role, Link: e, Own: s.Entropy.Key("own")}}
+	return &Job{Exchange: e, Started: time.Now(), shelves: s, shelf: o.Shelf, batch: o.Op == message.Score, spans: o.Spans, config: primitives.Config{Role: s.Role, Link: e, Own: s.Entropy.Key("own")}}
 }
 
 // Claim starts a job on the next units of the order's shelf, and sends the order to the others.
@@ -118,7 +120,13 @@ type Task struct {
 // Run waits until all three marks are durable, runs the task, and releases the job.
 func (j *Job) Run(task Task) (primitives.Values, error) {
 	defer j.Release()
-	stock, err := j.open(task.Plan)
+	ahead := j.shelves.reader.begin()
+	defer func() {
+		if j.shelves.reader.end(ahead); j.batch {
+			j.shelves.ReadAhead(j.shelf, task.Plan)
+		}
+	}()
+	stock, err := j.open(task.Plan, ahead)
 	if err == nil {
 		defer stock.Close()
 		err = j.approve()
@@ -138,14 +146,14 @@ func (j *Job) Run(task Task) (primitives.Values, error) {
 	return outputs, err
 }
 
-func (j *Job) open(plan primitives.Plan) (dealer.Stock, error) {
+func (j *Job) open(plan primitives.Plan, ahead *dealer.Ahead) (dealer.Stock, error) {
 	if j.config.Role == helper {
 		return dealer.Stock{}, nil
 	}
 	parts := make([]dealer.Part, len(j.lots))
 	for i, lot := range j.lots {
-		info := lot.Info()
-		parts[i] = dealer.Part{Lot: lot, Units: int(info.End - info.Start), From: int(j.spans[i].From - info.Start), To: int(j.spans[i].To - info.Start)}
+		parts[i] = partOf(lot, j.spans[i])
+		parts[i].Ahead = ahead
 	}
 	return dealer.NewStock(j.config.Role, plan, parts)
 }

@@ -1,7 +1,8 @@
 // Package supply deals stock and hands it out. No other package touches a lot or a mark,
 // so the rule that no stock is used twice is all here:
 //
-//  1. Stock is read only by a [Job], and only a claim makes a job (claim.go).
+//  1. Stock is used only by a [Job], and only a claim makes a job (claim.go). What was read
+//     ahead (ahead.go) reaches a job only within the range that it has claimed.
 //  2. Proxy0 picks the range of each claim, and sends claims in one order, under one lock.
 //  3. Each party moves its own mark past the range, durably, and refuses if the mark is
 //     past its start already.
@@ -57,6 +58,7 @@ type Setting struct {
 type Shelves struct {
 	Setting
 	store     *store.Store
+	reader    reader
 	receiving atomic.Int32 // deals under way
 	// At Proxy0: told of each new lot, and asked what waiting batches need.
 	sealed chan struct{}
