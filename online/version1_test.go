@@ -1,7 +1,6 @@
 package online
 
 import (
-	"flag"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -14,14 +13,6 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
-
-// A released fixture is never written again: it stands for what users have stored.
-var create = flag.Bool("create-fixtures", false, "write the fixtures that do not exist")
-
-func missing(dir string) bool {
-	_, err := os.Stat(dir)
-	return *create && err != nil
-}
 
 // fixtureWays covers every kind of stock and of model share.
 var fixtureWays = map[string]struct {
@@ -40,31 +31,20 @@ func fixtureModel(t *testing.T, pooling rkn.Pooling) (*rkn.Model, []private.Quer
 	return model, []private.Query{{Residues: []byte{1, 3, 0, 4}}}
 }
 
-// TestVersion1ClusterStillServes opens keys, configurations, model shares, stock and the clients' use.
-func TestVersion1ClusterStillServes(t *testing.T) {
-	const fixture = "../testdata/cluster-v1"
-	if missing(fixture) {
-		c := newCluster(t)
-		c.start(parties[:]...)
-		for name, way := range fixtureWays {
-			model, queries := fixtureModel(t, way.Pooling)
-			check(t, c.as(config.Owner).Push(t.Context(), name, model, PushOptions{Options: way.Options}))
-			_, err := c.as("helper").Deal(t.Context(), name, DealOptions{Residues: 8})
-			check(t, err)
-			_, err = c.as(config.Client).Predict(t.Context(), name, queries)
-			check(t, err)
-		}
-		for _, err := range c.each(func(s *Server) error { return s.Deal(t.Context(), larger(2), 1) }) {
-			check(t, err)
-		}
-		c.stop(parties[:]...)
-		check(t, os.CopyFS(fixture, os.DirFS(c.dir)))
-	}
+// restoredCluster starts the servers on a copy of a fixture.
+func restoredCluster(t *testing.T, fixture string) *cluster {
 	c := newCluster(t)
 	check(t, os.RemoveAll(c.dir))
 	check(t, os.CopyFS(c.dir, os.DirFS(fixture)))
 	check(t, filepath.WalkDir(c.dir, func(path string, _ fs.DirEntry, _ error) error { return os.Chmod(path, 0o700) }))
 	c.start(parties[:]...)
+	return c
+}
+
+// TestVersion1ClusterStillServes opens keys, configurations, model shares, stock and the clients' use.
+func TestVersion1ClusterStillServes(t *testing.T) {
+	const fixture = "../testdata/cluster-v1"
+	c := restoredCluster(t, fixture)
 	day, err := persist.Load[quota.Day](c.servers[proxy0].store, quota.RecordName)
 	check(t, err)
 	if spent := day.Residues[config.Client]; spent != 12 {
@@ -87,13 +67,8 @@ func TestVersion1ClusterStillServes(t *testing.T) {
 // TestVersion1TranscriptsStillReplay also pins the wire format, and holds every
 // vector path to the one that made the fixtures.
 func TestVersion1TranscriptsStillReplay(t *testing.T) {
-	for name, way := range fixtureWays {
-		dir := filepath.Join("../testdata/transcripts-v1", name)
-		if missing(dir) {
-			model, queries := fixtureModel(t, way.Pooling)
-			scoreLocally(t, LocalOptions{Seed: "fixture", Transcript: dir}, model, way.Options, queries)
-		}
-		_, err := Replay(t.Context(), dir)
+	for name := range fixtureWays {
+		_, err := Replay(t.Context(), filepath.Join("../testdata/transcripts-v1", name))
 		check(t, err)
 	}
 }
@@ -111,10 +86,6 @@ func TestVersion1ProgramStillReplays(t *testing.T) {
 		p.Output("root", primitives.Helper, p.InvSqrt(p.Constant([]float64{1}, 48), 1, 0.5, 2))
 	}
 	inputs := [3]primitives.Values{{"x": {1, -0.5, 0, 1.75}}}
-	if missing(dir) {
-		_, err := RunLocal(t.Context(), program, inputs, LocalOptions{Seed: "fixture", Transcript: dir})
-		check(t, err)
-	}
 	_, err := ReplayProgram(t.Context(), dir, program, inputs)
 	check(t, err)
 }
