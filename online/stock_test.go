@@ -7,10 +7,14 @@ import (
 	"path/filepath"
 	"slices"
 	"testing"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/config"
 	"github.com/cecilia-mpc/cecilia/primitives"
+	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
 	"github.com/cecilia-mpc/cecilia/store"
 )
 
@@ -160,5 +164,37 @@ func TestClientsRunWhileStockIsDealt(t *testing.T) {
 	check(t, group.Wait())
 	if left := c.left(); left != 5000 {
 		t.Errorf("%d residues are left, want 5000", left)
+	}
+}
+
+func TestStockThatWasReadAheadOutlastsARestart(t *testing.T) {
+	c, model := servingCluster(t, 100)
+	check(t, c.predict(model, 30))
+	c.open(config.Client, SessionOptions{})
+	time.Sleep(50 * time.Millisecond) // for the proxies to read the rest
+	check(t, c.predict(model, 20))
+	time.Sleep(50 * time.Millisecond)
+	c.stop(parties[:]...)
+	c.start(parties[:]...)
+	check(t, c.predict(model, 50))
+}
+
+func TestWindowsCrossLotsAndPieces(t *testing.T) {
+	for _, pooling := range []rkn.Pooling{rkn.PoolMean, rkn.PoolMax, rkn.PoolLast} {
+		model, err := synthetic.Model(synthetic.Spec{Anchors: 8, Kmer: 14, Classes: 1, Pooling: pooling, Sigma: 0.5}, 1)
+		check(t, err)
+		c := newCluster(t)
+		c.start(parties[:]...)
+		c.push(model)
+		if spec := c.open(config.Client, SessionOptions{}).Spec(); !spec.Windows {
+			t.Fatal("the model is not scored by windows")
+		}
+		for _, lot := range []int64{5, 1, 20, 2030, 65} {
+			c.deal(lot)
+		}
+		check(t, c.predict(model, 17, 2050, 13, 41)) // the second piece is shorter than a window
+		if left := c.left(); left != 0 {
+			t.Errorf("%s pooling leaves %d residues", pooling, left)
+		}
 	}
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"flag"
+	"strings"
 	"syscall"
 	"testing"
 )
@@ -47,4 +48,28 @@ func TestReleaseIsUpgradedOneServerAtATime(t *testing.T) {
 	delete(d.binaries, "client")
 	predict("for a new client")
 	d.must("owner", "model", "remove", "--name", "m")
+}
+
+func TestReleaseAndNewPushes(t *testing.T) {
+	needRelease(t)
+	d := newTrial(t)
+	d.binaries = map[string]string{"client": *release, "proxy0": *release, "proxy1": *release, "helper": *release}
+	d.writeModel("model", smallSpec, 1)
+	d.writeSequences("seqs", 1, 50)
+	d.start(partyNames...)
+	d.fails([]string{"push 2"}, "owner", "model", "push", "--name", "m", "model")
+	d.binaries["owner"] = *release
+	d.must("owner", "model", "push", "--name", "m", "model")
+	d.binaries = map[string]string{"client": *release}
+	for _, name := range partyNames {
+		d.restartWith(name, func() {})
+	}
+	d.left() // once all are up
+	status := d.command("owner", "status")
+	if err := status.Run(); err != nil || !strings.Contains(status.stderr.String(), "push") {
+		t.Errorf("status ends with %v, and advises %s", err, &status.stderr)
+	}
+	d.must("owner", "model", "push", "--name", "m", "model")
+	d.must("helper", "deal", "--model", "m", "--residues", "50")
+	d.fails([]string{"upgrade cecilia"}, "client", "predict", "--model", "m", "seqs")
 }

@@ -97,3 +97,12 @@ func TestCostsOfTheUsualModel(t *testing.T) {
 		}
 	}
 }
+
+func TestRoundsOfTheStandardJobWithMaxPooling(t *testing.T) {
+	model, err := synthetic.Model(synthetic.Spec{Anchors: 128, Kmer: 10, Classes: 1, Pooling: rkn.PoolMax, Lambda: 0.5, Sigma: 0.4}, 1)
+	check(t, err)
+	ps, queries := setUp(t, model, private.Options{}), []private.Query{{Residues: synthetic.Sequences(1, 128)[0].Residues}}
+	if agree(t, model, queries, ps.score(t, queries, 0), 2e-5); ps.last.Rounds != 399 { // a claim takes two more
+		t.Errorf("it takes %d rounds", ps.last.Rounds)
+	}
+}
