@@ -83,6 +83,12 @@ func TestGrantsKeepTheStockAndOutlastRestarts(t *testing.T) {
 	check(t, owner.Revoke(ctx, "m", "*"))
 	refused(t, predict(), ErrNoModel)
 	check(t, c.predict(model, 1))
+
+	check(t, owner.Revoke(ctx, "m", config.Client))
+	c.push(model) // by an owner whose configuration still names that client
+	refused(t, c.predict(model, 1), ErrNoModel)
+	check(t, owner.Push(ctx, "m", model, PushOptions{Clients: []string{config.Client}}))
+	refused(t, c.predict(model, 1), ErrShortStock)
 }
 
 func TestPromotionFailsNoRequest(t *testing.T) {
@@ -149,7 +155,8 @@ func TestALargeRequestDoesNotStarveASmallOne(t *testing.T) {
 	check(t, c.as("helper").Keep(t.Context(), "m", 2000))
 	var smallDone atomic.Bool
 	endless := func(yield func(private.Query, error) bool) {
-		for q := queriesOf(2000)[0]; yield(q, nil); {
+		for q, wanted := queriesOf(2000)[0], true; wanted; {
+			wanted = yield(q, nil)
 		}
 	}
 	var small errgroup.Group

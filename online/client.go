@@ -30,8 +30,8 @@ func (w wiring) newClient(own *config.Config) *Client {
 type PushOptions struct {
 	private.Options
 	// Clients names those who may use the model, or is "*" for every client. If it
-	// is empty, the clients in the owner's configuration may, or for a staged
-	// model those of the one that serves.
+	// is empty, the clients in the owner's configuration may, or those of the
+	// model that serves if this one is staged or they have been changed since its push.
 	Clients []string
 	// Staged puts the model beside the one that serves, until [Client.Promote].
 	Staged bool

@@ -10,11 +10,13 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strings"
 	"testing"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/config"
+	"github.com/cecilia-mpc/cecilia/online/internal/message"
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives"
@@ -50,7 +52,7 @@ func TestNoFrameToTheHelperNamesOrLinksAClient(t *testing.T) {
 
 	log, err := os.ReadFile(filepath.Join(dir, "messages.bin"))
 	check(t, err)
-	orders, telling := 0, regexp.MustCompile(`client"|"client|client:|the client|"index"|"session"|"before":\d\d`)
+	orders, telling := 0, regexp.MustCompile(`client"|"client|client:|the client|"digest"|"index"|"session"|"before":\d\d`)
 	for rest := bytes.NewReader(log); rest.Len() > 0; {
 		var ends [2]byte
 		_, _ = rest.Read(ends[:])
@@ -107,6 +109,39 @@ func TestNoExportedTypePrintsASecret(t *testing.T) {
 			if text := fmt.Sprintf(verb, value); !regexp.MustCompile(`^\w+\.\w+\([a-z]+[01]?\)$`).MatchString(text) {
 				t.Errorf("%s of a %T is %.200s", verb, value, text)
 			}
+		}
+	}
+}
+
+func TestProxy0RefusesASecondSessionOfOneNumber(t *testing.T) {
+	c, _ := servingCluster(t, 0)
+	own := c.config(config.Client)
+	open := func() error {
+		raw, err := c.wiring.network.Connect(t.Context(), own, proxy0, false)
+		check(t, err)
+		e, conn := wire.NewGuestExchange(t.Context()), wire.NewConn(raw, c.wiring.network.Options(own, proxy0.String()))
+		t.Cleanup(conn.Drop)
+		check(t, e.Open(proxy0, conn, 1, message.Request{Op: message.Predict, Model: "m", Session: 7, Speaks: message.Version}))
+		_, err = wire.Hear[message.Opened](e, proxy0, wire.MaxControl)
+		return err
+	}
+	check(t, open())
+	refused(t, open(), ErrDenied, "reuses")
+}
+
+func TestStatusHidesClientsThatTheHelperDoesNotList(t *testing.T) {
+	c := newCluster(t)
+	path := filepath.Join(c.dir, "helper", "config.toml")
+	before, err := os.ReadFile(path)
+	check(t, err)
+	c.addMember("hidden", config.Client, true)
+	check(t, os.WriteFile(path, before, 0o600))
+	c.start(parties[:]...)
+	c.push(smallModel(t, 1))
+	for _, member := range []string{"helper", config.Owner, "hidden"} {
+		status, err := c.as(member).Status(t.Context())
+		if check(t, err); strings.Contains(fmt.Sprint(status.Notes), "hidden") != (member == "hidden") {
+			t.Errorf("%s is told %q", member, status.Notes)
 		}
 	}
 }

@@ -35,7 +35,7 @@ func (p *Party) ExpNarrow(base float64, x Vector, rows, cols int) (z Narrow, sca
 	// The exponent is the high word of a product. With kept bits of x, rounding x and rounding
 	// its factor each cost the exponent half a unit at most.
 	const frac, kept = ring.ExponentFrac + 32, 32
-	if x.format.bits() > kept && !(slope.IsInt() && x.format.Frac <= frac) {
+	if x.format.bits() > kept && (!slope.IsInt() || x.format.Frac > frac) {
 		x = p.Rescale(x, x.format.Frac-x.format.bits()+kept)
 	}
 	factor := wrapped(new(big.Float).Abs(slope), frac-x.format.Frac)

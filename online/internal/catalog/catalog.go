@@ -109,7 +109,7 @@ func NoModel(name string) error {
 func (c *Catalog) Clients(m *Served) []string {
 	switch e := c.Entry(m.Name); {
 	case e.Access == nil:
-		return m.Record.Clients
+		return m.Clients
 	case e.Staged == m.Instance:
 		return e.Access.Staged
 	default:

@@ -18,12 +18,13 @@ import (
 type Splitter func(random *prg.Stream) (model.Description, [2][]uint64, error)
 
 // Push has the proxies set a model up under a name. With no clients, a staged model is to have
-// those of the one that serves, and any other those in the owner's configuration.
+// those of the one that serves, as is one whose clients have been changed since a push. Any
+// other has those in the owner's configuration.
 func (c *Client) Push(ctx context.Context, name string, clients []string, staged bool, split Splitter) (err error) {
 	if err := config.CheckName("model", name); err != nil {
 		return err
 	}
-	u := message.Upload{Staged: staged, SameClients: staged && len(clients) == 0}
+	u := message.Upload{Staged: staged, SameClients: len(clients) == 0}
 	if len(clients) == 0 {
 		clients = c.Config.Clients
 	}

@@ -47,7 +47,7 @@ const EveryClient = "*"
 type Upload struct {
 	model.Description
 	Clients []string `json:"clients"`
-	// Staged puts the model beside the one that serves. With SameClients it is to have that one's clients.
+	// Staged puts the model beside the one that serves. SameClients says that the owner named no clients.
 	Staged      bool `json:"staged,omitempty"`
 	SameClients bool `json:"same_clients,omitempty"`
 }

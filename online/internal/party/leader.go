@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/cecilia-mpc/cecilia/online/internal/keyed"
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
 	"github.com/cecilia-mpc/cecilia/online/internal/quota"
 	"github.com/cecilia-mpc/cecilia/online/internal/supply"
@@ -17,6 +18,8 @@ type leader struct {
 	*proxy
 	supply *supply.Leader
 	usage  *quota.Usage
+	// Two sessions of one name would let a client pair the pieces of different sequences.
+	sessions keyed.Map[message.SessionName, *session]
 	// As many batches again as are running have their stock claimed meanwhile, so that
 	// the cores do not wait for a synced write.
 	claimed, running *semaphore.Weighted

@@ -57,7 +57,11 @@ func (l *leader) access(entry message.Entry) (*message.Access, error) {
 // place makes a name stand for a new instance, or stages that beside the one that serves.
 func (l *leader) place(entry *message.Entry, instance uint64, u *upload) (err error) {
 	if !u.staged {
-		*entry = message.Entry{Instance: instance}
+		old := *entry
+		// The list in the owner's configuration must not undo a revocation.
+		if *entry = (message.Entry{Instance: instance}); u.sameClients && old.Access != nil && old.Instance != 0 {
+			entry.Access = &message.Access{Serving: old.Access.Serving}
+		}
 		return nil
 	}
 	if entry.Access, err = l.access(*entry); err != nil {

@@ -16,6 +16,8 @@ import (
 	"github.com/cecilia-mpc/cecilia/primitives"
 )
 
+var errSessionTaken = message.Failure(message.Denied, "the session reuses the number of another")
+
 // predict is Proxy0's side of a session.
 func (l *leader) predict(e *wire.Exchange, who config.Member, r message.Request) error {
 	if err := l.settle(e.Context()); err != nil {
@@ -29,6 +31,10 @@ func (l *leader) predict(e *wire.Exchange, who config.Member, r message.Request)
 	if err != nil {
 		return err
 	}
+	if _, added := l.sessions.Add(ss.name, ss); !added {
+		return errSessionTaken
+	}
+	defer l.sessions.Remove(ss.name)
 	return ss.serve(l.config.Limits.Idle, func() error { return l.lead(ss, who) })
 }
 
@@ -186,7 +192,7 @@ func (f *follower) predict(e *wire.Exchange, who config.Member, r message.Reques
 		return errors.New("the request has no pad key")
 	}
 	if _, added := f.sessions.Add(ss.name, &followedSession{ss, *r.Pad}); !added {
-		return message.Failure(message.Denied, "the session reuses the number of another")
+		return errSessionTaken
 	}
 	defer f.sessions.Remove(ss.name)
 	// Proxy0 knows of batches that wait for stock, so it is the first to end an idle session.

@@ -83,7 +83,9 @@ func (l *leader) complete(r *message.Report, who config.Member, s survey, concer
 	if who.Role == config.Client {
 		r.Quota = new(l.supply.Quota(who))
 	}
-	r.Notes = append(s.differences(proxy0, helper, concerns),
+	// The helper need not list clients, and if it does not, their names are not for it to learn.
+	atHelper := func(m message.Member) bool { return concerns(m) && (m.Role != config.Client || m.Key == who.Key) }
+	r.Notes = append(s.differences(proxy0, helper, atHelper),
 		s.differences(proxy0, proxy1, func(m message.Member) bool { return concerns(m) && !callsProxies(m) })...)
 }
 

@@ -14,6 +14,9 @@ import (
 
 func (l *Leader) orderForHelper(o message.Order) message.Order {
 	o.Digest, _, _ = strings.Cut(o.Digest, message.StepsSeparator)
+	if o.Op == message.SetUp && !l.Version1 {
+		o.Digest = "" // it covers the list of clients
+	}
 	if o.Session = nil; !l.Version1 {
 		o.Index = 0
 	}
