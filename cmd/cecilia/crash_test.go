@@ -1,9 +1,6 @@
 package main
 
 import (
-	"flag"
-	"fmt"
-	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -12,84 +9,6 @@ import (
 	"testing"
 	"time"
 )
-
-var kills = flag.Int("kills", 3, "how many times TestKills kills each party")
-
-// TestKills kills each party at seeded points of dealing, pushing and predicting.
-func TestKills(t *testing.T) {
-	if testing.Short() {
-		t.Skip("deals several full lots")
-	}
-	const dealt, sequences, length = 6400, 10, 200 // three lots, and four batches
-	d := newTrial(t)
-	d.writeSequences("many", sequences, length)
-	d.writeSequences("one", 1, 20)
-	var plain [2]map[string]string
-	for version := range plain {
-		d.writeModel(fmt.Sprint(version), standardSpec, uint64(version))
-		plain[version] = map[string]string{}
-		for _, file := range []string{"many", "one"} {
-			plain[version][file] = d.must("", "plain", "--model", fmt.Sprint(version), file)
-		}
-	}
-	serving := 0
-	commands := map[string]func() *process{
-		"push":    func() *process { return d.command("owner", "model", "push", "--name", "m", fmt.Sprint(1-serving)) },
-		"deal":    func() *process { return d.command("helper", "deal", "--model", "m", "--residues", fmt.Sprint(dealt)) },
-		"predict": func() *process { return d.command("client", "predict", "--model", "m", "many") },
-	}
-	phases, takes := []string{"push", "deal", "predict"}, map[string]time.Duration{}
-	d.start(partyNames...)
-	d.must("owner", "model", "push", "--name", "m", "0")
-	for _, phase := range phases {
-		start := time.Now()
-		check(t, commands[phase]().Run())
-		takes[phase] = time.Since(start)
-	}
-	serving = 1
-
-	random, failures := rand.New(rand.NewPCG(1, 2)), 0
-	for point := range *kills * len(partyNames) {
-		victim, phase := partyNames[point%3], phases[point/3%3]
-		d.must("helper", "deal", "--model", "m", "--for", "many", "--top-up")
-		before, p := d.left(), commands[phase]()
-		check(t, p.Start())
-		time.Sleep(time.Duration(1.1 * random.Float64() * float64(takes[phase])))
-		d.stop(victim, syscall.SIGKILL)
-		d.start(victim)
-		done := p.Wait() == nil
-		what := fmt.Sprintf("point %d, %s killed in %s, which said %q", point, victim, phase, &p.stderr)
-		if !done {
-			if failures++; p.ProcessState.ExitCode() != exitFailed || !strings.Contains(p.stderr.String(), victim) {
-				t.Fatalf("%s: want status 1 and the party's name", what)
-			}
-		}
-
-		after := d.left()
-		d.must("helper", "deal", "--model", "m", "--for", "one", "--top-up")
-		scores := d.must("client", "predict", "--model", "m", "one")
-		replaced := phase == "push" && same(scores, plain[1-serving]["one"])
-		switch {
-		case !replaced && !same(scores, plain[serving]["one"]), phase == "predict" && !agrees(p.stdout.String(), plain[serving]["many"]):
-			t.Fatalf("%s: a score is wrong", what)
-		// Only Proxy0 can die between making a push count and saying so.
-		case phase == "push" && replaced != done && (done || victim != "proxy0"):
-			t.Fatalf("%s: the model is replaced: %v", what, replaced)
-		case phase == "predict" && after < before-sequences*length, phase != "predict" && !replaced && after < before:
-			t.Fatalf("%s: the stock fell from %d to %d", what, before, after)
-		case phase == "deal" && done && after < dealt:
-			t.Fatalf("%s: only %d residues are in stock", what, after)
-		case replaced:
-			serving = 1 - serving
-		}
-	}
-	t.Logf("%d commands failed, and the parties used %d ranges of stock", failures, d.checkNoReuse())
-	for _, name := range partyNames {
-		if status := d.stop(name, syscall.SIGTERM); status != exitDone {
-			t.Errorf("%s exits with %d on SIGTERM", name, status)
-		}
-	}
-}
 
 func servingTrial(t *testing.T, prepare func(*deployment)) (d *deployment, plain string) {
 	d = newTrial(t)

@@ -46,6 +46,8 @@ type deployment struct {
 	prefix func(member string) []string
 	// binaries holds the command of each member that does not run this build.
 	binaries map[string]string
+	// serveFlags go to each server that is started.
+	serveFlags []string
 }
 
 func addressFlags(t testing.TB) (flags []string) {
@@ -107,7 +109,7 @@ func (d *deployment) start(names ...string) {
 	for _, name := range names {
 		log, err := os.OpenFile(filepath.Join(d.dir, name+".log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 		check(d, err)
-		server := d.command(name, "serve", "--verbose").Cmd
+		server := d.command(name, append([]string{"serve", "--verbose"}, d.serveFlags...)...).Cmd
 		server.Stdout, server.Stderr = log, log
 		check(d, cmp.Or(server.Start(), log.Close()))
 		d.servers[name] = server
@@ -122,21 +124,61 @@ func (d *deployment) stop(name string, signal syscall.Signal) (exitStatus int) {
 	return server.ProcessState.ExitCode()
 }
 
-// left waits until the cluster is healthy, and returns the stock of its one model.
-func (d *deployment) left() int64 {
+// await polls until something is so.
+func (d *deployment) await(what string, isSo func() bool) {
+	d.Helper()
+	for deadline := time.Now().Add(time.Minute); !isSo(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			d.Fatalf("waited in vain for %s", what)
+		}
+	}
+}
+
+// models waits until the cluster is healthy, and returns the models that a member sees.
+func (d *deployment) models(member string) []online.ModelStatus {
 	d.Helper()
 	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
-		p := d.command("client", "status", "--json")
+		p := d.command(member, "status", "--json")
 		if err := p.Run(); err == nil {
 			var status online.Status
 			check(d, json.Unmarshal(p.stdout.Bytes(), &status))
-			if len(status.Models) != 1 {
-				d.Fatalf("the status lists %+v", status.Models)
-			}
-			return status.Models[0].Residues
+			return status.Models
 		} else if time.Now().After(deadline) {
 			d.Fatalf("the cluster does not recover: %s", &p.stderr)
 		}
+	}
+}
+
+// left waits until the cluster is healthy, and returns the stock of the client's one model.
+func (d *deployment) left() int64 {
+	d.Helper()
+	models := d.models("client")
+	if len(models) != 1 {
+		d.Fatalf("the status lists %+v", models)
+	}
+	return models[0].Residues
+}
+
+func (d *deployment) read(name string) string {
+	d.Helper()
+	text, err := os.ReadFile(filepath.Join(d.dir, name))
+	check(d, err)
+	return string(text)
+}
+
+func (d *deployment) write(name, text string) {
+	d.Helper()
+	check(d, os.WriteFile(filepath.Join(d.dir, name), []byte(text), 0o600))
+}
+
+// addClient gives a trial cluster one more client.
+func (d *deployment) addClient(name string) {
+	key, err := online.GenerateKey(filepath.Join(d.dir, name, "key"))
+	check(d, err)
+	d.write(name+"/config.toml", d.read("client/config.toml"))
+	for _, party := range partyNames {
+		path := party + "/config.toml"
+		d.write(path, d.read(path)+fmt.Sprintf("[[members]]\nname = %q\nrole = \"client\"\nkey = %q\n", name, key))
 	}
 }
 
@@ -147,8 +189,13 @@ func (d *deployment) writeModel(name string, spec synthetic.Spec, seed uint64) {
 }
 
 func (d *deployment) writeSequences(name string, count, length int) {
+	d.writeLengths(name, slices.Repeat([]int{length}, count)...)
+}
+
+// writeLengths writes a synthetic protein of each length.
+func (d *deployment) writeLengths(name string, lengths ...int) {
 	var text []byte
-	for i, s := range synthetic.Sequences(1, slices.Repeat([]int{length}, count)...) {
+	for i, s := range synthetic.Sequences(1, lengths...) {
 		text = fmt.Appendf(text, ">s%d\n", i)
 		for _, residue := range s.Residues {
 			text = append(text, rkn.ProteinAlphabet[residue-1])
@@ -161,6 +208,7 @@ func (d *deployment) writeSequences(name string, count, length int) {
 var (
 	standardSpec = synthetic.Spec{Anchors: 128, Kmer: 10, Classes: 1, Pooling: rkn.PoolMean, Lambda: 0.5, Sigma: 0.4}
 	smallSpec    = synthetic.Spec{Anchors: 32, Kmer: 4, Classes: 1, Pooling: rkn.PoolMax, Lambda: 0.5, Sigma: 0.6}
+	gaplessSpec  = synthetic.Spec{Anchors: 32, Kmer: 4, Classes: 1, Pooling: rkn.PoolMax, Sigma: 0.5}
 )
 
 // agrees reports whether a table's rows are the first rows of the plaintext table.
@@ -187,26 +235,32 @@ func same(got, plain string) bool {
 	return strings.Count(got, "\n") == strings.Count(plain, "\n") && agrees(got, plain)
 }
 
-// checkNoReuse reads what each party logged just before it used a range of stock.
-func (d *deployment) checkNoReuse() (ranges int) {
-	type use struct {
-		Msg, Lot string
-		From, To uint64
-	}
-	for _, name := range partyNames {
-		log, err := os.ReadFile(filepath.Join(d.dir, name+".log"))
-		check(d, err)
-		var uses []use
-		for line := range bytes.Lines(log) {
-			var u use
-			if err := json.Unmarshal(line, &u); err != nil {
-				d.Fatalf("%s logged %q, which is not JSON", name, line)
-			}
-			if u.Msg == "using stock" {
-				uses = append(uses, u)
-			}
+// stockUse is what a party logs just before it uses a range of stock.
+type stockUse struct {
+	Msg, Lot string
+	From, To uint64
+}
+
+func (d *deployment) stockUses(party string) (uses []stockUse) {
+	for line := range strings.Lines(d.read(party + ".log")) {
+		if !strings.HasSuffix(line, "\n") && d.servers[party] != nil {
+			break // it is being written
 		}
-		slices.SortFunc(uses, func(a, b use) int { return cmp.Or(strings.Compare(a.Lot, b.Lot), cmp.Compare(a.From, b.From)) })
+		var u stockUse
+		if err := json.Unmarshal([]byte(line), &u); err != nil {
+			d.Fatalf("%s logged %q, which is not JSON", party, line)
+		}
+		if u.Msg == "using stock" {
+			uses = append(uses, u)
+		}
+	}
+	return uses
+}
+
+func (d *deployment) checkNoReuse() (ranges int) {
+	for _, name := range partyNames {
+		uses := d.stockUses(name)
+		slices.SortFunc(uses, func(a, b stockUse) int { return cmp.Or(strings.Compare(a.Lot, b.Lot), cmp.Compare(a.From, b.From)) })
 		for i := 1; i < len(uses); i++ {
 			if uses[i].Lot == uses[i-1].Lot && uses[i].From < uses[i-1].To {
 				d.Fatalf("%s used %+v and %+v", name, uses[i-1], uses[i])

@@ -1,0 +1,286 @@
+package main
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
+)
+
+var kills = flag.Int("kills", 4, "how many times TestKills kills each party")
+
+// TestKills kills each party at seeded points of dealing, pushing and predicting, and of
+// granting, revoking and promoting while a job runs on refills.
+func TestKills(t *testing.T) {
+	if testing.Short() {
+		t.Skip("deals several full lots")
+	}
+	k := &killer{deployment: newTrial(t), random: rand.New(rand.NewPCG(1, 2)), takes: map[string]time.Duration{}, failures: map[string]int{}}
+	k.addClient("lab")
+	k.addClient("visitor")
+	k.start(partyNames...)
+	dealt, kept := newDealtModel(k), newKeptModel(k)
+	phases := []struct {
+		name string
+		try  func()
+	}{
+		{"push", dealt.try}, {"deal", dealt.try}, {"predict", dealt.try},
+		{"grant", kept.try}, {"revoke", kept.try}, {"promote", kept.try},
+	}
+	spent, points := map[string]time.Duration{}, *kills*len(partyNames)
+	for k.point = range points {
+		// 18 points pair each party with each phase, and the first 12 leave out no phase.
+		phase, start := phases[k.point/9%2*3+(k.point+k.point/3)%3], time.Now()
+		k.victim, k.phase = partyNames[k.point%3], phase.name
+		phase.try()
+		spent[phase.name] += time.Since(start).Round(time.Millisecond)
+	}
+	t.Logf("%d points took %v", points, spent)
+	t.Logf("commands that failed: %v; %d jobs on refills had to wait; the parties used %d ranges of stock", k.failures, kept.waits, k.checkNoReuse())
+	for _, name := range partyNames {
+		if status := k.stop(name, syscall.SIGTERM); status != exitDone {
+			t.Errorf("%s exits with %d on SIGTERM", name, status)
+		}
+	}
+}
+
+// killer is a cluster at one point of TestKills.
+type killer struct {
+	*deployment
+	random        *rand.Rand
+	takes         map[string]time.Duration // each phase, if nothing is killed
+	failures      map[string]int           // by phase
+	point         int
+	victim, phase string
+	said          string // by the command that was interrupted
+}
+
+func (k *killer) failf(format string, args ...any) {
+	k.Helper()
+	k.Fatalf("point %d, %s killed in %s, which said %q: %s", k.point, k.victim, k.phase, k.said, fmt.Sprintf(format, args...))
+}
+
+func (k *killer) measure(phase string, p *process) {
+	start := time.Now()
+	if err := p.Run(); err != nil {
+		k.Fatalf("%v: %v\n%s", p.Args, err, &p.stderr)
+	}
+	k.takes[phase] = time.Since(start)
+}
+
+func (k *killer) sleepUpTo(most time.Duration) {
+	time.Sleep(time.Duration(k.random.Float64() * float64(most)))
+}
+
+// interrupt runs a command, and kills and restarts the victim at some time during it or just after.
+func (k *killer) interrupt(p *process) (done bool) {
+	check(k, p.Start())
+	k.sleepUpTo(k.takes[k.phase] * 11 / 10)
+	k.stop(k.victim, syscall.SIGKILL)
+	k.start(k.victim)
+	done, k.said = p.Wait() == nil, p.stderr.String()
+	if !done {
+		if k.failures[k.phase]++; p.ProcessState.ExitCode() != exitFailed || !strings.Contains(k.said, k.victim) {
+			k.failf("want status 1 and the party's name")
+		}
+	}
+	return done
+}
+
+// checkEffect holds a command to its word. Only Proxy0 can die between making a change count and saying so.
+func (k *killer) checkEffect(done, changed bool) {
+	k.Helper()
+	if changed != done && (done || k.victim != "proxy0") {
+		k.failf("the change counts: %v", changed)
+	}
+}
+
+// versions is two models that take turns under one name.
+type versions struct {
+	files   [2]string
+	plain   [2]map[string]string // by input
+	serving int
+}
+
+func newVersions(d *deployment, name string, spec synthetic.Spec, inputs ...string) (v versions) {
+	for i := range v.files {
+		v.files[i], v.plain[i] = fmt.Sprint(name, i), map[string]string{}
+		d.writeModel(v.files[i], spec, uint64(i))
+		for _, input := range inputs {
+			v.plain[i][input] = d.must("", "plain", "--model", v.files[i], input)
+		}
+	}
+	return v
+}
+
+// dealtModel is a model whose stock only commands change, so that it can be counted.
+type dealtModel struct {
+	*killer
+	versions
+}
+
+const (
+	dealResidues          = 6400    // three lots
+	manyCount, manyLength = 10, 200 // several batches
+)
+
+func newDealtModel(k *killer) *dealtModel {
+	k.writeSequences("many", manyCount, manyLength)
+	k.writeSequences("one", 1, 20)
+	m := &dealtModel{k, newVersions(k.deployment, "dealt", standardSpec, "many", "one")}
+	m.must("owner", "model", "push", "--name", "m", m.files[0])
+	for _, phase := range []string{"push", "deal", "predict"} {
+		m.measure(phase, m.commandOf(phase))
+	}
+	m.serving = 1
+	return m
+}
+
+func (m *dealtModel) commandOf(phase string) *process {
+	switch phase {
+	case "push":
+		return m.command("owner", "model", "push", "--name", "m", m.files[1-m.serving])
+	case "deal":
+		return m.command("helper", "deal", "--model", "m", "--residues", fmt.Sprint(dealResidues))
+	}
+	return m.command("client", "predict", "--model", "m", "many")
+}
+
+func (m *dealtModel) try() {
+	// Any stock shows a loss, and only a prediction needs much.
+	input := map[bool]string{true: "many", false: "one"}[m.phase == "predict"]
+	m.must("helper", "deal", "--model", "m", "--for", input, "--top-up")
+	before, p := m.left(), m.commandOf(m.phase)
+	done := m.interrupt(p)
+
+	after := m.left()
+	m.must("helper", "deal", "--model", "m", "--for", "one", "--top-up")
+	scores := m.must("client", "predict", "--model", "m", "one")
+	replaced := m.phase == "push" && same(scores, m.plain[1-m.serving]["one"])
+	switch {
+	case !replaced && !same(scores, m.plain[m.serving]["one"]), m.phase == "predict" && !agrees(p.stdout.String(), m.plain[m.serving]["many"]):
+		m.failf("a score is wrong")
+	case m.phase == "predict" && after < before-manyCount*manyLength, m.phase != "predict" && !replaced && after < before:
+		m.failf("the stock fell from %d to %d", before, after)
+	case m.phase == "deal" && done && after < dealResidues:
+		m.failf("only %d residues are in stock", after)
+	case m.phase == "push":
+		m.checkEffect(done, replaced)
+	}
+	if replaced {
+		m.serving = 1 - m.serving
+	}
+}
+
+// keptModel is a model whose level is far below a job, so that the helper refills it all through one.
+// The client lab may always use it, and the client visitor at times.
+type keptModel struct {
+	*killer
+	versions
+	granted bool
+	waits   int
+}
+
+func newKeptModel(k *killer) *keptModel {
+	k.writeSequences("job", 20, 100)
+	m := &keptModel{killer: k, versions: newVersions(k.deployment, "kept", gaplessSpec, "job", "one")}
+	m.must("owner", "model", "push", "--name", "k", "--clients", "lab", m.files[1])
+	m.must("helper", "deal", "--model", "k", "--keep", "400")
+	m.must("owner", "model", "push", "--name", "k", "--staged", m.files[0])
+	for _, phase := range []string{"promote", "grant", "revoke"} {
+		// These take longer beside a job.
+		job := m.predict("lab", "job")
+		check(m, job.Start())
+		m.measure(phase, m.commandOf(phase))
+		check(m, job.Wait())
+	}
+	m.measure("job", m.predict("lab", "job"))
+	return m
+}
+
+func (m *keptModel) commandOf(phase string) *process {
+	if phase == "promote" {
+		return m.command("owner", "model", "promote", "--name", "k")
+	}
+	return m.command("owner", "model", phase, "--name", "k", "visitor")
+}
+
+func (m *keptModel) predict(client, input string) *process {
+	return m.command(client, "predict", "--model", "k", "--wait", "1m", input)
+}
+
+func (m *keptModel) setAccess(granted bool) {
+	if granted != m.granted {
+		m.must("owner", "model", map[bool]string{true: "grant", false: "revoke"}[granted], "--name", "k", "visitor")
+		m.granted = granted
+	}
+}
+
+func (m *keptModel) try() {
+	if m.phase == "promote" {
+		// A change of access after the staging must hold for the new version too.
+		m.must("owner", "model", "push", "--name", "k", "--staged", m.files[1-m.serving])
+		m.setAccess(m.random.IntN(3) == 0)
+	} else {
+		m.setAccess(m.phase == "revoke")
+	}
+	job, visit := m.predict("lab", "job"), m.predict("visitor", "job")
+	check(m, job.Start())
+	check(m, visit.Start())
+	m.sleepUpTo(m.takes["job"] * 3 / 4)
+	done := m.interrupt(m.commandOf(m.phase))
+
+	// The visitor asks at once, so that it is there when the party comes back.
+	probe := m.predict("visitor", "one")
+	granted := probe.Run() == nil
+	_, _ = job.Wait(), visit.Wait()
+	m.models("owner")
+	scores, old := m.must("lab", "predict", "--model", "k", "one"), m.serving
+	if m.phase == "promote" && same(scores, m.plain[1-old]["one"]) {
+		m.serving = 1 - old
+	}
+	switch {
+	case !same(scores, m.plain[m.serving]["one"]), granted && !same(probe.stdout.String(), m.plain[m.serving]["one"]):
+		m.failf("a score is wrong")
+	case !granted && (!wasRefused(probe) || probe.stdout.Len() > 0):
+		m.failf("the visitor is told %q and %q", &probe.stdout, &probe.stderr)
+	case m.phase == "promote" && granted != m.granted:
+		m.failf("the visitor is let in: %v", granted)
+	case !granted && !m.granted && visit.stdout.Len() > 0:
+		m.failf("a revoked client got %q", &visit.stdout)
+	}
+	m.checkEffect(done, granted != m.granted || m.serving != old)
+	m.checkJob(job, old, false)
+	m.checkJob(visit, old, !granted || !m.granted)
+	m.granted = granted
+	if strings.Contains(job.stderr.String(), "Waiting") {
+		m.waits++
+	}
+}
+
+func wasRefused(p *process) bool {
+	return p.ProcessState.ExitCode() == exitFailed && strings.Contains(p.stderr.String(), "there is no model")
+}
+
+// checkJob wants all rows from one version. A job that has lost its link cannot go on with
+// a version that has been replaced; nothing else but a lack of access may stop it.
+func (m *keptModel) checkJob(p *process, old int, mayBeRefused bool) {
+	m.Helper()
+	rows, matches := p.stdout.String(), agrees
+	switch {
+	case p.ProcessState.Success():
+		matches = same
+	case mayBeRefused && wasRefused(p):
+	case m.serving != old && strings.Contains(p.stderr.String(), "has changed since the first rows"):
+	default:
+		m.failf("%v failed: %s", p.Args, &p.stderr)
+	}
+	if !matches(rows, m.plain[old]["job"]) && !matches(rows, m.plain[m.serving]["job"]) {
+		m.failf("%v has rows of no one version:\n%s", p.Args, rows)
+	}
+}
