@@ -20,7 +20,7 @@ func TestKills(t *testing.T) {
 	if testing.Short() {
 		t.Skip("deals several full lots")
 	}
-	k := &killer{deployment: newTrial(t), random: rand.New(rand.NewPCG(1, 2)), takes: map[string]time.Duration{}, failures: map[string]int{}}
+	k := &killer{deployment: newTrial(t), random: rand.New(rand.NewPCG(1, 2)), takes: map[string]time.Duration{}, running: map[string]int{}, failures: map[string]int{}}
 	k.addClient("lab")
 	k.addClient("visitor")
 	k.start(partyNames...)
@@ -41,7 +41,8 @@ func TestKills(t *testing.T) {
 		spent[phase.name] += time.Since(start).Round(time.Millisecond)
 	}
 	t.Logf("%d points took %v", points, spent)
-	t.Logf("commands that failed: %v; %d jobs on refills had to wait; the parties used %d ranges of stock", k.failures, kept.waits, k.checkNoReuse())
+	t.Logf("commands running at the kill: %v, and failing: %v", k.running, k.failures)
+	t.Logf("%d jobs on refills had to wait, and the parties used %d ranges of stock", kept.waits, k.checkNoReuse())
 	for _, name := range partyNames {
 		if status := k.stop(name, syscall.SIGTERM); status != exitDone {
 			t.Errorf("%s exits with %d on SIGTERM", name, status)
@@ -52,12 +53,12 @@ func TestKills(t *testing.T) {
 // killer is a cluster at one point of TestKills.
 type killer struct {
 	*deployment
-	random        *rand.Rand
-	takes         map[string]time.Duration // each phase, if nothing is killed
-	failures      map[string]int           // by phase
-	point         int
-	victim, phase string
-	said          string // by the command that was interrupted
+	random            *rand.Rand
+	takes             map[string]time.Duration // each phase, if nothing is killed
+	running, failures map[string]int           // commands at the kill and after it, by phase
+	point             int
+	victim, phase     string
+	said              string // by the command that was interrupted
 }
 
 func (k *killer) failf(format string, args ...any) {
@@ -80,10 +81,16 @@ func (k *killer) sleepUpTo(most time.Duration) {
 // interrupt runs a command, and kills and restarts the victim at some time during it or just after.
 func (k *killer) interrupt(p *process) (done bool) {
 	check(k, p.Start())
+	ended := make(chan error, 1)
+	go func() { ended <- p.Wait() }()
 	k.sleepUpTo(k.takes[k.phase] * 11 / 10)
+	if len(ended) == 0 {
+		k.running[k.phase]++
+	}
 	k.stop(k.victim, syscall.SIGKILL)
 	k.start(k.victim)
-	done, k.said = p.Wait() == nil, p.stderr.String()
+	done = <-ended == nil
+	k.said = p.stderr.String()
 	if !done {
 		if k.failures[k.phase]++; p.ProcessState.ExitCode() != exitFailed || !strings.Contains(k.said, k.victim) {
 			k.failf("want status 1 and the party's name")
@@ -187,7 +194,7 @@ type keptModel struct {
 }
 
 func newKeptModel(k *killer) *keptModel {
-	k.writeSequences("job", 20, 100)
+	k.writeSequences("job", 3, batchLength)
 	m := &keptModel{killer: k, versions: newVersions(k.deployment, "kept", gaplessSpec, "job", "one")}
 	m.must("owner", "model", "push", "--name", "k", "--clients", "lab", m.files[1])
 	m.must("helper", "deal", "--model", "k", "--keep", "400")
