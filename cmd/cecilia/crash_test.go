@@ -2,7 +2,6 @@ package main
 
 import (
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -69,14 +68,7 @@ func TestRestoredProxiesReuseNothing(t *testing.T) {
 
 func TestANearlyFullDiskIsNamed(t *testing.T) {
 	var disk string
-	d, plain := servingTrial(t, func(d *deployment) {
-		disk = filepath.Join(d.dir, "proxy1", "store")
-		check(t, os.Mkdir(disk, 0o700))
-		if out, err := exec.Command("mount", "-t", "tmpfs", "-o", "size=40m,mode=700", "tmpfs", disk).CombinedOutput(); err != nil {
-			t.Skipf("cannot mount a small disk: %s", out)
-		}
-		t.Cleanup(func() { check(t, exec.Command("umount", "-l", disk).Run()) })
-	})
+	d, plain := servingTrial(t, func(d *deployment) { disk = d.mountSmallDisk("proxy1", 40) })
 	d.fails([]string{"proxy1", "disk"}, "helper", "deal", "--model", "m", "--residues", "100000")
 	filler := filepath.Join(disk, "filler")
 	if os.WriteFile(filler, make([]byte, 40<<20), 0o600) == nil {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"sync"
 	"time"
 
@@ -110,22 +111,31 @@ func (l *leader) lead(ss *session, who config.Member) (err error) {
 }
 
 // advise adds to a shortage the deal that mends it. That is a level to keep if the rest would
-// not fit on a proxy's disk.
+// not fit on the fuller of the proxies' disks, and none if that has no room for refills.
 func (l *leader) advise(ss *session, err error) error {
 	short, isShort := errors.AsType[*supply.Shortage](err)
 	if !isShort {
 		return err
 	}
-	m, missing := ss.model, short.Needed-short.Left+short.Reserved
-	advice, each := fmt.Sprint("--residues ", missing), max(1, m.Plan.Bytes()/2) // at each proxy
+	fuller, free := proxy0, int64(math.MaxInt64)
 	conditions := l.survey(ss.Context()).conditions
-	for _, c := range conditions[:helper] {
-		if c != nil && c.Free >= 0 && missing > c.Free/each/10*9 {
-			level := max(1, min(c.Free/4, 1<<30)/each)
-			advice = fmt.Sprintf("--keep %d, since that many do not fit on the proxies' disks at once", level)
+	for _, proxy := range wire.Proxies {
+		if c := conditions[proxy]; c != nil && c.Free >= 0 && c.Free < free {
+			fuller, free = proxy, c.Free
 		}
 	}
-	return message.Failure(message.ShortStock, "too little stock for model %[1]q: %[2]v; run cecilia deal --config HELPER_CONFIG --model %[1]s %[3]s", m.Name, short, advice)
+	m, missing := ss.model, short.Needed-short.Left+short.Reserved
+	each := max(1, m.Plan.Bytes()) // one proxy may have to store nearly all of a small lot
+	advice := "run cecilia deal --config HELPER_CONFIG --model " + m.Name
+	switch room := free - supply.DiskReserve; {
+	case missing <= free/each/10*9:
+		advice += fmt.Sprint(" --residues ", missing)
+	case room/each >= int64(m.Model.MaxRows()):
+		advice += fmt.Sprintf(" --keep %d, since that many may not fit on the proxies' disks at once", max(1, min(room/2, 2<<30)/each))
+	default:
+		advice = fmt.Sprintf("%v's disk is too full to deal them: %d MB are free", fuller, free/1e6)
+	}
+	return message.Failure(message.ShortStock, "too little stock for model %q: %v; %s", m.Name, short, advice)
 }
 
 func (ss *session) receive() (message.Submission, []byte, error) {

@@ -18,8 +18,8 @@ const (
 	lull       = time.Second
 	// retryPause follows a refill that failed.
 	retryPause = time.Second
-	// diskReserve is what refills leave free, for marks and for pushes.
-	diskReserve = 32 << 20
+	// DiskReserve is what refills leave free, for marks and for pushes.
+	DiskReserve = 32 << 20
 )
 
 // keeper refills one instance.
@@ -151,7 +151,7 @@ func (d *Dealer) refill(ctx context.Context, m *catalog.Served, level int64) (mo
 			for _, proxy := range wire.Proxies {
 				// One proxy may have to store nearly all of a small lot.
 				if free := surveys[proxy].Free; free >= 0 && units > 0 {
-					if units = min(units, (free-diskReserve)/max(1, m.Plan.Bytes())); units < 1 {
+					if units = min(units, (free-DiskReserve)/max(1, m.Plan.Bytes())); units < 1 {
 						return 0, message.Failure(message.Limit, "%v's disk is full: %d MB are free", proxy, free/1e6)
 					}
 				}
