@@ -41,6 +41,9 @@ type Member struct {
 	Address string // if it is a party: the HOST:PORT at which the others reach it
 }
 
+// Validate reports a role, name or address that Join would refuse.
+func (m Member) Validate() error { return config.Joiner(m).Check() }
+
 // Join writes a member's key and config.toml into dir, and returns its section of the
 // cluster file, which belongs beside them as cluster.toml. It replaces nothing.
 func Join(dir string, member Member) (section string, err error) {

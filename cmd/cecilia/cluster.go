@@ -92,7 +92,11 @@ func joinCommand() *cli.Command {
 			if c.IsSet("address") == c.IsSet("name") {
 				return usageErrorf("give a party's --address, or any other member's --name")
 			}
-			section, err := online.Join(dir, online.Member{Role: c.String("role"), Name: c.String("name"), Address: c.String("address")})
+			member := online.Member{Role: c.String("role"), Name: c.String("name"), Address: c.String("address")}
+			if err := member.Validate(); err != nil {
+				return usageError{err}
+			}
+			section, err := online.Join(dir, member)
 			if err != nil {
 				return err
 			}

@@ -20,7 +20,8 @@ type Joiner struct {
 	Address string // if it is a party
 }
 
-func (j Joiner) check() error {
+// Check refuses a member that no cluster can have.
+func (j Joiner) Check() error {
 	_, isParty := PartyNamed(j.Role)
 	switch {
 	case isParty && j.Name != "":
@@ -41,7 +42,7 @@ func (j Joiner) check() error {
 // Join writes a key, unless there is one, and a configuration into dir. It returns the member's
 // section of the cluster file. It replaces nothing, and gives the same section if run again.
 func Join(dir string, j Joiner) (section string, err error) {
-	if err := j.check(); err != nil {
+	if err := j.Check(); err != nil {
 		return "", err
 	}
 	text := fmt.Sprintf("version = %d\nrole = %q\nkey = \"key\"\ncluster = \"cluster.toml\"\n", version, j.Role)
