@@ -283,6 +283,8 @@ func (m *keptModel) checkJob(p *process, old int, mayBeRefused bool) {
 	case p.ProcessState.Success():
 		matches = same
 	case mayBeRefused && wasRefused(p):
+	// The helper is told no reason, and its word may be the first to reach a client that is revoked within a batch.
+	case mayBeRefused && m.phase == "revoke" && strings.Contains(p.stderr.String(), "gave up the batch"):
 	case m.serving != old && strings.Contains(p.stderr.String(), "has changed since the first rows"):
 	default:
 		m.failf("%v failed: %s", p.Args, &p.stderr)
