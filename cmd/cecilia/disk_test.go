@@ -40,7 +40,7 @@ func (d *deployment) awaitLevel(level string) {
 }
 
 func TestAFullDiskPausesRefilling(t *testing.T) {
-	t.Parallel()
+	needRefills(t)
 	var disk string
 	d, plain := servingTrial(t, func(d *deployment) { disk = d.mountSmallDisk("proxy1", 96) })
 	for _, c := range []struct {
@@ -68,7 +68,7 @@ func TestAFullDiskPausesRefilling(t *testing.T) {
 }
 
 func TestARefusalAdvisesOnlyADealThatFits(t *testing.T) {
-	t.Parallel()
+	needRefills(t)
 	var smaller string
 	d, _ := servingTrial(t, func(d *deployment) {
 		smaller = d.mountSmallDisk("proxy0", 96)

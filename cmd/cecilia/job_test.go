@@ -9,17 +9,21 @@ import (
 	"testing"
 )
 
-var longJobs = flag.Bool("long-jobs", false, "run the tests of jobs that take many refills")
+var refills = flag.Bool("refills", false, "run the slow tests of refilling: large jobs, drains and small disks")
+
+func needRefills(t *testing.T) {
+	if !*refills {
+		t.Skip("is slow; run it with -refills")
+	}
+	t.Parallel()
+}
 
 // batchLength makes each sequence a batch of its own under gaplessSpec.
 const batchLength = 900
 
 // keptTrial serves a model at a level of about one batch, and has a job of this many sequences for it.
 func keptTrial(t *testing.T, sequences int, serveFlags ...string) (d *deployment, plain string) {
-	if !*longJobs {
-		t.Skip("deals many lots; run it with -long-jobs")
-	}
-	t.Parallel()
+	needRefills(t)
 	d = newTrial(t)
 	d.serveFlags = serveFlags
 	d.writeModel("model", gaplessSpec, 1)
@@ -121,7 +125,7 @@ func TestAJobOutlastsADrain(t *testing.T) {
 			d.Errorf("%s exits with %d", party, status)
 		}
 	}
-	t.Parallel()
+	needRefills(t)
 	for _, party := range partyNames {
 		t.Run(party+" lets the job finish", func(t *testing.T) {
 			d, plain := keptTrial(t, 12)
