@@ -38,7 +38,7 @@ func TestResumeRecordsOfVersion1Open(t *testing.T) {
 	if _, err := resume.Open(path, job); err == nil || !strings.Contains(err.Error(), "another command is writing") {
 		t.Errorf("a second opening ends with %v", err)
 	}
-	_, err = table.Write([]byte(want[strings.Index(want, "synthetic_3"):]))
+	_, err = table.Write([]byte(strings.SplitAfter(want, "\n")[3]))
 	check(t, err)
 	check(t, table.Finish())
 	table.Close()
