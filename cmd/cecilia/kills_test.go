@@ -20,6 +20,7 @@ func TestKills(t *testing.T) {
 	if testing.Short() {
 		t.Skip("deals several full lots")
 	}
+	t.Parallel()
 	k := &killer{deployment: newTrial(t), random: rand.New(rand.NewPCG(1, 2)), takes: map[string]time.Duration{}, running: map[string]int{}, failures: map[string]int{}}
 	k.addClient("lab")
 	k.addClient("visitor")
@@ -199,14 +200,14 @@ func newKeptModel(k *killer) *keptModel {
 	m.must("owner", "model", "push", "--name", "k", "--clients", "lab", m.files[1])
 	m.must("helper", "deal", "--model", "k", "--keep", "400")
 	m.must("owner", "model", "push", "--name", "k", "--staged", m.files[0])
+	// The owner's commands take longer beside a job.
+	job, start := m.predict("lab", "job"), time.Now()
+	check(m, job.Start())
 	for _, phase := range []string{"promote", "grant", "revoke"} {
-		// These take longer beside a job.
-		job := m.predict("lab", "job")
-		check(m, job.Start())
 		m.measure(phase, m.commandOf(phase))
-		check(m, job.Wait())
 	}
-	m.measure("job", m.predict("lab", "job"))
+	check(m, job.Wait())
+	m.takes["job"] = time.Since(start)
 	return m
 }
 
