@@ -234,7 +234,7 @@ func TestMembersChangeWhileTheServersRun(t *testing.T) {
 	helpers, seconds := filepath.Join(c.dir, "helper", "config.toml"), filepath.Join(c.dir, "proxy1", "config.toml")
 	check(t, errors.Join(os.WriteFile(seconds, []byte("version = "), 0o600), os.WriteFile(helpers, before[helpers], 0o600)))
 	eventually(t, "the difference is named", func() bool {
-		status, err := c.as(config.Owner).Status(ctx)
+		status, err := c.as("proxy0").Status(ctx)
 		return err == nil && status.Problem() == nil && slices.Equal(status.Notes, []string{"proxy0 lists the client lab2, and helper does not list its key"})
 	})
 	if status, err := c.as(config.Client).Status(ctx); err != nil || len(status.Notes) > 0 {

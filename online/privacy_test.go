@@ -140,7 +140,7 @@ func TestStatusHidesClientsThatTheHelperDoesNotList(t *testing.T) {
 	c.push(smallModel(t, 1))
 	for _, member := range []string{"helper", config.Owner, "hidden"} {
 		status, err := c.as(member).Status(t.Context())
-		if check(t, err); strings.Contains(fmt.Sprint(status.Notes), "hidden") != (member == "hidden") {
+		if check(t, err); len(status.Notes) != 1 || strings.Contains(status.Notes[0], "hidden") != (member == "hidden") {
 			t.Errorf("%s is told %q", member, status.Notes)
 		}
 	}

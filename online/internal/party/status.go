@@ -83,10 +83,15 @@ func (l *leader) complete(r *message.Report, who config.Member, s survey, concer
 	if who.Role == config.Client {
 		r.Quota = new(l.supply.Quota(who))
 	}
-	// The helper need not list clients, and if it does not, their names are not for it to learn.
-	atHelper := func(m message.Member) bool { return concerns(m) && (m.Role != config.Client || m.Key == who.Key) }
-	r.Notes = append(s.differences(proxy0, helper, atHelper),
-		s.differences(proxy0, proxy1, func(m message.Member) bool { return concerns(m) && !callsProxies(m) })...)
+	// The helper need not list clients, and if it does not, their names are for the proxies alone.
+	party, isParty := config.PartyNamed(who.Role)
+	named := func(m message.Member) bool {
+		return concerns(m) && (m.Role != config.Client || m.Key == who.Key || isParty && party != helper)
+	}
+	if r.Notes = s.differences(proxy0, helper, named); len(s.differences(proxy0, helper, concerns)) > len(r.Notes) {
+		r.Notes = append(r.Notes, "proxy0 and helper list different clients; the status of a proxy names them")
+	}
+	r.Notes = append(r.Notes, s.differences(proxy0, proxy1, func(m message.Member) bool { return concerns(m) && !callsProxies(m) })...)
 }
 
 func (n *node) gauges() metrics.Gauges {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/cecilia-mpc/cecilia/dealer"
+	"github.com/cecilia-mpc/cecilia/online/internal/catalog"
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
 	"github.com/cecilia-mpc/cecilia/primitives"
@@ -36,13 +37,13 @@ func (s *Shelves) Receive(e *wire.Exchange, o message.Order, plan primitives.Pla
 		if err != nil || lot.Units == 0 {
 			return err
 		}
-		if err := s.receiveLot(e, o.Shelf, plan, lot); err != nil {
+		if err := s.receiveLot(e, o, plan, lot); err != nil {
 			return err
 		}
 	}
 }
 
-func (s *Shelves) receiveLot(e *wire.Exchange, shelf string, plan primitives.Plan, lot message.Lot) error {
+func (s *Shelves) receiveLot(e *wire.Exchange, o message.Order, plan primitives.Plan, lot message.Lot) error {
 	if lot.Units < 0 || int64(lot.Units) > unitsPerLot(plan) {
 		return fmt.Errorf("the helper announced a lot of %d units", lot.Units)
 	}
@@ -50,11 +51,17 @@ func (s *Shelves) receiveLot(e *wire.Exchange, shelf string, plan primitives.Pla
 		return err
 	}
 	order := dealer.Order{Plan: plan, Units: lot.Units}
-	w, err := s.store.CreateLot(shelf, lot.ID, lot.Start, lot.Start+uint64(lot.Units), order.Bytes(s.Role))
+	w, err := s.store.CreateLot(o.Shelf, lot.ID, lot.Start, lot.Start+uint64(lot.Units), order.Bytes(s.Role))
 	if err != nil {
 		return err
 	}
 	defer w.Abort()
+	// Discarding a model stops the lots that are being written, so none may begin after that.
+	if o.Shelf == catalog.StockShelf(o.Instance) {
+		if _, err := s.Catalog.Load(e.Context(), o.Instance); err != nil {
+			return err
+		}
+	}
 	if err := dealer.Receive(e.Context(), e, s.Role, order, w); err != nil {
 		return err
 	}

@@ -133,7 +133,9 @@ func (s *Shelves) lots() message.LotsByShelf {
 // obey frees disk before it writes anything new.
 func (s *Shelves) obey(v message.Verdict) error {
 	for _, instance := range v.Discard {
-		if err := errors.Join(s.store.DropShelf(catalog.StockShelf(instance)), s.FinishSetUp(instance), s.Catalog.Discard(instance)); err != nil {
+		// The shelf is dropped again, for a lot that began meanwhile.
+		shelf := catalog.StockShelf(instance)
+		if err := errors.Join(s.store.DropShelf(shelf), s.FinishSetUp(instance), s.Catalog.Discard(instance), s.store.DropShelf(shelf)); err != nil {
 			return err
 		}
 	}

@@ -90,6 +90,8 @@ func (e *Exchange) Finish(err error) error {
 	for member, s := range e.streams {
 		switch {
 		case s == nil || e.finished:
+		case e.discreet[member] && errors.Is(err, Unavailable): // so that a client who hears of it can wait
+			s.finish(&Failure{Code: Unavailable, Text: errGivenUp.Error()})
 		case err != nil && e.discreet[member]:
 			s.finish(errGivenUp)
 		default:
