@@ -31,15 +31,11 @@ func (d *deployment) client(member string) *online.Client {
 	return online.NewClient(config)
 }
 
-var (
-	otherBinary = flag.String("binary", "", "`path` of another build of cecilia, for the benchmarks to run")
-	pause       = flag.Duration("pause", 20*time.Millisecond, "between the requests of BenchmarkProcesses")
-)
+var pause = flag.Duration("pause", 20*time.Millisecond, "between the requests of BenchmarkProcesses")
 
 // benchTrial serves a model, and has queries of 128 residues for it.
 func benchTrial(b *testing.B, spec synthetic.Spec, sequences int) (d *deployment, queries []private.Query, verify func(first int, scores [][]float64) error) {
 	d = newTrial(b)
-	d.binaries = map[string]string{"proxy0": *otherBinary, "proxy1": *otherBinary, "helper": *otherBinary, "owner": *otherBinary}
 	d.writeModel("model", spec, 1)
 	d.start(partyNames...)
 	d.must("owner", "model", "push", "--name", "m", "model")

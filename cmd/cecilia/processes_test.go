@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/json"
+	"flag"
 	"fmt"
 	"math"
 	"os"
@@ -21,6 +22,8 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
 	"github.com/cecilia-mpc/cecilia/testdata/ports"
 )
+
+var binary = flag.String("binary", "cecilia", "the command that deployments run, to compare another build with this one")
 
 var partyNames = []string{"proxy0", "proxy1", "helper"}
 
@@ -75,7 +78,7 @@ func newTrial(t testing.TB) *deployment {
 
 // command makes a command line, with the member's configuration if one is named.
 func (d *deployment) command(member string, args ...string) *process {
-	line := slices.Concat(d.prefix(member), []string{cmp.Or(d.binaries[member], "cecilia")}, args)
+	line := slices.Concat(d.prefix(member), []string{cmp.Or(d.binaries[member], *binary)}, args)
 	if member != "" {
 		line = append(line, "--config", filepath.Join(member, "config.toml"))
 	}

@@ -99,10 +99,18 @@ func Read(path string) (*Config, error) {
 	}
 	config, err := newConfig(file, identity)
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
+		return nil, fmt.Errorf("%s: %w", file.sources(path), err)
 	}
 	config.source, config.read = path, maps.Clone(config.Pinned)
 	return config, nil
+}
+
+// sources names the files in which a bad setting may stand.
+func (f File) sources(path string) string {
+	if f.ClusterFile == "" {
+		return path
+	}
+	return path + ", with " + f.ClusterFile
 }
 
 func readFile(path string) (File, error) {

@@ -63,7 +63,7 @@ func (c *Config) reread() (Roster, error) {
 		err = errors.New("a party's key has changed, which takes a restart")
 	}
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", c.source, err)
+		return nil, fmt.Errorf("%s: %w", file.sources(c.source), err)
 	}
 	return next.Pinned, nil
 }
