@@ -10,7 +10,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
 )
 
-var workflowSequences = flag.Int("workflow-sequences", 384, "how many sequences of 128 residues BenchmarkWorkflow scores")
+var workflowSequences = flag.Int("workflow-sequences", 1024, "how many sequences of 128 residues BenchmarkWorkflow scores")
 
 // BenchmarkWorkflow times the whole command on one trio and on four, with stock dealt ahead.
 // All the traffic of a trio shares one link of 100 Mbit/s in each direction.

@@ -196,14 +196,14 @@ func TestWorkflowRefusesBadSettings(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, workflowSpec, 1)
 	l.writeSequences(labInput, 1, 40)
-	check(t, os.WriteFile(l.path("bad"), []byte(">s\nAC1D\n"), 0o600))
+	check(t, os.WriteFile(l.path("bad"), []byte(">s\n>t\nACD\n"), 0o600))
 	for setting, words := range map[string]string{
 		"trios=trio 0/client/config.toml,trio 0/helper/config.toml": "has the role helper",
 		"padto=64":                 "unknown setting padto",
 		"output=" + labInput:       "is also an input",
 		"output=trio 0/client/key": "holds a secret key",
 		"model=7":                  "no model 7",
-		"input=bad":                "bad:2",
+		"input=bad":                "record 1 (s)",
 	} {
 		l.refuses(l.startWorkflow(l.trios, "wait=0", "shards=1", setting), words)
 	}
