@@ -1,7 +1,6 @@
 package main
 
 import (
-	"flag"
 	"os"
 	"testing"
 	"time"
@@ -10,18 +9,27 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
 )
 
-var workflowSequences = flag.Int("workflow-sequences", 1024, "how many sequences of 128 residues BenchmarkWorkflow scores")
-
-// BenchmarkWorkflow times the whole command on one trio and on four, with stock dealt ahead.
-// All the traffic of a trio shares one link of 100 Mbit/s in each direction.
+// BenchmarkWorkflow times the whole command on one trio and on four. All the traffic of a
+// trio shares one link of 100 Mbit/s in each direction.
 func BenchmarkWorkflow(b *testing.B) {
+	// The stock crosses the link too. The level is low, so that little of it is there at the start.
+	b.Run("kept", func(b *testing.B) {
+		compareTrios(b, 512, func(l *lab, _ int) { l.deal("--keep", 512, l.trios...) })
+	})
+	// A quarter and some to spare for each, and the whole once more for the first.
+	b.Run("ahead", func(b *testing.B) {
+		compareTrios(b, 1024, func(l *lab, residues int) {
+			l.deal("--residues", residues/3, l.trios...)
+			l.deal("--residues", residues, l.trios[0])
+		})
+	})
+}
+
+func compareTrios(b *testing.B, sequences int, stock func(l *lab, residues int)) {
 	const length = 128
 	l := newLab(b, synthetic.Spec{Anchors: 128, Kmer: 14, Classes: 1, Pooling: rkn.PoolMax, Lambda: 0, Sigma: 0.4}, 4)
-	l.writeSequences(labInput, *workflowSequences, length)
-	// A quarter and some to spare for each, and the whole once more for the first.
-	residues := b.N * *workflowSequences * length
-	l.deal("--residues", residues/3, l.trios...)
-	l.deal("--residues", residues, l.trios[0])
+	l.writeSequences(labInput, sequences, length)
+	stock(l, b.N*sequences*length)
 	for _, trio := range l.trios {
 		slowDown(trio, 100e6)
 	}
