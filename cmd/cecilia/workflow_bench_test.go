@@ -14,7 +14,7 @@ import (
 func BenchmarkWorkflow(b *testing.B) {
 	// The stock crosses the link too. The level is low, so that little of it is there at the start.
 	b.Run("kept", func(b *testing.B) {
-		compareTrios(b, 512, func(l *lab, _ int) { l.deal("--keep", 512, l.trios...) })
+		compareTrios(b, 896, func(l *lab, _ int) { l.deal("--keep", 512, l.trios...) })
 	})
 	// A quarter and some to spare for each, and the whole once more for the first.
 	b.Run("ahead", func(b *testing.B) {

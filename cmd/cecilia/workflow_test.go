@@ -182,7 +182,7 @@ func TestWorkflowForms(t *testing.T) {
 		wants["jsonl"] += fmt.Sprintf("{\"id\":%q,\"class\":%s}\n", cells[0], cells[3])
 	}
 	for format, want := range wants {
-		l.succeeds(l.startWorkflow(l.trios[:1], "format="+format, "pad_to=64"))
+		l.succeeds(l.startWorkflow(l.trios[:1], "format="+format, "pad_to=64", "shards=5"))
 		if got := l.read(labOutput); got != want {
 			t.Errorf("the table is\n%s\nwant\n%s", got, want)
 		}

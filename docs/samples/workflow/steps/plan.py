@@ -9,8 +9,9 @@ import folder
 import pushes
 import trio as trios
 
-# A trio that dies loses one shard, and the last shard leaves the others idle. Both favour small ones.
-LEAST_SHARDS_A_TRIO = 4
+# A trio that dies loses one shard, and the last shard leaves the others idle. Both favour small ones,
+# but a link idles while a shard starts and ends.
+LEAST_SHARDS_A_TRIO = 2
 MOST_SHARD_BYTES = 500_000
 # Every shard reads the whole input, and Snakemake slows down with many jobs.
 MOST_SHARDS_A_TRIO = 250
