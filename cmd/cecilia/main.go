@@ -10,7 +10,7 @@ import (
 	"syscall"
 )
 
-const version = "0.1.0"
+const version = "0.2.0"
 
 func main() {
 	signals := []os.Signal{os.Interrupt, syscall.SIGTERM}

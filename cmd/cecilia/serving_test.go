@@ -23,20 +23,23 @@ import (
 var slowLink = flag.Int("slow-link", 0, "also score 100 standard sequences for each of this many `clients`, at 10 Mbit/s")
 
 // overSlowLink has each client score sequences while the proxies are so many bits a second apart.
-func overSlowLink(t *testing.T, bits float64, limits string, clients, sequences, length int) {
+func overSlowLink(t *testing.T, spec synthetic.Spec, bits float64, limits string, clients, sequences, length int) {
 	d := newTrial(t)
-	direct := d.setting("proxy1", `\[proxy0\]\naddress`)
-	slow := relay.NewLink(bits).To(t, direct)
-	d.editConfig("proxy1", func(text string) string { return strings.Replace(text, direct, slow, 1) })
 	for _, party := range append([]string{"client", "owner"}, partyNames...) {
 		d.editConfig(party, func(text string) string { return text + limits })
 	}
-	d.writeModel("model", standardSpec, 1)
+	d.writeModel("model", spec, 1)
 	d.writeSequences("seqs", sequences, length)
 	d.start(partyNames...)
 	d.must("owner", "model", "push", "--name", "m", "model")
 	d.must("helper", "deal", "--model", "m", "--residues", fmt.Sprint(clients*sequences*length))
 	plain := d.must("", "plain", "--model", "model", "seqs")
+	direct := d.setting("proxy1", `\[proxy0\]\naddress`)
+	slow := relay.NewLink(bits).To(t, direct)
+	d.restartWith("proxy1", func() {
+		d.editConfig("proxy1", func(text string) string { return strings.Replace(text, direct, slow, 1) })
+	})
+	d.left()
 	var running sync.WaitGroup
 	for range clients {
 		running.Go(func() {
@@ -48,20 +51,22 @@ func overSlowLink(t *testing.T, bits float64, limits string, clients, sequences,
 	running.Wait()
 }
 
-// TestASlowLinkIsNoStall has batches that wait in the queue for twice what a party is given for its part.
+// TestASlowLinkIsNoStall has batches that wait in the queue for longer than a party is given for its part.
 func TestASlowLinkIsNoStall(t *testing.T) {
 	if testing.Short() {
 		t.Skip("waits for a slow link")
 	}
 	t.Parallel()
-	overSlowLink(t, 24e6, "[limits]\npatience = \"2s\"\n", 2, 1, 1100)
+	// Many classes fill the memory for batches with little traffic.
+	spec := synthetic.Spec{Anchors: 32, Kmer: 3, Classes: 512, Pooling: rkn.PoolMean, Lambda: 0.5, Sigma: 0.6}
+	overSlowLink(t, spec, 1e6, "[limits]\npatience = \"2s\"\n", 1, 9, 340)
 }
 
 func TestTenMegabitsAreEnough(t *testing.T) {
 	if *slowLink == 0 {
 		t.Skip("needs -slow-link, and about 100 s for each client")
 	}
-	overSlowLink(t, 10e6, "", *slowLink, 100, 128)
+	overSlowLink(t, standardSpec, 10e6, "", *slowLink, 100, 128)
 }
 
 func TestStrangersCannotTakeTheStoresDescriptors(t *testing.T) {
