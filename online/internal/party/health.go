@@ -170,9 +170,10 @@ func (s survey) lacking(name string) string {
 	return ""
 }
 
-// differences says how two parties' lists differ in the members that concern the asker.
+// differences says how Proxy0's and another party's lists differ in the members that concern the asker.
 // The helper is told only that the proxies' do.
-func (s survey) differences(a, b primitives.Role, concerns func(message.Member) bool) (found []string) {
+func (s survey) differences(b primitives.Role, concerns func(message.Member) bool) (found []string) {
+	const a = proxy0
 	first, second := s.conditions[a], s.conditions[b]
 	if first == nil || second == nil {
 		return nil
@@ -211,7 +212,7 @@ func (n *node) problem(s survey, concerns func(message.Member) bool) error {
 	if err := s.trouble(); err != nil {
 		return err
 	}
-	if found := s.differences(proxy0, proxy1, func(m message.Member) bool { return concerns(m) && callsProxies(m) }); len(found) > 0 {
+	if found := s.differences(proxy1, func(m message.Member) bool { return concerns(m) && callsProxies(m) }); len(found) > 0 {
 		return errors.New(strings.Join(found, "; "))
 	}
 	return nil

@@ -88,10 +88,10 @@ func (l *leader) complete(r *message.Report, who config.Member, s survey, concer
 	named := func(m message.Member) bool {
 		return concerns(m) && (m.Role != config.Client || m.Key == who.Key || isParty && party != helper)
 	}
-	if r.Notes = s.differences(proxy0, helper, named); len(s.differences(proxy0, helper, concerns)) > len(r.Notes) {
+	if r.Notes = s.differences(helper, named); len(s.differences(helper, concerns)) > len(r.Notes) {
 		r.Notes = append(r.Notes, "proxy0 and helper list different clients; the status of a proxy names them")
 	}
-	r.Notes = append(r.Notes, s.differences(proxy0, proxy1, func(m message.Member) bool { return concerns(m) && !callsProxies(m) })...)
+	r.Notes = append(r.Notes, s.differences(proxy1, func(m message.Member) bool { return concerns(m) && !callsProxies(m) })...)
 }
 
 func (n *node) gauges() metrics.Gauges {
