@@ -69,7 +69,7 @@ func TestGaplessScoresAreThePlaintextOnes(t *testing.T) {
 			byProducts++
 		}
 	})
-	if byWindows < 30 || byProducts < 5 {
+	if all := byWindows + byProducts; 100*byWindows < 30*all || 100*byProducts < 5*all { // -short tries fewer
 		t.Errorf("%d models went by windows, and %d by products", byWindows, byProducts)
 	}
 }
