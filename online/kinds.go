@@ -42,13 +42,6 @@ func splitRKN(ctx context.Context, m *rkn.Model, options PushOptions) client.Spl
 	}
 }
 
-// alike reports whether a client can go from one version of a model to another unnoticed.
-func alike(a, b model.Codec[private.Query]) bool {
-	x, xIsRKN := a.(private.Spec)
-	y, yIsRKN := b.(private.Spec)
-	return xIsRKN && yIsRKN && x.Shape.Alphabet == y.Shape.Alphabet && x.Shape.Classes == y.Shape.Classes && x.Reveal == y.Reveal
-}
-
 // describe is a party's word on a model, as a ModelStatus.
 func describe(l party.Listing) json.RawMessage {
 	status := ModelStatus{

@@ -61,6 +61,9 @@ type Shape struct {
 	Sigma   float64 `json:"sigma"`   // σ, the width of the kernel
 	Lambda  float64 `json:"lambda"`  // λ, the share of a state that survives a gap
 	Epsilon float64 `json:"epsilon"` // ε, added to the root of each Gram eigenvalue
+
+	// ClassNames names each class in order, or is empty. A model with one score has two classes.
+	ClassNames []string `json:"class_names,omitempty"`
 }
 
 // Alpha returns the kernel's scale, α = 1/(σ²·k).
