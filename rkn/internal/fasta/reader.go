@@ -38,6 +38,9 @@ type Reader struct {
 	lines    *text.Lines
 	err      error // returned by every further call
 
+	// Unlimited lifts the limit on a record's residues.
+	Unlimited bool
+
 	sawText bool
 	number  int    // of the record being read
 	id      string // of the record being read, if it has one
@@ -72,6 +75,46 @@ func (r *Reader) Next() (record Record, err error) {
 		r.err = io.EOF
 	}
 	return record, r.err
+}
+
+// BadRecord is a fault that spoils one record only.
+type BadRecord struct {
+	Record, Line int
+	ID           string
+	Err          error
+}
+
+func (b *BadRecord) Error() string { return b.Err.Error() }
+
+// Number is that of the record read last.
+func (r *Reader) Number() int { return r.number }
+
+// Skip goes on after a BadRecord.
+func (r *Reader) Skip() {
+	r.err = nil
+	for line := []byte{}; r.header == nil && line != nil && r.err == nil; {
+		line, r.err = r.nextBodyLine(&body{alphabet: r.alphabet})
+	}
+}
+
+func (r *Reader) bad(line int, cause error) error {
+	return &BadRecord{r.number, line, r.id, r.errorAt(line, cause)}
+}
+
+// Parse reads the residues of one sequence.
+func Parse(text, letters string) ([]byte, error) {
+	alphabet, err := NewAlphabet(letters)
+	if err != nil {
+		return nil, err
+	}
+	b := body{alphabet: alphabet}
+	if err := b.add([]byte(text)); err != nil {
+		return nil, err
+	}
+	if len(b.residues) == 0 {
+		return nil, errors.New("the sequence is empty")
+	}
+	return b.residues, nil
 }
 
 // readFirst deals with any text above the first header. That is a title if a
@@ -121,7 +164,7 @@ func (r *Reader) readHeaded() (Record, error) {
 		return Record{}, r.errorAt(start, err)
 	}
 	r.id, r.header = id, nil
-	b := body{alphabet: r.alphabet}
+	b := body{alphabet: r.alphabet, unlimited: r.Unlimited}
 	for {
 		line, err := r.nextBodyLine(&b)
 		if err != nil {
@@ -131,7 +174,7 @@ func (r *Reader) readHeaded() (Record, error) {
 			return r.finish(&b, start, label)
 		}
 		if err := b.add(line); err != nil {
-			return Record{}, r.errorAt(r.lines.Number(), err)
+			return Record{}, r.bad(r.lines.Number(), err)
 		}
 	}
 }
@@ -171,7 +214,7 @@ func (r *Reader) nextBodyLine(b *body) ([]byte, error) {
 
 func (r *Reader) finish(b *body, start int, label string) (Record, error) {
 	if len(b.residues) == 0 {
-		return Record{}, r.errorAt(start, errors.New("the sequence is empty"))
+		return Record{}, r.bad(start, errors.New("the sequence is empty"))
 	}
 	if r.alphabet.looksNucleic(b.residues) {
 		r.warn(start, "this looks like DNA, and the model is for proteins")

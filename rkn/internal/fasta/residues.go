@@ -14,6 +14,7 @@ type body struct {
 	alphabet *Alphabet
 	residues []byte
 	lines    int
+	unlimited bool
 	stopped  bool // a * has been seen, so no residue may follow
 	// longestRun is the most residues in a row, which tells a sequence from prose.
 	longestRun int
@@ -30,7 +31,7 @@ func (b *body) add(line []byte) error {
 			switch {
 			case b.stopped:
 				return errors.New("the sequence goes on after a stop (*); split it there or remove the *")
-			case len(b.residues) == MaxResidues:
+			case len(b.residues) == MaxResidues && !b.unlimited:
 				return fmt.Errorf("the sequence is longer than the limit of %d residues", MaxResidues)
 			}
 			b.residues = append(b.residues, row)
