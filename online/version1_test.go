@@ -89,3 +89,18 @@ func TestVersion1ProgramStillReplays(t *testing.T) {
 	_, err := ReplayProgram(t.Context(), dir, program, inputs)
 	check(t, err)
 }
+
+func TestAdviceIsWorkedOutOnceForEachModel(t *testing.T) {
+	fast := private.Spec{Shape: smallModel(t, 1).Shape}
+	paper := fast
+	paper.Protocol = private.Paper
+	for _, spec := range []private.Spec{fast, paper} {
+		if got, want := adviceFor(spec), workOutAdvice(spec); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+	before := len(advised.Values())
+	if adviceFor(fast) == adviceFor(paper) || len(advised.Values()) != before {
+		t.Errorf("two models share their advice, or %d answers have become %d", before, len(advised.Values()))
+	}
+}
