@@ -42,12 +42,13 @@ func (a *Ahead) Read(ctx context.Context, proxy primitives.Role, plan primitives
 	if err != nil || len(plan) == 0 || seed == a.seed && part.From == a.from && a.whole {
 		return
 	}
-	part.Ahead = nil
-	stock, err := NewStock(proxy, plan, []Part{part})
-	if err != nil {
+	stock, err := emptyStock(proxy, plan)
+	if err != nil || part.check() != nil {
 		return
 	}
 	defer stock.Close()
+	part.Ahead = nil
+	stock.add(plan, part, seed)
 	*a = Ahead{seed: seed, from: part.From, to: part.From, memory: a.memory}
 	units := a.layOut(plan, part)
 	for step := max(1, units/aheadSteps); a.to < a.from+units && ctx.Err() == nil; {

@@ -55,7 +55,7 @@ func TestReadingAheadChangesNoByte(t *testing.T) {
 	defer cancel()
 	reads = 0
 	cut.Read(ctx, primitives.Proxy0, order.Plan, dealer.Part{Units: units, From: 5, To: units, Lot: watched{lots[0], func() {
-		if reads++; reads == 4 {
+		if reads++; reads == 3 {
 			cancel()
 		}
 	}}})

@@ -30,23 +30,24 @@ type Part struct {
 	Ahead *Ahead
 }
 
+func (p Part) check() error {
+	if p.From < 0 || p.From > p.To || p.To > p.Units {
+		return fmt.Errorf("units %d to %d are not in a lot of %d", p.From, p.To, p.Units)
+	}
+	return nil
+}
+
 // NewStock returns a proxy's stock for one run, drawn from parts of lots that
 // were dealt for this plan.
 func NewStock(proxy primitives.Role, plan primitives.Plan, parts []Part) (Stock, error) {
-	if proxy > primitives.Proxy1 {
-		return Stock{}, fmt.Errorf("the %v holds no stock", proxy)
-	}
-	if err := (Order{plan, 1}).check(); err != nil {
+	s, err := emptyStock(proxy, plan)
+	if err != nil {
 		return Stock{}, err
 	}
 	reached := map[prg.Key]int{} // in each lot
-	s := make(map[primitives.Correlation]*supply, len(plan))
-	for _, need := range plan {
-		s[need.Correlation] = &supply{proxy: proxy}
-	}
 	for _, part := range parts {
-		if part.From < 0 || part.From > part.To || part.To > part.Units {
-			return Stock{}, fmt.Errorf("units %d to %d are not in a lot of %d", part.From, part.To, part.Units)
+		if err := part.check(); err != nil {
+			return Stock{}, err
 		}
 		seed, err := readSeed(plan, part.Lot)
 		if err != nil {
@@ -56,16 +57,35 @@ func NewStock(proxy primitives.Role, plan primitives.Plan, parts []Part) (Stock,
 			return Stock{}, errors.New("two parts of a lot overlap, or are out of order")
 		}
 		reached[seed] = part.To
-		read := part.Ahead.reach(seed, part)
-		for number, need := range plan {
-			p, supply := Order{plan, part.Units}.pool(number), s[need.Correlation]
-			if read > part.From {
-				supply.left = append(supply.left, stretch{&source{pool: p, ahead: &part.Ahead.pools[number]}, part.From * need.Items, read * need.Items})
-			}
-			supply.left = append(supply.left, stretch{&source{pool: p, lot: part.Lot, key: p.key(seed)}, read * need.Items, part.To * need.Items})
-		}
+		s.add(plan, part, seed)
 	}
-	return Stock{s}, nil
+	return s, nil
+}
+
+func emptyStock(proxy primitives.Role, plan primitives.Plan) (Stock, error) {
+	if proxy > primitives.Proxy1 {
+		return Stock{}, fmt.Errorf("the %v holds no stock", proxy)
+	}
+	if err := (Order{plan, 1}).check(); err != nil {
+		return Stock{}, err
+	}
+	supplies := make(map[primitives.Correlation]*supply, len(plan))
+	for _, need := range plan {
+		supplies[need.Correlation] = &supply{proxy: proxy}
+	}
+	return Stock{supplies}, nil
+}
+
+// add appends a part of the lot that has this seed.
+func (s Stock) add(plan primitives.Plan, part Part, seed prg.Key) {
+	read := part.Ahead.reach(seed, part)
+	for number, need := range plan {
+		p, supply := Order{plan, part.Units}.pool(number), s.supplies[need.Correlation]
+		if read > part.From {
+			supply.left = append(supply.left, stretch{&source{pool: p, ahead: &part.Ahead.pools[number]}, part.From * need.Items, read * need.Items})
+		}
+		supply.left = append(supply.left, stretch{&source{pool: p, lot: part.Lot, key: p.key(seed)}, read * need.Items, part.To * need.Items})
+	}
 }
 
 // readSeed checks a lot's header against the plan, and returns the proxy's seed.
