@@ -35,29 +35,25 @@ func (s *Shelves) ReadAhead(shelf string, plan primitives.Plan) {
 		r.ready = new(dealer.Ahead)
 	}
 	wanted, cancel := context.WithCancel(context.Background())
-	var busy sync.Mutex
 	ahead := r.ready
+	var reading sync.Once
 	r.stop = func() {
 		cancel()
-		busy.Lock()
-		defer busy.Unlock()
-		ahead = nil // a job may have it from now on
+		reading.Do(func() {}) // waits for a reading that has begun, and rules out one that has not
 	}
 	s.Background(func(ctx context.Context) {
 		defer context.AfterFunc(ctx, cancel)()
 		select {
 		case <-wanted.Done():
+			return
 		case <-time.After(quiet):
 		}
-		busy.Lock()
-		defer busy.Unlock()
-		if wanted.Err() != nil {
-			return
-		}
-		if lot, span := s.store.Peek(shelf); lot != nil {
-			defer lot.Release()
-			ahead.Read(wanted, s.Role, plan, partOf(lot, span))
-		}
+		reading.Do(func() {
+			if lot, span := s.store.Peek(shelf); lot != nil {
+				defer lot.Release()
+				ahead.Read(wanted, s.Role, plan, partOf(lot, span))
+			}
+		})
 	})
 }
 
