@@ -137,6 +137,13 @@ func TestPrintingShowsNoSecret(t *testing.T) {
 		if text := fmt.Sprintf("%v %+v %#v %v %s", p, x, x, p.ToNarrow(x, 1, 1), m.Share); strings.Contains(text, "123456") || strings.Contains(text, "[") {
 			t.Errorf("printed %s", text)
 		}
+		for _, value := range []any{p, *p, p.ToNarrow(x, 1, 1), m.Share, mpc.Masks{m.Share}, mpc.Memory{}} {
+			for _, verb := range "vsqxdbocUeft" {
+				if text := fmt.Sprintf("%"+string(verb), value); !strings.HasPrefix(text, "primitives.") || strings.Contains(text, "[") {
+					t.Errorf("%%%c of a %T is %.200s", verb, value, text)
+				}
+			}
+		}
 	}); err != nil {
 		t.Fatal(err)
 	}

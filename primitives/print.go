@@ -5,9 +5,10 @@ import "fmt"
 // These methods keep shares and keys out of anything printed.
 
 // Format prints the party's role alone.
-func (p *Party) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "primitives.Party(%v)", p.config.Role) }
+func (p Party) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "primitives.Party(%v)", p.config.Role) }
 
-// String gives the length and the format alone.
+// String gives the length and the format alone. Only %v, %s, %q, %x and %X ask for it:
+// a Vector cannot be a [fmt.Formatter], because [Vector.Format] has taken the name.
 func (v Vector) String() string { return fmt.Sprintf("primitives.Vector(%d of %+v)", v.n, v.format) }
 
 // GoString is String, for %#v.
@@ -20,6 +21,9 @@ func (x Narrow) Format(f fmt.State, _ rune) {
 
 // Format prints nothing of the state.
 func (Memory) Format(f fmt.State, _ rune) { fmt.Fprint(f, "primitives.Memory(secret)") }
+
+// Format prints nothing of the masks.
+func (Masks) Format(f fmt.State, _ rune) { fmt.Fprint(f, "primitives.Masks(secret)") }
 
 // Secret is a proxy's state for a [Matrix] or a [Table].
 type Secret []byte
