@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/urfave/cli/v2"
@@ -44,20 +43,20 @@ func pushModel(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	model, err := loadModel(c, path)
+	model, err := openModel(c, path)
 	if err != nil {
 		return err
 	}
 	if options.Protocol == private.Paper {
 		warnf(c, "the paper protocol takes real-valued rows, with which a client can read off the anchors")
 	}
-	stop := showSlowWork(c, fmt.Sprintf("Computing the inverse square root for %d anchors, on this machine", model.Shape.Anchors))
+	stop := showSlowWork(c, model.Splitting()+", on this machine")
 	options.Split = func() {
 		stop()
 		stop = showSlowWork(c, "The servers are setting the model up")
 	}
 	name := c.String("name")
-	err = client.Push(c.Context, name, model, options)
+	err = model.Push(c.Context, client, name, options)
 	switch stop(); {
 	case err != nil:
 	case options.Staged:

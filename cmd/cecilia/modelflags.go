@@ -8,7 +8,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn"
 )
 
-// modelFlags are --model and --pooling, for loadModelFlag.
+// modelFlags are --model and --pooling, for openModelFlag.
 func modelFlags() []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{Name: "model", Usage: "read the model, or a PyTorch checkpoint, from `FILE`", TakesFile: true},
@@ -32,15 +32,15 @@ func checkPooling(_ *cli.Context, pooling string) error {
 	return nil
 }
 
-// loadModelFlag loads the model that --model names.
-func loadModelFlag(c *cli.Context) (*rkn.Model, error) {
+// openModelFlag loads the model that --model names.
+func openModelFlag(c *cli.Context) (modelFile, error) {
 	if err := requireFlags(c, "model"); err != nil {
 		return nil, err
 	}
-	return loadModel(c, c.String("model"))
+	return openModel(c, c.String("model"))
 }
 
-// loadModel reads a model file or a checkpoint, with any --pooling.
+// loadModel reads an RKN's model file or checkpoint, with any --pooling.
 func loadModel(c *cli.Context, path string) (*rkn.Model, error) {
 	pooling := rkn.Pooling(c.String("pooling"))
 	model, err := unlessBlocked(c.Context, func() (*rkn.Model, error) { return rkn.ImportModel(path, pooling) })

@@ -87,23 +87,10 @@ func writeOutput(c *cli.Context, fill func(io.Writer) error) error {
 	return writeFile(c, c.String("output"), 0o600, fill)
 }
 
-// tableForm says which columns a table of scores has.
-type tableForm struct {
-	classes   int
-	onlyClass bool
-}
-
-func (f tableForm) table(c *cli.Context, w io.Writer) (*scores.Writer, error) {
-	if f.onlyClass {
-		return scores.NewClassWriter(w, outputFormat(c))
-	}
-	return scores.NewWriter(w, outputFormat(c), f.classes)
-}
-
 // writeScores gives fill a table in --format that goes to --output.
-func writeScores(c *cli.Context, form tableForm, fill func(*scores.Writer) error) error {
+func writeScores(c *cli.Context, form scores.Form, fill func(*scores.Writer) error) error {
 	return writeOutput(c, func(w io.Writer) error {
-		table, err := form.table(c, w)
+		table, err := scores.NewWriterWith(w, outputFormat(c), form)
 		if err != nil {
 			return err
 		}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/private"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
 
@@ -28,28 +28,29 @@ func scorePlain(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	model, err := loadModelFlag(c)
+	model, err := openModelFlag(c)
 	if err != nil {
 		return err
 	}
-	sequences, err := openSequences(c, path, model.Shape.Alphabet)
+	signature := model.Signature(private.Options{})
+	sequences, err := openSequences(c, path, signature.Alphabet)
 	if err != nil {
 		return err
 	}
 	defer sequences.Close()
-	scorer, err := rkn.NewScorer(c.Context, model)
+	score, err := model.Scorer(c.Context)
 	if err != nil {
 		return fmt.Errorf("%s: %w", c.String("model"), err)
 	}
 
 	bar := newScoringProgress(c, sequences)
 	defer bar.Close()
-	return writeScores(c, tableForm{classes: model.Shape.Classes}, func(table *scores.Writer) error {
+	return writeScores(c, formOf(signature), func(table *scores.Writer) error {
 		for sequence, err := range sequences.All() {
 			if err != nil {
 				return err
 			}
-			row, err := scorer.Score(sequence)
+			row, err := score(sequence)
 			if err != nil {
 				return err
 			}

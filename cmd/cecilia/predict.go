@@ -11,6 +11,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/online"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
+	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
 
 func modelNameFlag() cli.Flag {
@@ -57,8 +58,8 @@ func predict(c *cli.Context) error {
 		return err
 	}
 	defer session.Close()
-	spec := session.Spec()
-	whole, err := openSequences(c, path, spec.Shape.Alphabet)
+	signature := session.Signature()
+	whole, err := openSequences(c, path, signature.Alphabet)
 	if err != nil {
 		return err
 	}
@@ -73,12 +74,12 @@ func predict(c *cli.Context) error {
 	if c.Bool("resume") {
 		return predictResuming(c, session, file, score)
 	}
-	return scorePrivately(c, file, formOf(spec.Shape, spec.Options), score)
+	return scorePrivately(c, file, formOf(signature), score)
 }
 
 // predictResuming scores what the rows beside --output do not hold yet.
 func predictResuming(c *cli.Context, session *online.Session, file *sequenceFile, score scoreFunc) error {
-	output, spec := c.String("output"), session.Spec()
+	output := c.String("output")
 	partial, record := resume.Paths(output)
 	digest, err := file.digest()
 	if err = cmp.Or(err, checkOutputPath(c, partial), checkOutputPath(c, record)); err != nil {
@@ -93,7 +94,7 @@ func predictResuming(c *cli.Context, session *online.Session, file *sequenceFile
 		notef(c, "%s is complete; there is nothing to score.", output)
 		return writeStats(c, online.Stats{})
 	}
-	table, err := formOf(spec.Shape, spec.Options).table(c, kept)
+	table, err := scores.NewWriterWith(kept, outputFormat(c), formOf(session.Signature()))
 	if err != nil {
 		return err
 	}

@@ -118,12 +118,12 @@ type (
 	scoreFunc = func(residues int64, queries queryStream, emit emitFunc) (online.Stats, error)
 )
 
-func formOf(shape rkn.Shape, options private.Options) tableForm {
-	return tableForm{shape.Classes, options.Reveal == private.RevealClass}
+func formOf(model online.Signature) scores.Form {
+	return scores.Form{Scores: model.Scores, Meaning: model.Meaning, OnlyClass: model.OnlyClass, ClassNames: model.ClassNames}
 }
 
 // scorePrivately writes the table and the --stats of whatever score does with the sequences.
-func scorePrivately(c *cli.Context, file *sequenceFile, form tableForm, score scoreFunc) error {
+func scorePrivately(c *cli.Context, file *sequenceFile, form scores.Form, score scoreFunc) error {
 	var stats online.Stats
 	if err := writeScores(c, form, func(table *scores.Writer) (err error) {
 		stats, err = fillTable(c, table, file, score)

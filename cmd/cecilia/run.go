@@ -40,23 +40,24 @@ func runLocally(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	model, err := loadModelFlag(c)
+	model, err := openModelFlag(c)
 	if err != nil {
 		return err
 	}
-	file, err := openSequences(c, path, model.Shape.Alphabet)
+	signature := model.Signature(options)
+	file, err := openSequences(c, path, signature.Alphabet)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	return scorePrivately(c, file, formOf(model.Shape, options), func(_ int64, queries queryStream, emit emitFunc) (online.Stats, error) {
+	return scorePrivately(c, file, formOf(signature), func(_ int64, queries queryStream, emit emitFunc) (online.Stats, error) {
 		cluster, err := online.StartLocal(c.Context, online.LocalOptions{Seed: c.String("seed"), Transcript: c.String("transcript")})
 		if err != nil {
 			return online.Stats{}, err
 		}
 		started := showSlowWork(c, "Setting the model up, and dealing for the first sequences")
 		defer started()
-		stats, err := cluster.Score(c.Context, model, options, queries, func(q private.Query, row []float64) error {
+		stats, err := model.ScoreLocally(c.Context, cluster, options, queries, func(q private.Query, row []float64) error {
 			started()
 			return emit(q, row)
 		})

@@ -5,6 +5,7 @@ package scores
 import (
 	"bufio"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -27,12 +28,16 @@ const (
 	TSV   Format = "tsv"
 	CSV   Format = "csv"
 	JSONL Format = "jsonl"
+	// BED has six columns and no header: id, start counted from 0, end, class, score and strand.
+	// Of two classes it has the score of class 1, and of more the highest.
+	// It needs [Writer.WriteRow], and [Read] does not take it.
+	BED Format = "bed"
 )
 
-// Validate reports whether f is one of the three formats.
+// Validate reports whether f is one of the formats.
 func (f Format) Validate() error {
-	if f != TSV && f != CSV && f != JSONL {
-		return fmt.Errorf("the format is %.40q, expected tsv, csv or jsonl", string(f))
+	if f != TSV && f != CSV && f != JSONL && f != BED {
+		return fmt.Errorf("the format is %.40q, expected tsv, csv or jsonl, or bed for intervals", string(f))
 	}
 	return nil
 }
@@ -51,41 +56,85 @@ func Predict(scores []float64) (class int, probability float64) {
 	return class, 1 / (1 + math.Exp(-scores[0]))
 }
 
-// Writer writes one row a sequence: id, scores, probability and class.
-type Writer struct {
-	out       *bufio.Writer
-	format    Format
-	columns   []string
-	started   bool
-	onlyClass bool
+// Form says which columns a table has.
+type Form struct {
+	// Scores counts the model's scores for a sequence.
+	Scores int
+	// Meaning says how probability and class follow from them. Values have neither, and the zero value is Logits.
+	Meaning Meaning
+	// OnlyClass leaves the class alone. It is then the one number in a row's Scores.
+	OnlyClass bool
+	// ClassNames, if any, stand in the class column in place of numbers.
+	ClassNames []string
+	// Windows adds start and end, and Strands adds strand.
+	Windows, Strands bool
 }
 
-// NewWriter starts a table for a model with the given number of scores. Nothing
-// is written before the first row, and the caller must Flush after the last.
+func (f Form) columns() []string {
+	columns := []string{"id"}
+	if f.Windows {
+		columns = append(columns, "start", "end")
+	}
+	if f.Strands {
+		columns = append(columns, "strand")
+	}
+	switch {
+	case f.OnlyClass:
+		return append(columns, "class")
+	case f.Meaning == Values:
+		return append(columns, scoreColumns(f.Scores)...)
+	}
+	return slices.Concat(columns, scoreColumns(f.Scores), []string{"probability", "class"})
+}
+
+// Row is the result for a sequence, or for a window of one.
+type Row struct {
+	ID string
+	// Start and End count from 1 along the sequence as it is written, and are inclusive.
+	Start, End int64
+	// Reverse says that the scores are those of the reverse complement.
+	Reverse bool
+	Scores  []float64
+}
+
+// Writer writes one row a sequence or window.
+type Writer struct {
+	out     *bufio.Writer
+	format  Format
+	form    Form
+	columns []string
+	started bool
+}
+
+// NewWriter starts a table of id, scores, probability and class for a model with the given
+// number of logits. Nothing is written before the first row, and the caller must Flush after the last.
 func NewWriter(w io.Writer, format Format, classes int) (*Writer, error) {
-	if err := format.Validate(); err != nil {
-		return nil, err
-	}
-	if classes < 1 {
-		return nil, fmt.Errorf("a table needs at least one score a row, not %d", classes)
-	}
-	columns := slices.Concat([]string{"id"}, scoreColumns(classes), []string{"probability", "class"})
-	return &Writer{out: bufio.NewWriter(w), format: format, columns: columns}, nil
+	return NewWriterWith(w, format, Form{Scores: classes})
 }
 
 // NewClassWriter starts a table of id and class, for a model that reveals no more. The one
 // number that is passed to Write is the class.
 func NewClassWriter(w io.Writer, format Format) (*Writer, error) {
-	table, err := NewWriter(w, format, 1)
-	if err == nil {
-		table.columns, table.onlyClass = []string{"id", "class"}, true
+	return NewWriterWith(w, format, Form{Scores: 1, OnlyClass: true})
+}
+
+// NewWriterWith is NewWriter for a table of any form.
+func NewWriterWith(w io.Writer, format Format, form Form) (*Writer, error) {
+	if err := format.Validate(); err != nil {
+		return nil, err
 	}
-	return table, err
+	if form.Scores < 1 {
+		return nil, fmt.Errorf("a table needs at least one score a row, not %d", form.Scores)
+	}
+	if names, classes := len(form.ClassNames), max(2, form.Scores); names > 0 && names != classes && form.Meaning != Values {
+		return nil, fmt.Errorf("there are %d class names for %d classes", names, classes)
+	}
+	return &Writer{out: bufio.NewWriter(w), format: format, form: form, columns: form.columns()}, nil
 }
 
 // Continue has the table go on after lines that an earlier one wrote, and returns how many of them are rows.
 func (w *Writer) Continue(lines int) (rows int) {
-	if w.started = lines > 0; w.started && w.format != JSONL {
+	if w.started = lines > 0; w.started && w.hasHeader() {
 		return lines - 1
 	}
 	return lines
@@ -97,10 +146,12 @@ func (w *Writer) WriteHeader() error {
 	return err
 }
 
+func (w *Writer) hasHeader() bool { return w.format != JSONL && w.format != BED }
+
 // header is empty the second time, and for a format that has none.
 func (w *Writer) header() string {
 	started := w.started
-	if w.started = true; started || w.format == JSONL {
+	if w.started = true; started || !w.hasHeader() {
 		return ""
 	}
 	return strings.Join(w.columns, w.delimiter()) + "\n"
@@ -119,31 +170,108 @@ func scoreColumns(classes int) []string {
 
 // Write adds a row. Control characters and bidirectional overrides in the id are escaped.
 func (w *Writer) Write(id string, scores []float64) error {
-	if want := max(1, len(w.columns)-3); len(scores) != want {
-		return fmt.Errorf("sequence %q has %d scores, expected %d", id, len(scores), want)
-	}
-	cells := []string{w.encodeID(id)}
-	for _, score := range scores {
-		if math.IsNaN(score) || math.IsInf(score, 0) {
-			return fmt.Errorf("sequence %q has a score that is not a finite number", id)
-		}
-		cells = append(cells, strconv.FormatFloat(score, 'f', decimals, 64))
-	}
-	if class, probability := Predict(scores); w.onlyClass {
-		cells[1] = strconv.Itoa(int(scores[0]))
-	} else {
-		cells = append(cells, strconv.FormatFloat(probability, 'f', decimals, 64), strconv.Itoa(class))
-	}
+	return w.WriteRow(Row{ID: id, Scores: scores})
+}
 
-	var row string
-	if w.format == JSONL {
+// WriteRow is Write for a table that may have windows or strands.
+func (w *Writer) WriteRow(row Row) error {
+	if err := w.check(row); err != nil {
+		return fmt.Errorf("sequence %q has %w", row.ID, err)
+	}
+	switch w.format {
+	case BED:
+		return w.writeLine(strings.Join(w.bedCells(row), "\t") + "\n")
+	case JSONL:
+		cells := w.cells(row)
 		for n, column := range w.columns {
 			cells[n] = `"` + column + `":` + cells[n]
 		}
-		row = "{" + strings.Join(cells, ",") + "}\n"
-	} else {
-		row = w.header() + strings.Join(cells, w.delimiter()) + "\n"
+		return w.writeLine("{" + strings.Join(cells, ",") + "}\n")
 	}
+	return w.writeLine(w.header() + strings.Join(w.cells(row), w.delimiter()) + "\n")
+}
+
+func (w *Writer) check(row Row) error {
+	want, names := w.form.Scores, len(w.form.ClassNames)
+	if w.form.OnlyClass {
+		want = 1
+	}
+	switch {
+	case len(row.Scores) != want:
+		return fmt.Errorf("%d scores, expected %d", len(row.Scores), want)
+	case slices.ContainsFunc(row.Scores, func(score float64) bool { return math.IsNaN(score) || math.IsInf(score, 0) }):
+		return errors.New("a score that is not a finite number")
+	case w.form.OnlyClass && names > 0 && (row.Scores[0] < 0 || row.Scores[0] >= float64(names)):
+		return errors.New("a class that the model does not name")
+	case (w.form.Windows || w.format == BED) && (row.Start < 1 || row.End < row.Start):
+		return errors.New("no start and end")
+	}
+	return nil
+}
+
+func (w *Writer) cells(row Row) []string {
+	cells := []string{w.encodeText(row.ID)}
+	if w.form.Windows {
+		cells = append(cells, strconv.FormatInt(row.Start, 10), strconv.FormatInt(row.End, 10))
+	}
+	if w.form.Strands && w.format == JSONL {
+		cells = append(cells, strconv.Quote(row.strand()))
+	} else if w.form.Strands {
+		cells = append(cells, row.strand())
+	}
+	class := int(row.Scores[0])
+	if !w.form.OnlyClass {
+		for _, score := range row.Scores {
+			cells = append(cells, decimal(score))
+		}
+		if w.form.Meaning == Values {
+			return cells
+		}
+		var probability float64
+		class, probability = w.form.Meaning.Predict(row.Scores)
+		cells = append(cells, decimal(probability))
+	}
+	if len(w.form.ClassNames) > 0 {
+		return append(cells, w.encodeText(w.form.ClassNames[class]))
+	}
+	return append(cells, strconv.Itoa(class))
+}
+
+// bedCells leaves the id as it is, since other tools match it to the name of a chromosome.
+func (w *Writer) bedCells(row Row) []string {
+	class, _ := w.form.Meaning.Predict(row.Scores)
+	name, score, strand := ".", decimal(slices.Max(row.Scores)), "."
+	if w.form.OnlyClass {
+		class = int(row.Scores[0])
+		score = strconv.Itoa(class)
+	}
+	if len(row.Scores) == 2 && w.form.Meaning != Values { // one score that ranks all rows
+		score = decimal(row.Scores[1])
+	}
+	switch classified := w.form.OnlyClass || w.form.Meaning != Values; {
+	case classified && len(w.form.ClassNames) > 0:
+		name = printable.Escape(w.form.ClassNames[class])
+	case classified:
+		name = strconv.Itoa(class)
+	case len(row.Scores) > 1:
+		name = "score_" + strconv.Itoa(class)
+	}
+	if w.form.Strands {
+		strand = row.strand()
+	}
+	return []string{printable.Escape(row.ID), strconv.FormatInt(row.Start-1, 10), strconv.FormatInt(row.End, 10), name, score, strand}
+}
+
+func (r Row) strand() string {
+	if r.Reverse {
+		return "-"
+	}
+	return "+"
+}
+
+func decimal(value float64) string { return strconv.FormatFloat(value, 'f', decimals, 64) }
+
+func (w *Writer) writeLine(row string) error {
 	// Only whole rows go out, so a stream that is cut off does not end within a number.
 	if len(row) > w.out.Available() {
 		if err := w.out.Flush(); err != nil {
@@ -164,7 +292,8 @@ func (w *Writer) delimiter() string {
 	return "\t"
 }
 
-func (w *Writer) encodeID(id string) string {
+// encodeText makes a cell of an id or a name.
+func (w *Writer) encodeText(id string) string {
 	if w.format == JSONL {
 		var quoted strings.Builder
 		encoder := json.NewEncoder(&quoted)
