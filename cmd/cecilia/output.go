@@ -36,8 +36,8 @@ func outputFlags() []cli.Flag {
 		&cli.StringFlag{
 			Name: "format", Value: string(scores.TSV), Usage: "write results as `FORMAT`: tsv, csv or jsonl",
 			Action: func(_ *cli.Context, format string) error {
-				if err := scores.Format(format).Validate(); err != nil {
-					return usageError{err}
+				if scores.Format(format).Validate() != nil || scores.Format(format) == scores.BED {
+					return usageErrorf("the format is %.40q, expected tsv, csv or jsonl", format)
 				}
 				return nil
 			},

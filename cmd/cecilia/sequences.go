@@ -87,25 +87,6 @@ func (f *sequenceFile) digest() (string, error) {
 	return hex.EncodeToString(hash.Sum(nil)), nil
 }
 
-// scanSequences makes one pass over in, and prints its warnings.
-func scanSequences(c *cli.Context, in *input, alphabet string, visit func(rkn.Sequence)) error {
-	reader := rkn.NewSequenceReader(in.Reader(), in.name, alphabet)
-	for {
-		sequence, err := reader.Next()
-		if errors.Is(err, io.EOF) {
-			break
-		}
-		if err != nil {
-			return err
-		}
-		visit(sequence)
-	}
-	for _, warning := range reader.Warnings() {
-		warnf(c, "%s", warning)
-	}
-	return nil
-}
-
 // All streams the sequences from the start, as often as it is called. An error
 // ends the stream. It never yields more than was counted.
 func (f *sequenceFile) All() iter.Seq2[rkn.Sequence, error] {

@@ -100,8 +100,7 @@ type Scorer func(sequences iter.Seq2[rkn.Sequence, error], emit func(scores []fl
 
 // Score passes each window's row to emit, in order, as soon as score has given it.
 //
-// Of two strands the row has the one that scores higher, and the forward one in a tie. A model
-// of two classes is judged by class 1, and any other by its highest score.
+// Of two strands the row has the one with the greater [scores.Form.Height], and the forward one in a tie.
 func (s *Scanner) Score(windows iter.Seq2[Window, error], score Scorer, emit func(scores.Row) error) error {
 	var waiting queue
 	sequences := func(yield func(rkn.Sequence, error) bool) {
@@ -138,7 +137,7 @@ func (s *Scanner) Score(windows iter.Seq2[Window, error], score Scorer, emit fun
 		next.Scores = latest
 		if s.complement != nil {
 			// Rounding on shares must not choose a palindrome's strand.
-			if next.Reverse = !next.palindrome && height(s.form, latest) > height(s.form, forward); !next.Reverse {
+			if next.Reverse = !next.palindrome && s.form.Height(latest) > s.form.Height(forward); !next.Reverse {
 				next.Scores = forward
 			}
 			forward = nil

@@ -2,10 +2,7 @@ package scan
 
 import (
 	"fmt"
-	"slices"
 	"strings"
-
-	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
 
 // Strand says which strands of DNA or RNA are scored. The zero value is Forward.
@@ -60,13 +57,4 @@ func (c *Complement) Reverse(residues []byte) []byte {
 		reverse[len(residues)-1-n] = c.rows[row]
 	}
 	return reverse
-}
-
-// height is what the strands are compared by. With two classes it rises with the probability
-// of class 1, whether the model gives one score, two, or the class alone.
-func height(form scores.Form, row []float64) float64 {
-	if len(row) == 2 && form.Meaning != scores.Values {
-		return row[1] - row[0]
-	}
-	return slices.Max(row)
 }

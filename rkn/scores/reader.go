@@ -17,18 +17,42 @@ import (
 // Table holds the ids and scores of a file, row by row. An id is as it was
 // written, with any apostrophe or escape.
 type Table struct {
-	IDs    []string
+	IDs []string
 	Scores [][]float64
 }
 
-// Read reads a table in any format of [Writer], also after a spreadsheet has
-// saved it again. Errors call the input name.
+// Results is a Table with all else that its file says. Scores is nil if that has only classes.
+type Results struct {
+	Table
+	// Classes holds each row's class, a number or a name, or is nil if there is no such column.
+	Classes []string
+	// Meaning is Probabilities if the probability column repeats the scores, Values if there
+	// is neither that nor a class, and otherwise Logits.
+	Meaning Meaning
+	// Windows says that rows have a start and an end, so that many share an id.
+	Windows bool
+}
+
+// Read reads a table in any format of [Writer] but BED, also after a spreadsheet has
+// saved it again. Errors call the input name. [ReadResults] also gives classes and their names.
 func Read(r io.Reader, name string) (*Table, error) {
+	results, err := ReadResults(r, name)
+	if err != nil {
+		return nil, err
+	}
+	if results.Scores == nil {
+		return nil, fmt.Errorf("%s: not a table of scores: it has only classes", name)
+	}
+	return &results.Table, nil
+}
+
+// ReadResults is Read for all that a table says, and takes one with only classes too.
+func ReadResults(r io.Reader, name string) (*Results, error) {
 	rows, err := table.NewReader(r, name)
 	if err != nil {
 		return nil, err
 	}
-	t := &Table{}
+	t := &Results{}
 	isHeader := func(cells []string) bool { return findColumns(cells) != nil }
 	switch {
 	case strings.HasPrefix(strings.TrimSpace(rows.First()), "{"):
@@ -47,34 +71,65 @@ func Read(r io.Reader, name string) (*Table, error) {
 	return t, nil
 }
 
-// findColumns returns the column of the id and then of each score, or nil.
-func findColumns(header []string) []int {
-	at := map[string]int{}
-	for column, cell := range slices.Backward(header) {
-		at[table.ColumnName(cell)] = column
-	}
-	id, ok := at["id"]
-	if !ok {
+// ClassNames returns what the class column calls each class, in the order of the scores.
+// A class that no row was given has "". A table without both scores and classes has none.
+func (t *Results) ClassNames() []string {
+	if len(t.Scores) == 0 || len(t.Classes) != len(t.Scores) {
 		return nil
 	}
-	if score, ok := at["score"]; ok {
-		return []int{id, score}
-	}
-	columns := []int{id}
-	for {
-		score, ok := at["score_"+strconv.Itoa(len(columns)-1)]
-		if !ok {
-			break
+	// Rounding may move a row across a border, so a class's surest row names it.
+	names := make([]string, max(2, len(t.Scores[0])))
+	surest := make([]float64, len(names))
+	for n, row := range t.Scores {
+		class, probability := t.Meaning.Predict(row)
+		if len(row) == 1 && class == 0 {
+			probability = 1 - probability
 		}
-		columns = append(columns, score)
+		if probability > surest[class] {
+			names[class], surest[class] = t.Classes[n], probability
+		}
 	}
-	if len(columns) < 3 {
-		return nil
-	}
-	return columns
+	return names
 }
 
-func (t *Table) readDelimited(rows *table.Reader) error {
+// columns says where a table has what. An absent column is at −1.
+type columns struct {
+	id, probability, class int
+	scores                 []int
+	windows                bool
+}
+
+// findColumns returns nil unless there is an id, and scores or else only a class.
+func findColumns(header []string) *columns {
+	names := make([]string, len(header))
+	for n, cell := range header {
+		names[n] = table.ColumnName(cell)
+	}
+	at := map[string]int{}
+	for n, name := range slices.Backward(names) {
+		at[name] = n + 1
+	}
+	c := &columns{id: at["id"] - 1, probability: at["probability"] - 1, class: at["class"] - 1, windows: at["start"] > 0 && at["end"] > 0}
+	for at["score_"+strconv.Itoa(len(c.scores))] > 0 {
+		c.scores = append(c.scores, at["score_"+strconv.Itoa(len(c.scores))]-1)
+	}
+	switch {
+	case c.id < 0:
+		return nil
+	case at["score"] > 0:
+		c.scores = []int{at["score"] - 1}
+	case len(c.scores) < 2 && (c.class < 0 || slices.ContainsFunc(names, isBeyondClass)):
+		return nil
+	}
+	return c
+}
+
+// isBeyondClass reports whether a table that reveals only the class cannot have this column.
+func isBeyondClass(name string) bool {
+	return !slices.Contains([]string{"", "id", "start", "end", "strand", "class"}, name)
+}
+
+func (t *Results) readDelimited(rows *table.Reader) error {
 	header, err := rows.Row()
 	if err != nil {
 		return err
@@ -98,7 +153,7 @@ func (t *Table) readDelimited(rows *table.Reader) error {
 	}
 }
 
-func (t *Table) readJSON(rows *table.Reader) error {
+func (t *Results) readJSON(rows *table.Reader) error {
 	for {
 		line, err := rows.Line()
 		if err != nil {
@@ -129,22 +184,66 @@ func (t *Table) readJSON(rows *table.Reader) error {
 // thousands, so a comma is a decimal comma.
 var localNumber = strings.NewReplacer(",", ".", "\u2212", "-")
 
-func (t *Table) add(cells []string, columns []int) error {
-	id := table.Cell(cells, columns[0])
+func number(cells []string, column int) (value float64, ok bool) {
+	value, err := strconv.ParseFloat(localNumber.Replace(table.Cell(cells, column)), 64)
+	return value, err == nil && !math.IsNaN(value) && !math.IsInf(value, 0)
+}
+
+func (t *Results) add(cells []string, at *columns) error {
+	id := table.Cell(cells, at.id)
 	if id == "" {
 		return errors.New("the id is missing")
 	}
-	var scores []float64
-	for _, column := range columns[1:] {
-		score, err := strconv.ParseFloat(localNumber.Replace(table.Cell(cells, column)), 64)
-		if err != nil || math.IsNaN(score) || math.IsInf(score, 0) {
+	scores := make([]float64, len(at.scores))
+	for n, column := range at.scores {
+		var ok bool
+		if scores[n], ok = number(cells, column); !ok {
 			return fmt.Errorf("a score of %.60q is missing or not a finite number", id)
 		}
-		scores = append(scores, score)
 	}
-	if len(t.Scores) > 0 && len(scores) != len(t.Scores[0]) {
-		return fmt.Errorf("the row has %d scores, and those above %d", len(scores), len(t.Scores[0]))
+	above := 0
+	if len(t.Scores) > 0 {
+		above = len(t.Scores[0])
 	}
-	t.IDs, t.Scores = append(t.IDs, id), append(t.Scores, scores)
+	switch {
+	case len(t.IDs) > 0 && len(scores) != above:
+		return fmt.Errorf("the row has %d scores, and those above %d", len(scores), above)
+	case len(scores) == 0 && table.Cell(cells, at.class) == "":
+		return fmt.Errorf("the class of %.60q is missing", id)
+	case len(scores) > 0:
+		t.Scores = append(t.Scores, scores)
+	}
+	if at.class >= 0 && len(t.Classes) == len(t.IDs) {
+		t.Classes = append(t.Classes, className(table.Cell(cells, at.class)))
+	} else {
+		t.Classes = nil
+	}
+	if meaning := at.meaning(cells, scores); len(t.IDs) == 0 {
+		t.Meaning = meaning
+	} else if meaning != t.Meaning {
+		t.Meaning = Logits
+	}
+	t.IDs, t.Windows = append(t.IDs, id), t.Windows || at.windows
 	return nil
+}
+
+// meaning is what one row suggests.
+func (at *columns) meaning(cells []string, scores []float64) Meaning {
+	if at.probability < 0 && at.class < 0 {
+		return Values
+	}
+	if at.probability >= 0 && len(scores) > 0 {
+		if probability, ok := number(cells, at.probability); ok && probability == slices.Max(scores) {
+			return Probabilities
+		}
+	}
+	return Logits
+}
+
+// className takes off the apostrophe that keeps a spreadsheet from running a name such as -1.
+func className(cell string) string {
+	if name, guarded := strings.CutPrefix(cell, "'"); guarded && strings.IndexAny(name, formulaMarks) == 0 {
+		return name
+	}
+	return cell
 }

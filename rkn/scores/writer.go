@@ -18,7 +18,11 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn/printable"
 )
 
-const decimals = 12
+const (
+	decimals = 12
+	// formulaMarks start a cell that a spreadsheet would run.
+	formulaMarks = "=+-@"
+)
 
 // Format is a way to write a table.
 type Format string
@@ -29,8 +33,7 @@ const (
 	CSV   Format = "csv"
 	JSONL Format = "jsonl"
 	// BED has six columns and no header: id, start counted from 0, end, class, score and strand.
-	// Of two classes it has the score of class 1, and of more the highest.
-	// It needs [Writer.WriteRow], and [Read] does not take it.
+	// The score is [Form.Height]. It needs [Writer.WriteRow], and [Read] does not take it.
 	BED Format = "bed"
 )
 
@@ -54,47 +57,6 @@ func Predict(scores []float64) (class int, probability float64) {
 		class = 1
 	}
 	return class, 1 / (1 + math.Exp(-scores[0]))
-}
-
-// Form says which columns a table has.
-type Form struct {
-	// Scores counts the model's scores for a sequence.
-	Scores int
-	// Meaning says how probability and class follow from them. Values have neither, and the zero value is Logits.
-	Meaning Meaning
-	// OnlyClass leaves the class alone. It is then the one number in a row's Scores.
-	OnlyClass bool
-	// ClassNames, if any, stand in the class column in place of numbers.
-	ClassNames []string
-	// Windows adds start and end, and Strands adds strand.
-	Windows, Strands bool
-}
-
-func (f Form) columns() []string {
-	columns := []string{"id"}
-	if f.Windows {
-		columns = append(columns, "start", "end")
-	}
-	if f.Strands {
-		columns = append(columns, "strand")
-	}
-	switch {
-	case f.OnlyClass:
-		return append(columns, "class")
-	case f.Meaning == Values:
-		return append(columns, scoreColumns(f.Scores)...)
-	}
-	return slices.Concat(columns, scoreColumns(f.Scores), []string{"probability", "class"})
-}
-
-// Row is the result for a sequence, or for a window of one.
-type Row struct {
-	ID string
-	// Start and End count from 1 along the sequence as it is written, and are inclusive.
-	Start, End int64
-	// Reverse says that the scores are those of the reverse complement.
-	Reverse bool
-	Scores  []float64
 }
 
 // Writer writes one row a sequence or window.
@@ -240,13 +202,10 @@ func (w *Writer) cells(row Row) []string {
 // bedCells leaves the id as it is, since other tools match it to the name of a chromosome.
 func (w *Writer) bedCells(row Row) []string {
 	class, _ := w.form.Meaning.Predict(row.Scores)
-	name, score, strand := ".", decimal(slices.Max(row.Scores)), "."
+	name, score, strand := ".", decimal(w.form.Height(row.Scores)), "."
 	if w.form.OnlyClass {
 		class = int(row.Scores[0])
 		score = strconv.Itoa(class)
-	}
-	if len(row.Scores) == 2 && w.form.Meaning != Values { // one score that ranks all rows
-		score = decimal(row.Scores[1])
 	}
 	switch classified := w.form.OnlyClass || w.form.Meaning != Values; {
 	case classified && len(w.form.ClassNames) > 0:
@@ -303,7 +262,7 @@ func (w *Writer) encodeText(id string) string {
 	}
 	id = printable.Escape(id)
 	// A spreadsheet would run such an id as a formula.
-	if strings.IndexAny(id, "=+-@") == 0 {
+	if strings.IndexAny(id, formulaMarks) == 0 {
 		id = "'" + id
 	}
 	// Tools that cut at tabs know no quoting, so TSV quotes only where it must.
