@@ -28,6 +28,7 @@ var (
 		firstLayer + "lintrans",   // a cache of L, which may be stale
 		firstLayer + "agg_weight", // unused without aggregation
 	}
+	usedSettings = []string{"sigma", "pooling", "la_feature", "n_layers", "hidden_size", "aggregation", "gap_penalty_trainable"}
 )
 
 // ErrPoolingUnknown is wrapped by the error for a checkpoint that does not
@@ -60,6 +61,9 @@ func importModel(data *io.SectionReader, pooling Pooling) (m *Model, err error) 
 func decodeCheckpoint(data *io.SectionReader, pooling Pooling) (*Model, error) {
 	c, err := torch.Open(data)
 	if err != nil {
+		return nil, err
+	}
+	if err := c.RequirePlain(usedSettings...); err != nil {
 		return nil, err
 	}
 	if err := refuseUnsupported(c); err != nil {

@@ -2,6 +2,8 @@ package rkn_test
 
 import (
 	"archive/zip"
+	"bytes"
+	"encoding/binary"
 	"errors"
 	"math"
 	"os"
@@ -55,6 +57,74 @@ func TestCheckpointGivesTheSameModel(t *testing.T) {
 			t.Errorf("%s: got %+v and error %v, want %+v", name, got, err, want)
 		}
 	}
+}
+
+func float64Bytes(x float64) []byte {
+	return binary.LittleEndian.AppendUint64(nil, math.Float64bits(x))
+}
+
+// habits are what training scripts do to a checkpoint without changing its model.
+func habits() map[string]func(*pt.Checkpoint) {
+	arg := func(name string, value pt.Pickle) func(*pt.Checkpoint) {
+		return func(c *pt.Checkpoint) { c.Args[name] = value }
+	}
+	rename := func(to func(string) string) func(*pt.Checkpoint) {
+		return func(c *pt.Checkpoint) {
+			renamed := map[string]pt.Tensor{}
+			for name, t := range c.Tensors {
+				renamed[to(name)] = t
+			}
+			c.Tensors = renamed
+		}
+	}
+	return map[string]func(*pt.Checkpoint){
+		"DataParallel":         rename(func(name string) string { return "module." + name }),
+		"compiled and wrapped": rename(func(name string) string { return "_orig_mod.module." + name }),
+		"one part wrapped":     rename(func(name string) string { return strings.Replace(name, "rkn.", "rkn.module.", 1) }),
+		"other keys":           func(c *pt.Checkpoint) { c.ArgsKey, c.TensorsKey = "config", "model_state_dict" },
+		"integer tensors": func(c *pt.Checkpoint) {
+			c.Unused = map[string]pt.Tensor{"a step": {Class: "IntStorage", Dims: []int{3}, Stored: make([]float32, 3)}}
+		},
+		"a NumPy number":    arg("best_loss", pt.NumPy("f8", float64Bytes(1.5))),
+		"a history":         arg("losses", pt.List(slices.Repeat([]pt.Pickle{pt.NumPy("f4", make([]byte, 4))}, 200)...)),
+		"bytes and a set":   arg("notes", pt.List("C\x02hi", "\x8f("+pt.Int(1)+"\x90", "\x96\x01\x00\x00\x00\x00\x00\x00\x00x")),
+		"a path":            arg("outdir", pt.Call("pathlib", "PosixPath", pt.Text("runs"))),
+		"a date":            arg("started", pt.Call("datetime", "date", "C\x04\x07\xe8\x01\x02")),
+		"an object":         arg("criterion", pt.Object("losses", "Focal", map[string]pt.Pickle{"gamma": pt.Int(2)})),
+		"sigma from NumPy":  arg("sigma", pt.List(pt.NumPy("f8", float64Bytes(0.5)))),
+		"sigma as an array": arg("sigma", pt.NumPyArray("f8", 1, float64Bytes(0.5))),
+	}
+}
+
+func TestHabitsOfTrainingScripts(t *testing.T) {
+	want, err := rkn.ReadModel(fixture("tiny-v1.safetensors"))
+	check(t, err)
+	for name, habit := range habits() {
+		c := tinyCheckpoint()
+		habit(&c)
+		for _, data := range [][]byte{c.Old(), c.Zip(zip.Store)} {
+			if got, err := rkn.ImportBytes(data); err != nil || !reflect.DeepEqual(got, want) {
+				t.Errorf("%s: got %+v and error %v, want %+v", name, got, err, want)
+			}
+		}
+	}
+}
+
+func TestChecksumsMayBeAbsentButNotWrong(t *testing.T) {
+	data := tinyCheckpoint().Zip(zip.Store)
+	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
+	check(t, err)
+	withChecksums := func(sum string) []byte {
+		edited := data
+		for _, member := range archive.File {
+			edited = bytes.ReplaceAll(edited, binary.LittleEndian.AppendUint32(nil, member.CRC32), []byte(sum))
+		}
+		return edited
+	}
+	_, err = rkn.ImportBytes(withChecksums("\x00\x00\x00\x00"))
+	check(t, err)
+	_, err = rkn.ImportBytes(withChecksums("\x01\x00\x00\x00"))
+	wantError(t, err, "checksum")
 }
 
 func TestRealCheckpointsEqualTheirModelFiles(t *testing.T) {
@@ -137,6 +207,13 @@ func TestCheckpointRefusals(t *testing.T) {
 		{"another alphabet", "7 rows", tensor("embed_layer.weight", pt.Tensor{Dims: []int{7, 4}, Stored: one})},
 		{"a NaN", "NaN", func(c pt.Checkpoint) { c.Tensors[anchorsKey].Stored[3] = float32(math.NaN()) }},
 		{"a function call", `"builtins.print"`, arg("hook", pt.Call("builtins", "print", pt.Text("called")))},
+		{"a call in a data package", `"numpy.load"`, arg("hook", pt.Call("numpy", "load", pt.Text("file")))},
+		{"aggregation from NumPy", "aggregation over", arg("aggregation", pt.NumPy("b1", []byte{1}))},
+		{"a setting that is an object", "setting la_feature is a Python object", arg("la_feature", pt.Call("__main__", "Switch", pt.Int(0)))},
+		{"integer weights", "is int32", tensor("rkn.classifier.bias", pt.Tensor{Class: "IntStorage", Dims: []int{1}, Stored: one})},
+		{"two models", "module.rkn.classifier.bias", tensor("module.rkn.classifier.bias", pt.Tensor{Dims: []int{1}, Stored: one})},
+		{"endless copying", "too many Python objects", arg("note", pt.Call("collections", "OrderedDict")+pt.Pickle(strings.Repeat("}b", 2000)))},
+		{"a huge array of bytes", "truncated", arg("note", "\x96\xff\xff\xff\xff\xff\xff\xff\xff")},
 		{"a huge string", "truncated", arg("note", "X\xff\xff\xff\x7f")},
 		{"huge bytes", "opcode 0x8e", arg("note", "\x8e\x00\x00\x00\x00\x01\x00\x00\x00")},
 		{"an empty integer", "malformed", arg("seed", "\x8a\x00")},
@@ -187,6 +264,12 @@ func FuzzImportModel(f *testing.F) {
 	for _, data := range layouts(tinyCheckpoint()) {
 		f.Add(data)
 	}
+	for _, habit := range habits() {
+		c := tinyCheckpoint()
+		habit(&c)
+		f.Add(c.Old())
+	}
+	f.Add(readFixture(f, "names-v2.safetensors"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		wantFrugal(t, 64, func() {
 			if model, err := rkn.ImportBytes(data); err == nil {

@@ -146,6 +146,10 @@ func readMember(member *zip.File, limit int64) ([]byte, error) {
 		// This grows with what is really there, and checks the size and the checksum.
 		data, err = io.ReadAll(in)
 	}
+	// torch.save can be told to compute no checksums, and then writes 0.
+	if errors.Is(err, zip.ErrChecksum) && member.CRC32 == 0 {
+		err = nil
+	}
 	if err != nil {
 		return nil, fmt.Errorf("%.80q in the checkpoint is damaged: %w", member.Name, err)
 	}

@@ -10,9 +10,21 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"strings"
 )
 
-const maxStorageBytes = 1 << 30
+const (
+	maxStorageBytes  = 1 << 30
+	maxSettingValues = 64 // one a layer
+)
+
+var (
+	// What training scripts call the two parts of a checkpoint, best first.
+	settingsKeys = []string{"args", "hyper_parameters", "hparams", "config", "cfg", "opt", "opts", "options"}
+	tensorsKeys  = []string{"state_dict", "model_state_dict", "model_state", "model", "net", "weights"}
+	// wrappers are what DataParallel, torch.compile and a Lightning module add to a tensor's name.
+	wrappers = []string{"module", "_orig_mod", "model", "net"}
+)
 
 // Checkpoint is an open file whose settings have been read, and no tensor.
 type Checkpoint struct {
@@ -28,11 +40,41 @@ func Open(r *io.SectionReader) (*Checkpoint, error) {
 		return nil, err
 	}
 	top := entries(saved)
-	c := &Checkpoint{settings: entries(top["args"]), tensors: entries(top["state_dict"])}
+	if _, isModule := top["_modules"]; isModule {
+		return nil, errWholeModule
+	}
+	c := &Checkpoint{settings: firstSection(top, settingsKeys), tensors: unwrap(firstSection(top, tensorsKeys))}
+	if _, isModule := c.tensors["_modules"]; isModule {
+		return nil, errWholeModule
+	}
 	if len(c.settings) == 0 || len(c.tensors) == 0 {
 		return nil, errors.New(`the checkpoint must hold both "args" and "state_dict": the tensors alone do not tell sigma or the pooling`)
 	}
 	return c, nil
+}
+
+// firstSection returns the first dictionary under one of the keys that is not empty.
+func firstSection(top map[string]any, keys []string) map[string]any {
+	for _, key := range keys {
+		if section := entries(top[key]); len(section) > 0 {
+			return section
+		}
+	}
+	return nil
+}
+
+// unwrap takes the wrappers out of the names of tensors. If two names would
+// then be one, all stay as they are.
+func unwrap(tensors map[string]any) map[string]any {
+	plain := make(map[string]any, len(tensors))
+	for name, t := range tensors {
+		parts := slices.DeleteFunc(strings.Split(name, "."), func(part string) bool { return slices.Contains(wrappers, part) })
+		plain[strings.Join(parts, ".")] = t
+	}
+	if len(plain) < len(tensors) {
+		return tensors
+	}
+	return plain
 }
 
 // Text returns a setting that is a string, or "".
@@ -41,29 +83,57 @@ func (c *Checkpoint) Text(setting string) string {
 	return text
 }
 
-// Numbers returns a setting that is a number or a list of numbers, or nil.
-// False and True count as 0 and 1.
+// Numbers returns a setting that is a number or a list of numbers, Python's or
+// NumPy's, or nil. False and True count as 0 and 1.
 func (c *Checkpoint) Numbers(setting string) []float64 {
 	values := items(c.settings[setting])
 	if values == nil {
-		values = []any{c.settings[setting]}
+		return numbersOf(c.settings[setting])
 	}
-	numbers := make([]float64, len(values))
-	for n, value := range values {
-		switch value := value.(type) {
-		case float64:
-			numbers[n] = value
-		case int:
-			numbers[n] = float64(value)
-		case bool:
-			if value {
-				numbers[n] = 1
-			}
-		default:
+	if len(values) > maxSettingValues {
+		return nil
+	}
+	var numbers []float64
+	for _, value := range values {
+		number := numbersOf(value)
+		if len(number) != 1 {
 			return nil
 		}
+		numbers = append(numbers, number[0])
 	}
 	return numbers
+}
+
+func numbersOf(value any) []float64 {
+	switch value := value.(type) {
+	case float64:
+		return []float64{value}
+	case int:
+		return []float64{float64(value)}
+	case bool:
+		if value {
+			return []float64{1}
+		}
+		return []float64{0}
+	}
+	return numpyNumbers(value)
+}
+
+// RequirePlain fails if one of the settings is a tensor or an object, which Text
+// and Numbers would take for a setting that is absent.
+func (c *Checkpoint) RequirePlain(settings ...string) error {
+	for _, setting := range settings {
+		if c.Numbers(setting) != nil {
+			continue
+		}
+		for _, value := range append([]any{c.settings[setting]}, items(c.settings[setting])...) {
+			switch value.(type) {
+			case *object, *pythonName, *tensor:
+				return fmt.Errorf("the checkpoint's setting %s is a Python object; save it as a plain number or string", setting)
+			}
+		}
+	}
+	return nil
 }
 
 // Names lists the tensors in order.
@@ -99,13 +169,17 @@ func (c *Checkpoint) tensor(name string) (*tensor, error) {
 	if !ok || t.storage.read == nil {
 		return nil, fmt.Errorf("tensor %s is missing", name)
 	}
+	if kind := t.storage.storageType; kind != float32Storage && kind != float64Storage {
+		return nil, fmt.Errorf("tensor %s is %s, and only float32 and float64 are supported", name, kind.name)
+	}
 	return t, nil
 }
 
 // storage is a flat array in the file.
 type storage struct {
-	width, count int
-	read         func() ([]byte, error) // nil if the file lacks the data
+	storageType
+	count int
+	read  func() ([]byte, error) // nil if the file lacks the data
 }
 
 func (s *storage) bytes() int64 { return int64(s.width) * int64(s.count) }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"maps"
 
 	"github.com/nlpodyssey/gopickle/pickle"
 	"github.com/nlpodyssey/gopickle/types"
@@ -11,10 +12,13 @@ import (
 
 const maxRank = 8
 
-var errMalformed = errors.New("the checkpoint is damaged: its pickle is malformed")
+var (
+	errMalformed   = errors.New("the checkpoint is damaged: its pickle is malformed")
+	errWholeModule = errors.New("the checkpoint holds a whole Python model; save its args and its state_dict() instead")
+)
 
 // unpickler turns pickles into plain data. No Python name is ever resolved to
-// code: the few that a checkpoint needs map to the passive types below.
+// code: those of tensors map to the passive types below, and all others to a pythonName.
 type unpickler struct {
 	storages map[string]*storage
 	refusal  error
@@ -43,58 +47,65 @@ func (u *unpickler) next(data []byte) (value any, rest []byte, err error) {
 
 func (u *unpickler) findClass(module, name string) (any, error) {
 	qualified := module + "." + name
+	if kind, ok := storageTypes[qualified]; ok {
+		return kind, nil
+	}
 	switch qualified {
-	case "argparse.Namespace":
-		return namespaceClass{}, nil
 	case "torch._utils._rebuild_tensor_v2", "torch._utils._rebuild_tensor":
 		return tensorBuilder{}, nil
-	case "torch._utils._rebuild_parameter", "torch.device":
+	case "torch._utils._rebuild_parameter", "torch._utils._rebuild_parameter_with_state":
 		return firstArgument{}, nil
-	case "torch.FloatStorage":
-		return valueBytes(4), nil
-	case "torch.DoubleStorage":
-		return valueBytes(8), nil
 	}
-	u.refusal = fmt.Errorf("the checkpoint refers to %.80q, which is not supported: only settings and float32 or float64 tensors are read, and nothing is run", qualified)
-	return nil, u.refusal
+	return &pythonName{module: module, name: name, refusal: &u.refusal}, nil
 }
 
 // loadStorage resolves ("storage", type, key, device, count), which the old
 // format follows with a view that must be None.
 func (u *unpickler) loadStorage(id any) (any, error) {
 	fields := items(id)
+	if len(fields) > 0 && fields[0] == "module" { // the old format's record of a class's source
+		u.refusal = errWholeModule
+		return nil, u.refusal
+	}
 	if len(fields) < 5 || fields[0] != "storage" || len(fields) > 5 && fields[5] != nil {
 		return nil, errMalformed
 	}
-	width, isType := fields[1].(valueBytes)
+	kind, isType := fields[1].(storageType)
 	key, isKey := fields[2].(string)
 	count, isCount := fields[4].(int)
 	if !isType || !isKey || !isCount || count < 0 {
 		return nil, errMalformed
 	}
-	if count > maxStorageBytes/int(width) {
+	if count > maxStorageBytes/kind.width {
 		u.refusal = fmt.Errorf("the checkpoint claims a tensor of %d values, past the limit of 1 GiB for a model", count)
 		return nil, u.refusal
 	}
 	if u.storages[key] == nil {
-		u.storages[key] = &storage{width: int(width), count: count}
+		u.storages[key] = &storage{storageType: kind, count: count}
 	}
 	return u.storages[key], nil
 }
 
-// valueBytes stands for a storage class.
-type valueBytes int
-
-type namespaceClass struct{}
-
-func (namespaceClass) PyNew(...any) (any, error) { return &namespace{}, nil }
-
-type namespace struct{ attributes map[string]any }
-
-func (n *namespace) PySetState(state any) error {
-	n.attributes = entries(state)
-	return nil
+// storageType stands for a storage class. Only float32 and float64 are ever
+// read, but the old format needs the width of the others to step over them.
+type storageType struct {
+	name  string
+	width int
 }
+
+var (
+	float32Storage = storageType{"float32", 4}
+	float64Storage = storageType{"float64", 8}
+
+	storageTypes = map[string]storageType{
+		"torch.FloatStorage": float32Storage, "torch.DoubleStorage": float64Storage,
+		"torch.HalfStorage": {"float16", 2}, "torch.BFloat16Storage": {"bfloat16", 2},
+		"torch.LongStorage": {"int64", 8}, "torch.IntStorage": {"int32", 4}, "torch.ShortStorage": {"int16", 2},
+		"torch.CharStorage": {"int8", 1}, "torch.ByteStorage": {"uint8", 1}, "torch.BoolStorage": {"bool", 1},
+		"torch.ComplexFloatStorage": {"complex64", 8}, "torch.ComplexDoubleStorage": {"complex128", 16},
+		"torch.storage.UntypedStorage": {"untyped", 1},
+	}
+)
 
 // firstArgument stands for a wrapper that adds nothing of use here.
 type firstArgument struct{}
@@ -148,7 +159,7 @@ func items(value any) []any {
 	return nil
 }
 
-// entries returns what a Python dictionary or namespace holds under string keys.
+// entries returns what a Python dictionary or object holds under string keys.
 func entries(value any) map[string]any {
 	found := map[string]any{}
 	add := func(key, value any) {
@@ -157,8 +168,8 @@ func entries(value any) map[string]any {
 		}
 	}
 	switch value := value.(type) {
-	case *namespace:
-		return value.attributes
+	case *object:
+		maps.Copy(found, value.attributes())
 	case *types.Dict:
 		for _, entry := range *value {
 			add(entry.Key, entry.Value)

@@ -46,6 +46,34 @@ func Call(module, name string, args ...Pickle) Pickle {
 	return global(module, name) + tuple(args...) + "R"
 }
 
+// Object is an instance of a class, with its attributes.
+func Object(module, name string, attributes map[string]Pickle) Pickle {
+	return global(module, name) + ")\x81}" + setItems(attributes) + "b"
+}
+
+// NumPy is a NumPy number of a type such as "f8", as protocol 2 writes it.
+func NumPy(code string, data []byte) Pickle {
+	return Call("numpy.core.multiarray", "scalar", dtype(code), latin1(data))
+}
+
+// NumPyArray is a NumPy array of count values.
+func NumPyArray(code string, count int, data []byte) Pickle {
+	empty := Call("numpy._core.multiarray", "_reconstruct", global("numpy", "ndarray"), tuple(Int(0)), latin1([]byte("b")))
+	return empty + tuple(Int(1), tuple(Int(count)), dtype(code), False, latin1(data)) + "b"
+}
+
+func dtype(code string) Pickle {
+	return Call("numpy", "dtype", Text(code), False, True) + tuple(Int(3), Text("<"), None, None, None, Int(-1), Int(-1), Int(0)) + "b"
+}
+
+func latin1(data []byte) Pickle {
+	text := make([]rune, len(data))
+	for n, b := range data {
+		text[n] = rune(b)
+	}
+	return Call("_codecs", "encode", Text(string(text)), Text("latin1"))
+}
+
 func global(module, name string) Pickle { return Pickle("c" + module + "\n" + name + "\n") }
 
 func tuple(items ...Pickle) Pickle { return "(" + join(items) + "t" }
@@ -79,7 +107,8 @@ type Tensor struct {
 	Stored  []float32
 	Strides []int // row order if nil
 	Offset  int
-	Claimed int // the storage's size in the pickle; len(Stored) if 0
+	Class   string // another storage class of 4 bytes a value
+	Claimed int    // the storage's size in the pickle; len(Stored) if 0
 }
 
 func (t Tensor) count() int { return cmp.Or(t.Claimed, len(t.Stored)) }
@@ -92,7 +121,7 @@ func (t Tensor) pickle(key string, trailer Pickle) Pickle {
 			strides, step = slices.Insert(strides, 0, step), step*dim
 		}
 	}
-	storage := tuple(Text("storage"), global("torch", "FloatStorage"), Text(key), Text("cpu"), Int(t.count()), trailer) + "Q"
+	storage := tuple(Text("storage"), global("torch", cmp.Or(t.Class, "FloatStorage")), Text(key), Text("cpu"), Int(t.count()), trailer) + "Q"
 	return Call("torch._utils", "_rebuild_tensor_v2",
 		storage, Int(t.Offset), ints(t.Dims), ints(strides), False, Call("collections", "OrderedDict"))
 }
@@ -104,20 +133,33 @@ func (t Tensor) data() (data []byte) {
 	return data
 }
 
-// Checkpoint is {"args": Namespace(Args), "state_dict": Tensors}.
+// Checkpoint is {"args": Namespace(Args), "state_dict": Tensors, "optimizer": Unused}.
 type Checkpoint struct {
 	Args    map[string]Pickle
 	Tensors map[string]Tensor
+	Unused  map[string]Tensor
+	// ArgsKey and TensorsKey replace "args" and "state_dict".
+	ArgsKey, TensorsKey string
+}
+
+func (c Checkpoint) allTensors() map[string]Tensor {
+	all := maps.Clone(c.Tensors)
+	maps.Copy(all, c.Unused)
+	return all
 }
 
 func (c Checkpoint) pickle(trailer Pickle) Pickle {
-	tensors := map[string]Pickle{}
-	for name, t := range c.Tensors {
-		tensors[name] = t.pickle(name, trailer)
+	dictionary := func(tensors map[string]Tensor) Pickle {
+		pickled := map[string]Pickle{}
+		for name, t := range tensors {
+			pickled[name] = t.pickle(name, trailer)
+		}
+		return Call("collections", "OrderedDict") + setItems(pickled)
 	}
 	return "}" + setItems(map[string]Pickle{
-		"args":       global("argparse", "Namespace") + ")\x81}" + setItems(c.Args) + "b",
-		"state_dict": Call("collections", "OrderedDict") + setItems(tensors),
+		cmp.Or(c.ArgsKey, "args"):          Object("argparse", "Namespace", c.Args),
+		cmp.Or(c.TensorsKey, "state_dict"): dictionary(c.Tensors),
+		"optimizer":                        dictionary(c.Unused),
 	})
 }
 
@@ -128,10 +170,11 @@ func (c Checkpoint) Old() []byte {
 	const magic = "\x8a\x0a\x6c\xfc\x9c\x46\xf9\x20\x6a\xa8\x50\x19"
 	var keys []Pickle
 	var data []byte
-	for _, name := range slices.Sorted(maps.Keys(c.Tensors)) {
+	all := c.allTensors()
+	for _, name := range slices.Sorted(maps.Keys(all)) {
 		keys = append(keys, Text(name))
-		data = binary.LittleEndian.AppendUint64(data, uint64(c.Tensors[name].count()))
-		data = append(data, c.Tensors[name].data()...)
+		data = binary.LittleEndian.AppendUint64(data, uint64(all[name].count()))
+		data = append(data, all[name].data()...)
 	}
 	system := "}" + setItems(map[string]Pickle{"little_endian": True})
 	return slices.Concat(whole(magic), whole(Int(1001)), whole(system), whole(c.pickle(None)), whole(List(keys...)), data)
@@ -140,7 +183,7 @@ func (c Checkpoint) Old() []byte {
 // Zip lays the checkpoint out as an archive, with zip.Store or zip.Deflate.
 func (c Checkpoint) Zip(method uint16) []byte {
 	members := map[string][]byte{"model/data.pkl": whole(c.pickle(""))}
-	for name, t := range c.Tensors {
+	for name, t := range c.allTensors() {
 		members["model/data/"+name] = t.data()
 	}
 	var out bytes.Buffer
