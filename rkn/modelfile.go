@@ -2,6 +2,7 @@ package rkn
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -15,8 +16,11 @@ import (
 )
 
 const (
-	fileFormat  = "cecilia-rkn"
-	fileVersion = "1"
+	fileFormat = "cecilia-rkn"
+	// A model gets the lowest version that can hold it. Version 2 adds class names:
+	// a reader that passed over the names 1 and 2 would report classes 0 and 1.
+	plainVersion = "1"
+	namedVersion = "2"
 )
 
 var fileTensors = tensorNames{anchors: "anchors", embedding: "embedding", weight: "weight", bias: "bias"}
@@ -75,10 +79,16 @@ func parseMetadata(metadata map[string]string) (Shape, error) {
 	if format := metadata["format"]; format != fileFormat {
 		return Shape{}, fmt.Errorf("not a cecilia model: the metadata's format is %.40q, expected %q", format, fileFormat)
 	}
-	if version := metadata["version"]; version != fileVersion {
-		return Shape{}, fmt.Errorf("the model file's version is %.40q, and this program reads version %s", version, fileVersion)
-	}
 	shape := Shape{Alphabet: metadata["alphabet"], Pooling: Pooling(metadata["pooling"])}
+	switch version := metadata["version"]; version {
+	case plainVersion:
+	case namedVersion:
+		if json.Unmarshal([]byte(metadata["class_names"]), &shape.ClassNames) != nil || len(shape.ClassNames) == 0 {
+			return Shape{}, fmt.Errorf("the model file's version is %q, which needs class_names, a list of strings in JSON", version)
+		}
+	default:
+		return Shape{}, fmt.Errorf("the model file's version is %.40q, and this program reads versions %s and %s", version, plainVersion, namedVersion)
+	}
 	// The alphabet's length bounds the embedding, so it is checked first.
 	if _, err := fasta.NewAlphabet(shape.Alphabet); err != nil {
 		return Shape{}, err
@@ -113,11 +123,15 @@ func (m *Model) WriteFile(path string) error {
 		return err
 	}
 	metadata := map[string]string{
-		"format": fileFormat, "version": fileVersion,
+		"format": fileFormat, "version": plainVersion,
 		"alphabet": m.Shape.Alphabet, "pooling": string(m.Shape.Pooling),
 	}
 	for _, setting := range m.Shape.numericSettings() {
 		metadata[setting.key] = strconv.FormatFloat(*setting.value, 'f', -1, 64)
+	}
+	if len(m.Shape.ClassNames) > 0 {
+		names, _ := json.Marshal(m.Shape.ClassNames) // strings always encode
+		metadata["version"], metadata["class_names"] = namedVersion, string(names)
 	}
 	var tensors []safetensors.Tensor
 	for _, t := range m.tensors(fileTensors) {

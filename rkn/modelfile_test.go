@@ -1,7 +1,9 @@
 package rkn_test
 
 import (
+	"crypto/sha256"
 	"encoding/binary"
+	"fmt"
 	"math"
 	"os"
 	"path/filepath"
@@ -27,6 +29,52 @@ func TestVersion1FileStillReads(t *testing.T) {
 	}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %+v, want %+v", got, want)
+	}
+}
+
+func TestVersion2FileAddsClassNames(t *testing.T) {
+	want, err := rkn.ReadModel(fixture("tiny-v1.safetensors"))
+	check(t, err)
+	want.Shape.ClassNames = []string{"unbound", `bound, "5′"`}
+	got, err := rkn.ReadModel(fixture("names-v2.safetensors"))
+	if err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v and error %v, want %+v", got, err, want)
+	}
+}
+
+func TestWriteFileKeepsEachVersionsBytes(t *testing.T) {
+	// The first digest is of what release 0.1.0 writes.
+	for name, want := range map[string]string{"tiny-v1.safetensors": "4d3b39e94c4330bf", "names-v2.safetensors": "17e3a4a304f5ebe3"} {
+		model, err := rkn.ReadModel(fixture(name))
+		check(t, err)
+		path := tempFile(t, nil)
+		check(t, model.WriteFile(path))
+		data, err := os.ReadFile(path)
+		check(t, err)
+		if got := fmt.Sprintf("%.8x", sha256.Sum256(data)); got != want {
+			t.Errorf("%s is written with digest %s, want %s", name, got, want)
+		}
+	}
+}
+
+func TestClassNamesAreBounded(t *testing.T) {
+	many := make([]string, 400)
+	for n := range many {
+		many[n] = fmt.Sprintf("%0200d", n)
+	}
+	for want, names := range map[string][]string{
+		"1 class names for 2 classes": {"a"},
+		"class 1 has 0 bytes":         {"a", ""},
+		"class 0 has 201 bytes":       {strings.Repeat("a", 201), "b"},
+		"class 0 is not printable":    {"a\x1b[2J", "b"},
+		"class 1 is not printable":    {"a", "\xff"},
+		"ends with a space":           {"a ", "b"},
+		`two classes are named "a"`:   {"a", "a"},
+		"limit of 64 KiB":             many,
+	} {
+		shape := smallModel(t, rkn.PoolLast).Shape
+		shape.Classes, shape.ClassNames = len(names), names
+		wantError(t, shape.Validate(), want)
 	}
 }
 
@@ -64,7 +112,9 @@ func editHeader(t *testing.T, from, to string) []byte {
 func TestBadHeadersAreRefused(t *testing.T) {
 	for _, c := range [][3]string{
 		{`"cecilia-rkn"`, `"pt"`, "not a cecilia model"},
-		{`"version":"1"`, `"version":"2"`, `version is "2"`},
+		{`"version":"1"`, `"version":"2"`, `version is "2", which needs class_names`},
+		{`"version":"1"`, `"version":"3"`, `version is "3"`},
+		{`"version":"1"`, `"version":"2","class_names":"[\"a\"]"`, "1 class names for 2 classes"},
 		{`"mean"`, `"median"`, "expected last, mean or max"},
 		{`"sigma":"0.5"`, `"sigma":"0"`, "sigma is 0"},
 		{`"sigma":"0.5"`, `"sigma":"0,5"`, "expected a decimal number"},

@@ -4,9 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 
 	"github.com/cecilia-mpc/cecilia/rkn/internal/fasta"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/kernel"
+	"github.com/cecilia-mpc/cecilia/rkn/printable"
 )
 
 // MaxResidues is the length of the longest sequence that can be scored.
@@ -19,6 +21,9 @@ const (
 	maxDim        = 1 << 16
 	maxLambda     = 0.99
 	maxModelBytes = 1 << 30
+
+	maxClassNameBytes    = 200
+	maxAllClassNameBytes = 1 << 16
 )
 
 // Pooling says how the states along a sequence become one feature vector.
@@ -82,6 +87,9 @@ func (s Shape) Validate() error {
 	if _, err := fasta.NewAlphabet(s.Alphabet); err != nil {
 		return err
 	}
+	if err := s.validateClassNames(); err != nil {
+		return err
+	}
 	switch {
 	case !(s.Sigma > 0) || !finite(s.Sigma):
 		return fmt.Errorf("sigma is %v, expected a positive number", s.Sigma)
@@ -112,6 +120,28 @@ func (s Shape) validateSizes() error {
 	}
 	if int64(s.Anchors)*int64(s.Kmer)*int64(s.Dim) > maxModelBytes/4 {
 		return errors.New("the anchors would pass the limit of 1 GiB for a model")
+	}
+	return nil
+}
+
+// validateClassNames bounds text that reaches every party, table and terminal.
+func (s Shape) validateClassNames() error {
+	if want := max(s.Classes, 2); len(s.ClassNames) != 0 && len(s.ClassNames) != want {
+		return fmt.Errorf("there are %d class names for %d classes", len(s.ClassNames), want)
+	}
+	seen, size := map[string]bool{}, 0
+	for class, name := range s.ClassNames {
+		switch size += len(name); {
+		case name == "" || len(name) > maxClassNameBytes:
+			return fmt.Errorf("the name of class %d has %d bytes, outside the limit of 1 to %d", class, len(name), maxClassNameBytes)
+		case printable.Escape(name) != name || strings.TrimSpace(name) != name:
+			return fmt.Errorf("the name of class %d is not printable text, or starts or ends with a space", class)
+		case seen[name]:
+			return fmt.Errorf("two classes are named %q", name)
+		case size > maxAllClassNameBytes:
+			return errors.New("the class names together are past the limit of 64 KiB")
+		}
+		seen[name] = true
 	}
 	return nil
 }
