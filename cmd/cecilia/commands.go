@@ -17,6 +17,7 @@ func commands() []*cli.Command {
 			Subcommands: []*cli.Command{
 				modelImportCommand(),
 				modelInfoCommand(),
+				modelMotifsCommand(),
 				modelPushCommand(),
 				modelPromoteCommand(),
 				modelGrantCommand(),

@@ -1,10 +1,12 @@
 package main
 
 import (
+	"io"
 	"math"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/cecilia-mpc/cecilia/cmd/cecilia/internal/plots"
 	"github.com/cecilia-mpc/cecilia/rkn/labels"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
@@ -20,7 +22,7 @@ func evalCommand() *cli.Command {
 		Flags: append([]cli.Flag{&cli.StringFlag{
 			Name: "labels", TakesFile: true,
 			Usage: "read labels from `FILE`: FASTA with label= in its headers, or a table of id and label",
-		}}, outputFlags()...),
+		}, plotFlag("ROC and precision-recall curves")}, outputFlags()...),
 		Action: evaluate,
 	}
 }
@@ -54,6 +56,16 @@ func evaluate(c *cli.Context) error {
 	}
 	if unused := known.Len() - len(classes); unused > 0 {
 		warnf(c, "%d of the %d labels have no score, and were left out", unused, known.Len())
+	}
+	err = writePlot(c, func(w io.Writer) error {
+		curves, err := scores.Curves(table.Scores, classes)
+		if err != nil {
+			return err
+		}
+		return plots.Curves(w, curves, nil)
+	})
+	if err != nil {
+		return err
 	}
 	rounded := func(value float64) float64 { return math.Round(value*1e6) / 1e6 }
 	return writeFields(c, "metric", []field{

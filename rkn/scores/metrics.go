@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"math"
 	"slices"
 
@@ -34,26 +35,13 @@ func Evaluate(scores [][]float64, classes []int) (Metrics, error) {
 		return Metrics{}, err
 	}
 	correct := 0
-	totals := make([]float64, len(scores)) // what turns scores into log-probabilities
 	for n, row := range scores {
 		if class, _ := Predict(row); class == classes[n] {
 			correct++
 		}
-		if len(row) > 1 {
-			totals[n] = floats.LogSumExp(row)
-		}
 	}
-	if len(scores[0]) == 1 {
-		present = []int{1}
-	}
-
 	m := Metrics{Accuracy: float64(correct) / float64(len(scores))}
-	ranking := make([]ranked, len(scores))
-	for _, class := range present {
-		for n, row := range scores {
-			ranking[n] = ranked{row[min(class, len(row)-1)] - totals[n], classes[n] == class}
-		}
-		curve := rocCurve(ranking)
+	for _, curve := range classCurves(scores, classes, present) {
 		m.AUROC += curve.area(math.Inf(1)) / float64(len(present))
 		m.AUROC50 += curve.area(rocCutoff) / float64(len(present))
 		m.AveragePrecision += curve.averagePrecision() / float64(len(present))
@@ -61,7 +49,29 @@ func Evaluate(scores [][]float64, classes []int) (Metrics, error) {
 	return m, nil
 }
 
-// presentClasses validates the input, and lists the classes that occur.
+// classCurves ranks each of the present classes against the rest.
+func classCurves(scores [][]float64, classes, present []int) iter.Seq2[int, curve] {
+	return func(yield func(int, curve) bool) {
+		totals := make([]float64, len(scores)) // what turns scores into log-probabilities
+		for n, row := range scores {
+			if len(row) > 1 {
+				totals[n] = floats.LogSumExp(row)
+			}
+		}
+		ranking := make([]ranked, len(scores))
+		for _, class := range present {
+			for n, row := range scores {
+				ranking[n] = ranked{row[min(class, len(row)-1)] - totals[n], classes[n] == class}
+			}
+			if !yield(class, rocCurve(ranking)) {
+				return
+			}
+		}
+	}
+}
+
+// presentClasses validates the input, and lists the classes to rank: those that
+// occur, or class 1 alone for one score.
 func presentClasses(scores [][]float64, classes []int) ([]int, error) {
 	if len(scores) == 0 || len(scores) != len(classes) {
 		return nil, fmt.Errorf("there are %d rows of scores and %d labels", len(scores), len(classes))
@@ -78,6 +88,9 @@ func presentClasses(scores [][]float64, classes []int) ([]int, error) {
 	present := slices.Compact(slices.Sorted(slices.Values(classes)))
 	if len(present) < 2 {
 		return nil, errors.New("all sequences are of one class, so there is nothing to rank")
+	}
+	if width == 1 {
+		return []int{1}, nil
 	}
 	return present, nil
 }
