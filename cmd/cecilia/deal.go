@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -17,21 +18,19 @@ func dealCommand() *cli.Command {
 		Usage:     "stock the proxies for models, while they serve",
 		UsageText: "cecilia deal --config FILE --model NAME (--residues N | --for SEQS | --keep N) [OPTIONS]",
 		Description: "Has the running helper deal stock. If it is interrupted, what was stored is kept,\n" +
-			"and the same command deals the rest. --for only counts the residues in SEQS.\n\n" +
+			"and the same command deals the rest. --for only counts the residues in SEQS,\nwith the flags that predict will have.\n\n" +
 			"With --keep the helper refills the stock by itself from now on, and a request of any size\nruns as stock arrives.\n\n" +
 			example("cecilia deal --config trial/helper/config.toml --model family --residues 100000 --top-up"),
-		Flags: []cli.Flag{
+		Flags: append([]cli.Flag{
 			configFlag("the helper's or a dealer's"),
 			&cli.StringSliceFlag{Name: "model", Usage: "stock the model `NAME`; each of several gets the full amount", KeepSpace: true},
 			&cli.Int64Flag{Name: "residues", Usage: "deal for `N` residues", DefaultText: "none"},
-			&cli.StringFlag{Name: "for", Usage: "deal for as many residues as `SEQS` holds", TakesFile: true},
 			&cli.Int64Flag{Name: "keep", Usage: "keep `N` residues in stock, through restarts and new pushes; 0 ends that", DefaultText: "none"},
 			&cli.StringFlag{Name: "only", Usage: "of a model with a staged version, stock only the one that is `WHICH`: serving or staged", DefaultText: "both"},
-			padFlag("count as if"),
 			&cli.BoolFlag{Name: "top-up", Usage: "deal only what is missing for that many to be in stock"},
 			&cli.BoolFlag{Name: "dry-run", Usage: "only say how much disk it needs, and fail if that is not free"},
 			seedFlag("deal from `TEXT`; the servers need testing = true"),
-		},
+		}, costFlags("deal for as many residues as scoring `SEQS` takes")...),
 		Action: deal,
 	}
 }
@@ -48,25 +47,23 @@ func deal(c *cli.Context) error {
 		return usageErrorf("--only is %q, expected serving or staged", c.String("only"))
 	case c.IsSet("residues") && c.Int64("residues") < 1:
 		return usageErrorf("--residues is %d, expected 1 or more", c.Int64("residues"))
-	case c.IsSet("pad-to") && !c.IsSet("for"):
-		return usageErrorf("--pad-to goes with --for")
 	}
-	if err := noArguments(c); err != nil {
+	if err := cmp.Or(checkCostFlags(c), noArguments(c)); err != nil {
 		return err
 	}
 	client, err := newClient(c, "model")
 	if err != nil {
 		return err
 	}
-	d := &dealing{c: c, client: client, models: distinct(c.StringSlice("model")), counted: map[string]int64{}}
+	d := &dealing{c: c, client: client, models: distinct(c.StringSlice("model")), counted: map[modelInput]int64{}}
 	if c.IsSet("for") {
 		if d.status, err = client.Status(c.Context); err != nil {
 			return err
 		}
-		if d.sequences, err = openInput(c, c.String("for")); err != nil {
+		if d.sequences, err = openInputs(c, c.StringSlice("for")); err != nil {
 			return err
 		}
-		defer d.sequences.Close()
+		defer closeInputs(d.sequences)
 	}
 	// A model that cannot be dealt for does not leave the others without stock.
 	var failures []error
@@ -97,13 +94,19 @@ type dealing struct {
 	client *online.Client
 	models []string
 
-	// For --for: the models' alphabets, the file, and its residues in each alphabet.
+	// For --for: the models, the files, and their residues for each kind of input.
 	status    online.Status
-	sequences *input
-	counted   map[string]int64
+	sequences []*input
+	counted   map[modelInput]int64
 
 	// For --dry-run: the disk that the models so far would take at each proxy.
 	planned [2]int64
+}
+
+// modelInput is all of a model that decides what a file spends.
+type modelInput struct {
+	alphabet string
+	length   int
 }
 
 // label starts a message about a model, if there are others to tell it from.
@@ -212,7 +215,7 @@ func diskNeeded(p online.DealProgress) string {
 		p.Residues, size(p.Bytes[0]), size(p.Free[0]), size(p.Bytes[1]), size(p.Free[1]))
 }
 
-// residuesFor counts the residues of --for, in the model's alphabet.
+// residuesFor counts the residues that --for spends with a model.
 func (d *dealing) residuesFor(name string) (int64, error) {
 	i := slices.IndexFunc(d.status.Models, func(m online.ModelStatus) bool { return m.Name == name })
 	if i < 0 {
@@ -222,16 +225,17 @@ func (d *dealing) residuesFor(name string) (int64, error) {
 	if model.Problem != "" {
 		return 0, errors.New(model.Problem)
 	}
-	if residues, ok := d.counted[model.Alphabet]; ok {
+	takes := modelInput{model.Alphabet, 0}
+	if residues, ok := d.counted[takes]; ok {
 		return residues, nil
 	}
-	file, err := checkSequences(d.c, d.sequences, model.Alphabet)
+	file, err := checkInputs(d.c, d.sequences, online.Signature{Alphabet: takes.alphabet, Length: takes.length})
 	if err != nil {
 		return 0, err
 	}
 	residues, err := padded(d.c, file)
 	if err == nil {
-		d.counted[model.Alphabet] = residues
+		d.counted[takes] = residues
 	}
 	return residues, err
 }

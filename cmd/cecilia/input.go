@@ -41,6 +41,28 @@ func openInput(c *cli.Context, path string) (*input, error) {
 	return &input{ctx: c.Context, name: path, file: file}, nil
 }
 
+// openInputs opens all of paths or none. The caller must closeInputs.
+func openInputs(c *cli.Context, paths []string) (inputs []*input, err error) {
+	if err := refuseSharedStdin(paths...); err != nil {
+		return nil, err
+	}
+	for _, path := range paths {
+		in, err := openInput(c, path)
+		if err != nil {
+			closeInputs(inputs)
+			return nil, err
+		}
+		inputs = append(inputs, in)
+	}
+	return inputs, nil
+}
+
+func closeInputs(inputs []*input) {
+	for _, in := range inputs {
+		in.Close()
+	}
+}
+
 // spool opens and reads a stream in a goroutine, since both can block for ever
 // and an interrupt must still end the command.
 func spool(ctx context.Context, name string, open func() (io.ReadCloser, error)) (*input, error) {

@@ -30,14 +30,24 @@ func (s standardOutput) Write(p []byte) (int, error) {
 	return n, err
 }
 
-// outputFlags are --format and --output, for writeScores and writeFields.
+// outputFlags are --format and --output, for writeFields.
 func outputFlags() []cli.Flag {
+	return resultFlags("tsv, csv or jsonl", scores.CSV, scores.JSONL)
+}
+
+// tableFlags are --format and --output, for writeScores.
+func tableFlags() []cli.Flag {
+	return resultFlags("tsv, csv or jsonl, or bed for intervals", scores.CSV, scores.JSONL, scores.BED)
+}
+
+// resultFlags offer tsv and other formats, which choices lists.
+func resultFlags(choices string, others ...scores.Format) []cli.Flag {
 	return []cli.Flag{
 		&cli.StringFlag{
-			Name: "format", Value: string(scores.TSV), Usage: "write results as `FORMAT`: tsv, csv or jsonl",
+			Name: "format", Value: string(scores.TSV), Usage: "write results as `FORMAT`: " + choices,
 			Action: func(_ *cli.Context, format string) error {
-				if scores.Format(format).Validate() != nil || scores.Format(format) == scores.BED {
-					return usageErrorf("the format is %.40q, expected tsv, csv or jsonl", format)
+				if scores.Format(format) != scores.TSV && !slices.Contains(others, scores.Format(format)) {
+					return usageErrorf("the format is %.40q, expected %s", format, choices)
 				}
 				return nil
 			},
@@ -47,8 +57,9 @@ func outputFlags() []cli.Flag {
 			TakesFile: true,
 			Action: func(c *cli.Context, path string) error {
 				named := scores.Format(strings.TrimPrefix(filepath.Ext(path), "."))
-				if !c.IsSet("format") && (named == scores.CSV || named == scores.JSONL) {
-					warnf(c, "%s will be tab-separated, unless you add --format %s", path, named)
+				if !c.IsSet("format") && slices.Contains(others, named) {
+					form := map[bool]string{false: "tab-separated", true: "a table with a header"}[named == scores.BED]
+					warnf(c, "%s will be %s, unless you add --format %s", path, form, named)
 				}
 				return checkOutputPath(c, path)
 			},

@@ -2,11 +2,14 @@ package main
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
+	"github.com/cecilia-mpc/cecilia/rkn/scan"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
 
@@ -14,17 +17,18 @@ func plainCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "plain",
 		Usage:     "score sequences in plaintext, with no privacy",
-		UsageText: "cecilia plain --model FILE [OPTIONS] SEQS",
-		Description: "Scores each sequence of the FASTA file SEQS (- for standard input) in float64.\n" +
+		UsageText: "cecilia plain --model FILE [OPTIONS] SEQS...",
+		Description: "Scores each sequence of the files SEQS (- for standard input) in float64.\n" +
 			"These are the scores that private scoring approximates.\n\n" +
-			example("cecilia plain --model family.safetensors proteins.fasta"),
-		Flags:  slices.Concat(modelFlags(), outputFlags()),
+			example("cecilia plain --model family.safetensors proteins.fasta",
+				"cecilia plain --model ctcf.safetensors --strand both --window 100 --format bed chr21.fa.gz"),
+		Flags:  slices.Concat(modelFlags(), scanFlags(), tableFlags()),
 		Action: scorePlain,
 	}
 }
 
 func scorePlain(c *cli.Context) error {
-	path, err := oneArgument(c, "SEQS")
+	paths, err := sequenceArguments(c)
 	if err != nil {
 		return err
 	}
@@ -32,8 +36,7 @@ func scorePlain(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	signature := model.Signature(private.Options{})
-	sequences, err := openSequences(c, path, signature.Alphabet)
+	sequences, err := openScan(c, paths, model.Signature(private.Options{}))
 	if err != nil {
 		return err
 	}
@@ -43,10 +46,14 @@ func scorePlain(c *cli.Context) error {
 		return fmt.Errorf("%s: %w", c.String("model"), err)
 	}
 
-	bar := newScoringProgress(c, sequences)
-	defer bar.Close()
-	return writeScores(c, formOf(signature), func(table *scores.Writer) error {
-		for sequence, err := range sequences.All() {
+	return writeScores(c, sequences.scanner.Form(), func(table *scores.Writer) error {
+		return scoreWindows(c, sequences, oneByOne(score), table.WriteRow)
+	})
+}
+
+func oneByOne(score plainScorer) scan.Scorer {
+	return func(sequences iter.Seq2[rkn.Sequence, error], emit func([]float64) error) error {
+		for sequence, err := range sequences {
 			if err != nil {
 				return err
 			}
@@ -54,11 +61,10 @@ func scorePlain(c *cli.Context) error {
 			if err != nil {
 				return err
 			}
-			if err := table.Write(sequence.ID, row); err != nil {
+			if err := emit(row); err != nil {
 				return err
 			}
-			bar.Scored(len(sequence.Residues))
 		}
 		return nil
-	})
+	}
 }

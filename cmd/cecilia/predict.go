@@ -9,8 +9,8 @@ import (
 
 	"github.com/cecilia-mpc/cecilia/cmd/cecilia/internal/resume"
 	"github.com/cecilia-mpc/cecilia/online"
-	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
+	"github.com/cecilia-mpc/cecilia/rkn/scan"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
 
@@ -22,7 +22,7 @@ func predictCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "predict",
 		Usage:     "score sequences privately on a cluster",
-		UsageText: "cecilia predict --config FILE --model NAME [OPTIONS] SEQS",
+		UsageText: "cecilia predict --config FILE --model NAME [OPTIONS] SEQS...",
 		Description: "Splits the sequences of SEQS (- for standard input) on this machine, and puts the\n" +
 			"scores together here. The proxies learn the lengths, unless they are padded.\n\n" +
 			example("cecilia predict --config trial/client/config.toml --model family proteins.fasta",
@@ -31,13 +31,13 @@ func predictCommand() *cli.Command {
 			configFlag("the client's"), modelNameFlag(), padFlag("hide lengths by"), statsFlag(), shardFlag(),
 			&cli.DurationFlag{Name: "wait", Usage: "ride out a party's restart or drain for up to `DURATION`", DefaultText: "none"},
 			&cli.BoolFlag{Name: "resume", Usage: "keep the rows so far beside --output, and score only what an earlier run has left"},
-		}, outputFlags()),
+		}, scanFlags(), tableFlags()),
 		Action: predict,
 	}
 }
 
 func predict(c *cli.Context) error {
-	path, err := oneArgument(c, "SEQS")
+	paths, err := sequenceArguments(c)
 	switch {
 	case err != nil:
 		return err
@@ -58,8 +58,7 @@ func predict(c *cli.Context) error {
 		return err
 	}
 	defer session.Close()
-	signature := session.Signature()
-	whole, err := openSequences(c, path, signature.Alphabet)
+	whole, err := openScan(c, paths, session.Signature())
 	if err != nil {
 		return err
 	}
@@ -74,7 +73,7 @@ func predict(c *cli.Context) error {
 	if c.Bool("resume") {
 		return predictResuming(c, session, file, score)
 	}
-	return scorePrivately(c, file, formOf(signature), score)
+	return scorePrivately(c, file, score)
 }
 
 // predictResuming scores what the rows beside --output do not hold yet.
@@ -85,7 +84,9 @@ func predictResuming(c *cli.Context, session *online.Session, file *sequenceFile
 	if err = cmp.Or(err, checkOutputPath(c, partial), checkOutputPath(c, record)); err != nil {
 		return err
 	}
-	kept, err := resume.Open(output, resume.Job{Input: digest, Model: c.String("model"), Push: session.Push(), Format: string(outputFormat(c))})
+	kept, err := resume.Open(output, resume.Job{
+		Input: digest, Model: c.String("model"), Push: session.Push(), Format: string(outputFormat(c)), Scan: scanOf(file.scanner),
+	})
 	if err != nil {
 		return err
 	}
@@ -94,19 +95,19 @@ func predictResuming(c *cli.Context, session *online.Session, file *sequenceFile
 		notef(c, "%s is complete; there is nothing to score.", output)
 		return writeStats(c, online.Stats{})
 	}
-	table, err := scores.NewWriterWith(kept, outputFormat(c), formOf(session.Signature()))
+	table, err := scores.NewWriterWith(kept, outputFormat(c), file.scanner.Form())
 	if err != nil {
 		return err
 	}
-	done := table.Continue(kept.Lines)
+	done := int64(table.Continue(kept.Lines))
 	if done > file.Count {
-		return fmt.Errorf("%s has %d rows for %d sequences; remove it to start again", partial, done, file.Count)
+		return fmt.Errorf("%s has %d rows for %d %s; remove it to start again", partial, done, file.Count, file.noun())
 	}
 	if done > 0 {
-		notef(c, "Resuming: %d of %d sequences were scored before.", done, file.Count)
+		notef(c, "Resuming: %d of %d %s were scored before.", done, file.Count, file.noun())
 		session.Pin()
 	}
-	rest, err := file.part(func(rkn.Sequence) bool { done--; return done < 0 })
+	rest, err := file.part(func(scan.Window) bool { done--; return done < 0 })
 	if err != nil {
 		return err
 	}
@@ -120,4 +121,9 @@ func predictResuming(c *cli.Context, session *online.Session, file *sequenceFile
 		return err
 	}
 	return cmp.Or(kept.Finish(), writeStats(c, stats))
+}
+
+// scanOf is what a record of --resume says of strands and windows.
+func scanOf(scanner *scan.Scanner) resume.Scan {
+	return resume.Scan{BothStrands: scanner.Form().Strands, Window: scanner.Options().Window, Step: scanner.Options().Step}
 }

@@ -91,24 +91,12 @@ func statsFlag() cli.Flag {
 	}
 }
 
-// padded returns the residues that the sequences spend with --pad-to, and warns if
-// the padding leaves some lengths apart.
+// padded returns the residues that the sequences spend, and warns if --pad-to leaves some lengths apart.
 func padded(c *cli.Context, file *sequenceFile) (int64, error) {
-	padTo := c.Int("pad-to")
-	if padTo == 0 {
-		return file.Residues, nil
+	if file.padTo > 0 && file.Longest > file.padTo {
+		warnf(c, "the longest sequence has %d residues, so the proxies learn which multiple of %d each is padded to", file.Longest, file.padTo)
 	}
-	if file.Longest > padTo {
-		warnf(c, "the longest sequence has %d residues, so the proxies learn which multiple of %d each is padded to", file.Longest, padTo)
-	}
-	var residues int64
-	for sequence, err := range file.All() {
-		if err != nil {
-			return 0, err
-		}
-		residues += int64(private.Padded(len(sequence.Residues), padTo))
-	}
-	return residues, nil
+	return file.Spent, nil
 }
 
 type (
@@ -118,14 +106,10 @@ type (
 	scoreFunc = func(residues int64, queries queryStream, emit emitFunc) (online.Stats, error)
 )
 
-func formOf(model online.Signature) scores.Form {
-	return scores.Form{Scores: model.Scores, Meaning: model.Meaning, OnlyClass: model.OnlyClass, ClassNames: model.ClassNames}
-}
-
 // scorePrivately writes the table and the --stats of whatever score does with the sequences.
-func scorePrivately(c *cli.Context, file *sequenceFile, form scores.Form, score scoreFunc) error {
+func scorePrivately(c *cli.Context, file *sequenceFile, score scoreFunc) error {
 	var stats online.Stats
-	if err := writeScores(c, form, func(table *scores.Writer) (err error) {
+	if err := writeScores(c, file.scanner.Form(), func(table *scores.Writer) (err error) {
 		stats, err = fillTable(c, table, file, score)
 		return err
 	}); err != nil {
@@ -143,19 +127,20 @@ func fillTable(c *cli.Context, table *scores.Writer, file *sequenceFile, score s
 	if residues == 0 { // a shard may be empty
 		return online.Stats{}, cmp.Or(table.WriteHeader(), table.Flush())
 	}
-	queries := func(yield func(private.Query, error) bool) {
-		for sequence, err := range file.All() {
-			if !yield(private.Query{ID: sequence.ID, Residues: sequence.Residues, PadTo: c.Int("pad-to")}, err) {
-				return
+	var stats online.Stats
+	privately := func(sequences iter.Seq2[rkn.Sequence, error], emit func([]float64) error) (err error) {
+		queries := func(yield func(private.Query, error) bool) {
+			for sequence, err := range sequences {
+				if !yield(private.Query{ID: sequence.ID, Residues: sequence.Residues, PadTo: file.padTo}, err) {
+					return
+				}
 			}
 		}
+		stats, err = score(residues, queries, func(_ private.Query, row []float64) error { return emit(row) })
+		return err
 	}
-	bar := newScoringProgress(c, file)
-	defer bar.Close()
-	return score(residues, queries, func(q private.Query, row []float64) error {
-		bar.Scored(len(q.Residues))
-		return cmp.Or(table.Write(q.ID, row), table.Flush())
-	})
+	err = scoreWindows(c, file, privately, func(row scores.Row) error { return cmp.Or(table.WriteRow(row), table.Flush()) })
+	return stats, err
 }
 
 func writeStats(c *cli.Context, stats online.Stats) error {

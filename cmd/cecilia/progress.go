@@ -7,6 +7,9 @@ import (
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/urfave/cli/v2"
+
+	"github.com/cecilia-mpc/cecilia/rkn/scan"
+	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
 
 // logEvery is how often long work writes a line where there is no terminal for a bar.
@@ -48,7 +51,7 @@ type scoringProgress struct {
 	*progress
 	c            *cli.Context
 	file         *sequenceFile
-	sequences    int
+	rows         int64
 	residues     int64
 	start, shown time.Time
 }
@@ -62,17 +65,28 @@ func newScoringProgress(c *cli.Context, file *sequenceFile) *scoringProgress {
 	return p
 }
 
-// Scored counts in a sequence.
+// scoreWindows passes the rows of a file to write, and shows how far it is.
+func scoreWindows(c *cli.Context, file *sequenceFile, score scan.Scorer, write func(scores.Row) error) error {
+	bar := newScoringProgress(c, file)
+	defer bar.Close()
+	return file.scanner.Score(file.All(), score, func(row scores.Row) error {
+		bar.Scored(int(row.End - row.Start + 1))
+		return write(row)
+	})
+}
+
+// Scored counts in a row. The rate is of all strands, as the stock is.
 func (p *scoringProgress) Scored(residues int) {
-	p.sequences, p.residues = p.sequences+1, p.residues+int64(residues)
+	p.rows, p.residues = p.rows+1, p.residues+int64(residues)
 	p.Add(residues)
+	strands := float64(p.file.scanner.Strands())
 	rate := func() float64 { return float64(p.residues) / time.Since(p.start).Seconds() }
 	switch since := time.Since(p.shown); {
 	case p.progress != nil && since > 200*time.Millisecond:
-		p.bar.Describe(fmt.Sprintf("%d/%d, %.0f residues/s", p.sequences, p.file.Count, rate()))
+		p.bar.Describe(fmt.Sprintf("%d/%d, %.0f residues/s", p.rows, p.file.Count, strands*rate()))
 	case p.progress == nil && since > logEvery:
 		left := time.Duration(float64(p.file.Residues-p.residues) / rate() * float64(time.Second))
-		notef(p.c, "Scored %d of %d sequences, at %.0f residues a second; %v left.", p.sequences, p.file.Count, rate(), left.Round(time.Second))
+		notef(p.c, "Scored %d of %d %s, at %.0f residues a second; %v left.", p.rows, p.file.Count, p.file.noun(), strands*rate(), left.Round(time.Second))
 	default:
 		return
 	}

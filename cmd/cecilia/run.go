@@ -15,12 +15,12 @@ func runCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "run",
 		Usage:     "score sequences privately, with all three parties on this machine",
-		UsageText: "cecilia run --model FILE [OPTIONS] SEQS",
+		UsageText: "cecilia run --model FILE [OPTIONS] SEQS...",
 		Description: "Starts the helper and both proxies on loopback, shares the model, deals into\n" +
-			"temporary stores, scores the FASTA file SEQS (- for standard input), and cleans up.\n" +
+			"temporary stores, scores the files SEQS (- for standard input), and cleans up.\n" +
 			"The stores are in $TMPDIR, and take about 600 MiB.\n\n" +
 			example("cecilia run --model family.safetensors --stats cost.json proteins.fasta"),
-		Flags: slices.Concat(modelFlags(), protocolFlags(), outputFlags(), []cli.Flag{
+		Flags: slices.Concat(modelFlags(), scanFlags(), protocolFlags(), tableFlags(), []cli.Flag{
 			revealFlag(), padFlag("hide lengths by"), statsFlag(), seedFlag("make every message follow from `TEXT`"),
 			&cli.StringFlag{Name: "transcript", Usage: "record a seeded run, secrets and all, in the new folder `DIR`", TakesFile: true},
 		}),
@@ -29,7 +29,7 @@ func runCommand() *cli.Command {
 }
 
 func runLocally(c *cli.Context) error {
-	path, err := oneArgument(c, "SEQS")
+	paths, err := sequenceArguments(c)
 	if err != nil {
 		return err
 	}
@@ -44,13 +44,12 @@ func runLocally(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	signature := model.Signature(options)
-	file, err := openSequences(c, path, signature.Alphabet)
+	file, err := openScan(c, paths, model.Signature(options))
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	return scorePrivately(c, file, formOf(signature), func(_ int64, queries queryStream, emit emitFunc) (online.Stats, error) {
+	return scorePrivately(c, file, func(_ int64, queries queryStream, emit emitFunc) (online.Stats, error) {
 		cluster, err := online.StartLocal(c.Context, online.LocalOptions{Seed: c.String("seed"), Transcript: c.String("transcript")})
 		if err != nil {
 			return online.Stats{}, err

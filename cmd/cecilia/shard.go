@@ -1,12 +1,13 @@
 package main
 
 import (
+	"math/bits"
 	"strconv"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/scan"
 )
 
 func shardFlag() cli.Flag {
@@ -30,7 +31,8 @@ func parseShard(text string) (index, count int64, err error) {
 	return index, count, nil
 }
 
-// shard returns the part of a file that --shard names. A sequence is in the part that its middle falls in.
+// shard returns the part of a file that --shard names. A sequence or window is in the part that its
+// middle falls in. For a network they all count alike, since they cost the same.
 func shard(c *cli.Context, file *sequenceFile) (*sequenceFile, error) {
 	if !c.IsSet("shard") {
 		return file, nil
@@ -39,10 +41,16 @@ func shard(c *cli.Context, file *sequenceFile) (*sequenceFile, error) {
 	if err != nil {
 		return nil, err
 	}
-	var before int64
-	return file.part(func(sequence rkn.Sequence) bool {
-		middle := before + int64(len(sequence.Residues)/2)
-		before += int64(len(sequence.Residues))
-		return middle*count/file.Residues == index-1
+	var before uint64
+	total := uint64(file.Residues)
+	if file.model.Length > 0 {
+		total = uint64(file.Count) * uint64(file.model.Length)
+	}
+	return file.part(func(window scan.Window) bool {
+		residues := uint64(file.model.Residues(len(window.Residues), 0))
+		high, low := bits.Mul64(before+residues/2, uint64(count)) // a genome in short steps passes 64 bits
+		before += residues
+		part, _ := bits.Div64(high, low, total)
+		return int64(part) == index-1
 	})
 }

@@ -36,6 +36,14 @@ type Job struct {
 	Model  string `json:"model"`
 	Push   uint64 `json:"push,string"`
 	Format string `json:"table"`
+	Scan
+}
+
+// Scan says what is scored of each sequence. The zero value is all of it, on one strand.
+type Scan struct {
+	BothStrands bool `json:"both_strands,omitempty"`
+	Window      int  `json:"window,omitempty"`
+	Step        int  `json:"step,omitempty"`
 }
 
 type state struct {
@@ -115,6 +123,8 @@ func (j Job) change(to Job) string {
 	switch {
 	case j.Model != to.Model || j.Push != to.Push:
 		return "the model has changed"
+	case j.Scan != to.Scan:
+		return "--strand, --window or --step has changed"
 	case j.Input != to.Input:
 		return "the input has changed"
 	case j.Format != to.Format:
