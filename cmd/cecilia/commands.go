@@ -32,6 +32,7 @@ func commands() []*cli.Command {
 		serveCommand(),
 		dealCommand(),
 		predictCommand(),
+		gatewayCommand(),
 		statusCommand(),
 		replayCommand(),
 		benchCommand(),
