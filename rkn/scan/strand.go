@@ -26,10 +26,10 @@ func (s Strand) Validate() error {
 // Complement pairs the bases of an alphabet.
 type Complement struct{ rows [256]byte }
 
-// NewComplement takes A, C, G and one of T and U, in any order and either case. N and
-// the other IUPAC codes may be among them, each with its complement.
+// NewComplement takes A, C, G and T or U, in any order and either case. The other IUPAC
+// codes may be among them, each with its complement, and so may X and gap marks.
 func NewComplement(alphabet string) (*Complement, error) {
-	const bases, partners = "ACGTNSWRYKMBVDH", "TGCANSWYRMKVBHD"
+	const bases, partners = "ACGTURYKMBVDHSWNX-.", "TGCAAYRMKVBHDSWNX-."
 	letters := strings.ToUpper(alphabet)
 	if !strings.Contains(letters, "T") {
 		letters = strings.Replace(letters, "U", "T", 1)
