@@ -192,6 +192,26 @@ func TestWorkflowForms(t *testing.T) {
 	}
 }
 
+func TestWorkflowScans(t *testing.T) {
+	t.Parallel()
+	l := newLab(t, workflowSpec, 2)
+	model, err := filepath.Abs(dnaModel)
+	check(t, err)
+	for _, trio := range l.trios {
+		trio.must("owner", "model", "push", "--name", labModel, model)
+	}
+	l.deal("--keep", 2000, l.trios...)
+	l.write(labInput, ">chromosome\n"+syntheticDNA(1, 300)+"\n>bad\n!\n")
+	for _, step := range []string{"10", "15"} {
+		run := l.startWorkflow(l.trios, "shards=3", "format=bed", "strand=both", "window=20", "step="+step, "skip_bad=True", "input_format=fasta")
+		l.succeeds(run)
+		want := l.must("", "plain", "--model", model, "--format", "bed", "--strand", "both", "--window", "20", "--step", step, "--skip-bad", labInput)
+		if got := l.read(labOutput); !sameTable(t, got, want) || strings.Count(run.stderr.String(), "skipped 1 of 2 records") != 1 {
+			t.Errorf("the table is\n%swant\n%s%s", got, want, &run.stderr)
+		}
+	}
+}
+
 func TestWorkflowRefusesBadSettings(t *testing.T) {
 	t.Parallel()
 	l := newLab(t, workflowSpec, 1)
@@ -199,6 +219,8 @@ func TestWorkflowRefusesBadSettings(t *testing.T) {
 	check(t, os.WriteFile(l.path("bad"), []byte(">s\n>t\nACD\n"), 0o600))
 	for setting, words := range map[string]string{
 		"trios=trio 0/client/config.toml,trio 0/helper/config.toml": "has the role helper",
+		"strand=both":              "only DNA and RNA have two strands",
+		"step=5":                   "step goes with window",
 		"padto=64":                 "unknown setting padto",
 		"output=" + labInput:       "is also an input",
 		"output=trio 0/client/key": "holds a secret key",

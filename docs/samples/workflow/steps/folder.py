@@ -3,7 +3,7 @@
 settings.json, plan.json   this run's; every run writes them anew
 trios/                     each trio's lock and last failure
 pushes/PUSH.json           what a client can see of one push of the model
-jobs/JOB/SHARD/            the rows of one input, format and model
+jobs/JOB/SHARD/            the rows of one input, format, scan and model
 """
 
 import contextlib

@@ -11,7 +11,7 @@ def merge():
     with folder.replacing(plan["output"]) as output:
         for shard in range(1, plan["shards"] + 1):
             with open(folder.table(plan["job"], shard), "rb") as table:
-                if shard > 1 and plan["format"] != "jsonl":
+                if shard > 1 and plan["format"] in ("tsv", "csv"):
                     table.readline()
                 shutil.copyfileobj(table, output)
     folder.note(f"{plan['output']} is complete; {plan['output']}.work may be removed")

@@ -20,7 +20,7 @@ MOST_SHARDS_A_TRIO = 250
 def plan():
     settings = folder.read(folder.SETTINGS)
     digest = folder.digest_of_file(settings["input"])
-    key = folder.short_name(digest, settings["model"], settings["format"], settings["shards"])
+    key = folder.short_name(digest, settings["model"], settings["format"], settings["shards"], *settings["scan"].items())
     earlier = [folder.read(path) for path in sorted(Path("jobs").glob(f"{key}-*/job.json"))]
     listed = trios.listed(settings)
     # A lone trio has none to be compared with, so it needs no more stock than the input takes.
@@ -73,12 +73,18 @@ def finished_job(earlier, listed):
 def new_job(settings, key, push):
     path = Path("jobs", f"{key}-{push}")
     if any(Path("jobs").glob("*/*/table")):
-        folder.note("starting afresh: the earlier rows are of another input, format, number of shards or model")
+        folder.note("starting afresh: the earlier rows are of another input, format, scan, number of shards or model")
     path.mkdir(exist_ok=True)
     count = len(settings["trios"])
-    each = math.ceil(os.path.getsize(settings["input"]) / count / MOST_SHARD_BYTES)
+    each = math.ceil(os.path.getsize(settings["input"]) * passes(settings["scan"]) / count / MOST_SHARD_BYTES)
     shards = settings["shards"] or count * min(max(each, LEAST_SHARDS_A_TRIO), MOST_SHARDS_A_TRIO)
     return {"job": str(path), "push": push, "shards": shards}
+
+
+def passes(scan):
+    """About how often each residue is scored."""
+    overlap = scan["--window"] / scan["--step"] if "--step" in scan else 2 if "--window" in scan else 1
+    return overlap * (2 if "--strand" in scan else 1)
 
 
 if __name__ == "__main__":

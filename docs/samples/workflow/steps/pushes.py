@@ -13,7 +13,7 @@ from pathlib import Path
 import folder
 from trio import TrioFailure
 
-SHAPE = ("anchors", "kmer", "classes", "alphabet", "pooling", "reveal")
+SHAPE = ("anchors", "kmer", "classes", "alphabet", "pooling", "reveal", "length")
 PROBE_RESIDUES = 32
 # Scores differ in their last digits from one request to the next.
 TOLERANCE = 1e-5
@@ -44,7 +44,7 @@ def check_unchanged(expected, push):
 
 
 def probe_sequence(shape):
-    draws = hashlib.shake_128(b"probe").digest(max(PROBE_RESIDUES, shape["kmer"] or 0))
+    draws = hashlib.shake_128(b"probe").digest(shape["length"] or max(PROBE_RESIDUES, shape["kmer"] or 0))
     return "".join(shape["alphabet"][draw % len(shape["alphabet"])] for draw in draws)
 
 
@@ -58,10 +58,16 @@ def difference(first, second):
         return None
     a, b = known(first), known(second)
     for name in SHAPE:
-        if a["shape"][name] != b["shape"][name]:
-            return f"{name} is {a['shape'][name] or 'the default'} and {b['shape'][name] or 'the default'}"
+        if (x := a["shape"].get(name)) != (y := b["shape"].get(name)):
+            return f"{name} is {x or 'the default'} and {y or 'the default'}"
     if a["scores"] is None or b["scores"] is None:
         return "they have not been compared"
-    if not all(math.isclose(x, y, rel_tol=TOLERANCE, abs_tol=TOLERANCE) for x, y in zip(a["scores"], b["scores"])):
+    if not all(agree(x, y) for x, y in zip(a["scores"], b["scores"])):
         return "they score a synthetic sequence differently"
     return None
+
+
+def agree(x, y):
+    if isinstance(x, str) or isinstance(y, str):  # a class's name
+        return x == y
+    return math.isclose(x, y, rel_tol=TOLERANCE, abs_tol=TOLERANCE)

@@ -70,6 +70,7 @@ class Shard:
         trio.forget_failure()
         rows = self.table.with_name(f"{trio.name}-{push}")
         options = ["--shard", f"{self.number}/{self.plan['shards']}", "--format", self.plan["format"]]
+        options += [f"{flag}={value}" for flag, value in self.plan["scan"].items()]
         if self.plan["pad_to"]:
             options += ["--pad-to", str(self.plan["pad_to"])]
         try:
@@ -81,7 +82,8 @@ class Shard:
         pushes.check_unchanged(push, scored_by)
         rows.replace(self.table)
         for line in said.splitlines():
-            if "warning:" in line:
+            # Every shard reads the whole input, and so names the same bad records.
+            if "warning:" in line and (self.number == "1" or "warning: skipped" not in line):
                 folder.note(f"shard {self.number}: {line}")
 
     def drop_if_input_changed(self, rows):

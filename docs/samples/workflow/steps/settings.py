@@ -8,7 +8,7 @@ import tomllib
 from folder import Failure
 
 REQUIRED = ("input", "model", "trios", "output")
-OPTIONAL = ("format", "pad_to", "shards", "wait")
+OPTIONAL = ("format", "pad_to", "shards", "wait", "strand", "window", "step", "skip_bad", "input_format")
 
 
 def check(config):
@@ -26,13 +26,12 @@ def check(config):
         "model": config["model"],
         "trios": list(dict.fromkeys(os.path.abspath(path) for path in config["trios"].split(",") if path)),
         "output": os.path.realpath(config["output"]),
-        "format": config.get("format", "tsv"),
+        "format": choice(config, "format", "tsv", "csv", "jsonl", "bed") or "tsv",
+        "scan": scan_options(config),
         "pad_to": number(config, "pad_to", least=1),
         "shards": number(config, "shards", least=1),
         "wait": number(config, "wait", least=0, default=20),
     }
-    if settings["format"] not in ("tsv", "csv", "jsonl"):
-        raise Failure(f"format is {settings['format']}, expected tsv, csv or jsonl")
     if not os.path.isfile(settings["input"]):
         raise Failure(f"the input {config['input']} is not a file")
     if not settings["trios"]:
@@ -41,6 +40,28 @@ def check(config):
         check_role(path)
     check_output(settings)
     return settings
+
+
+def scan_options(config):
+    """The flags of predict that decide which rows there are, with their values."""
+    options = {
+        "--strand": choice(config, "strand", "forward", "both"),
+        "--window": number(config, "window", least=1),
+        "--step": number(config, "step", least=1),
+        "--skip-bad": choice(config, "skip_bad", "true", "false"),
+        "--input-format": choice(config, "input_format", "fasta", "fastq", "lines", "table"),
+    }
+    if options["--step"] and not options["--window"]:
+        raise Failure("step goes with window")
+    return {flag: value for flag, value in options.items() if value not in (None, "forward", "false")}
+
+
+def choice(config, name, *choices):
+    if name not in config:
+        return None
+    if (value := str(config[name]).lower()) not in choices:
+        raise Failure(f"{name} is {config[name]}, expected {', '.join(choices[:-1])} or {choices[-1]}")
+    return value
 
 
 def number(config, name, least, default=None):

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import folder
 
+WRONG_USAGE = 2
+
 
 class TrioFailure(folder.Failure):
     """A failure that another trio may not have."""
@@ -69,6 +71,8 @@ class Trio:
     def predict(self, sequences, output, *options):
         """Returns the push that scored the table, and what the command said."""
         done = self.run("predict", "--model", self.settings["model"], "--resume", "--output", output, *options, sequences)
+        if done.returncode == WRONG_USAGE:  # another trio would say the same
+            raise folder.Failure(done.stderr.strip())
         if done.returncode != 0:
             raise TrioFailure(done.stderr.strip() or f"cecilia predict ended with status {done.returncode}")
         return folder.read(f"{output}.resume")["push"], done.stderr
