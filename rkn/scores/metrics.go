@@ -49,6 +49,24 @@ func Evaluate(scores [][]float64, classes []int) (Metrics, error) {
 	return m, nil
 }
 
+// Logits returns the scores in the form that [Evaluate] and [Curves] take.
+func (t *Results) Logits() [][]float64 {
+	if t.Meaning != Probabilities {
+		return t.Scores
+	}
+	logits := make([][]float64, len(t.Scores))
+	for n, row := range t.Scores {
+		for _, probability := range row {
+			logit := math.Log(max(probability, math.SmallestNonzeroFloat64))
+			if len(row) == 1 {
+				logit -= math.Log(max(1-probability, math.SmallestNonzeroFloat64))
+			}
+			logits[n] = append(logits[n], logit)
+		}
+	}
+	return logits
+}
+
 // classCurves ranks each of the present classes against the rest.
 func classCurves(scores [][]float64, classes, present []int) iter.Seq2[int, curve] {
 	return func(yield func(int, curve) bool) {

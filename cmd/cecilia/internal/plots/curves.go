@@ -48,7 +48,7 @@ func Curves(w io.Writer, curves []scores.Curve, names []string) error {
 		roc.Add(&plotter.Line{XYs: rates, LineStyle: style})
 		precision.Add(&plotter.Line{XYs: steps, LineStyle: style})
 		name := fmt.Sprint(curve.Class)
-		if curve.Class < len(names) {
+		if curve.Class < len(names) && names[curve.Class] != "" {
 			name = shorten(names[curve.Class])
 		}
 		legends[0].Add(fmt.Sprintf("class %s: AUROC %.3f", name, curve.AUROC), &plotter.Line{LineStyle: style})
