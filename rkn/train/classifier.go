@@ -58,16 +58,18 @@ func (c classifier) loss(features []float64, class int, dScores []float64) float
 type point struct {
 	features []float64
 	class    int
+	weight   float64
 }
 
-// objective returns the mean loss plus penalty·‖weights‖²/2, and its gradient.
+// objective returns the mean weighted loss plus penalty·‖weights‖²/2, and its gradient.
 func (c classifier) objective(ctx context.Context, points []point, penalty float64) (float64, []float64, error) {
 	tasks := slices.Collect(slices.Chunk(points, examplesPerTask))
 	losses, gradients := make([]float64, len(tasks)), make([]classifier, len(tasks))
 	err := parallel.For(ctx, len(tasks), func(n int) {
 		gradient, dScores := newClassifier(c.outputs, c.q), make([]float64, c.outputs)
 		for _, p := range tasks[n] {
-			losses[n] += c.loss(p.features, p.class, dScores)
+			losses[n] += p.weight * c.loss(p.features, p.class, dScores)
+			floats.Scale(p.weight, dScores)
 			for output, dScore := range dScores {
 				floats.AddScaled(gradient.row(output), dScore, p.features)
 			}

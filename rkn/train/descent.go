@@ -22,7 +22,7 @@ func (t *trainer) descend(ctx context.Context, c classifier, optimizer *adam) er
 		if err != nil {
 			return err
 		}
-		gradient, err := anchorGradient(ctx, network, c, batch)
+		gradient, err := anchorGradient(ctx, network, c, batch, t.weights)
 		if err != nil {
 			return err
 		}
@@ -33,15 +33,15 @@ func (t *trainer) descend(ctx context.Context, c classifier, optimizer *adam) er
 	return nil
 }
 
-// anchorGradient returns the gradient of the batch's summed loss.
-func anchorGradient(ctx context.Context, network *kernel.Network, c classifier, batch []Example) ([]float64, error) {
+// anchorGradient returns the gradient of the batch's summed, weighted loss.
+func anchorGradient(ctx context.Context, network *kernel.Network, c classifier, batch []Example, classWeights []float64) ([]float64, error) {
 	samples := make([]kernel.Sample, len(batch))
 	err := parallel.For(ctx, len(batch), func(n int) {
 		scan := network.Scan(batch[n].Residues)
 		dScores, dFeatures := make([]float64, c.outputs), make([]float64, c.q)
 		c.loss(scan.Features(), batch[n].Class, dScores)
 		for output, dScore := range dScores {
-			floats.AddScaled(dFeatures, dScore, c.row(output))
+			floats.AddScaled(dFeatures, classWeights[batch[n].Class]*dScore, c.row(output))
 		}
 		samples[n] = kernel.Sample{Residues: batch[n].Residues, Scan: scan, DFeatures: dFeatures}
 	})

@@ -64,14 +64,15 @@ func TestAnchorGradientMatchesFiniteDifferences(t *testing.T) {
 				return network
 			}
 
-			got, err := anchorGradient(t.Context(), networkAt(model.Anchors), c, batch)
+			weights := []float64{0.5, 2, 1}
+			got, err := anchorGradient(t.Context(), networkAt(model.Anchors), c, batch, weights)
 			if err != nil {
 				t.Fatal(err)
 			}
 			wantGradient(t, got, func(anchors []float64) (sum float64) {
 				network := networkAt(anchors)
 				for _, e := range batch {
-					sum += c.loss(network.Scan(e.Residues).Features(), e.Class, make([]float64, c.outputs))
+					sum += weights[e.Class] * c.loss(network.Scan(e.Residues).Features(), e.Class, make([]float64, c.outputs))
 				}
 				return sum
 			}, model.Anchors)
@@ -84,7 +85,7 @@ func TestClassifierGradientMatchesFiniteDifferences(t *testing.T) {
 	for _, outputs := range []int{1, 3} {
 		points := make([]point, examplesPerTask+5)
 		for n := range points {
-			points[n] = point{randomValues(uint64(n), q), n % max(outputs, 2)}
+			points[n] = point{randomValues(uint64(n), q), n % max(outputs, 2), 0.5 + float64(n%4)}
 		}
 		c := classifier{outputs, q, randomValues(1000, outputs*(q+1))}
 		_, got, err := c.objective(t.Context(), points, penalty)

@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 
 	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/scan"
 )
 
 // epsilon is the RKN authors' value. It keeps L below 100.
@@ -48,6 +50,12 @@ type Options struct {
 	// Regularization is the classifier's L2 penalty, on standardised features.
 	// If it is 0, cross-validation on the examples chooses it.
 	Regularization float64
+	// Balance weights each example so that all classes weigh the same in the loss.
+	Balance bool
+	// Strand, if it is scan.Both, adds each example's reverse complement, in the same class.
+	Strand scan.Strand
+	// ClassNames is empty, or names each class for the model.
+	ClassNames []string
 
 	Seed uint64
 	// Progress, if set, is called from the goroutine that called Fit.
@@ -72,14 +80,25 @@ func Defaults(alphabet string, pooling rkn.Pooling) Options {
 
 // Validate reports the first setting that is wrong or past a limit.
 func (o Options) Validate() error {
-	_, err := o.shape(1)
+	_, err := o.shape(max(1, len(o.ClassNames)))
+	if err == nil {
+		_, err = o.complement()
+	}
 	return err
+}
+
+// complement returns nil unless both strands count.
+func (o Options) complement() (*scan.Complement, error) {
+	if o.Strand != scan.Both {
+		return nil, o.Strand.Validate()
+	}
+	return scan.NewComplement(o.Alphabet)
 }
 
 func (o Options) shape(outputs int) (shape rkn.Shape, err error) {
 	shape = rkn.Shape{
 		Anchors: o.Anchors, Kmer: o.Kmer, Dim: len(o.Alphabet), Classes: outputs, Alphabet: o.Alphabet,
-		Pooling: o.Pooling, Sigma: o.Sigma, Lambda: o.Lambda, Epsilon: epsilon,
+		Pooling: o.Pooling, Sigma: o.Sigma, Lambda: o.Lambda, Epsilon: epsilon, ClassNames: slices.Clone(o.ClassNames),
 	}
 	switch {
 	case o.Epochs < 0:
@@ -107,11 +126,16 @@ func (o Options) shape(outputs int) (shape rkn.Shape, err error) {
 // returns rkn.DNAAlphabet if nine in ten letters are nucleotides, and otherwise
 // rkn.ProteinAlphabet.
 func DetectAlphabet(r io.Reader, name string) (string, error) {
+	return DetectAlphabetWith(r, name, rkn.ReadOptions{})
+}
+
+// DetectAlphabetWith is DetectAlphabet with options for reading.
+func DetectAlphabetWith(r io.Reader, name string, options rkn.ReadOptions) (string, error) {
 	const (
 		everyLetter = "ABCDEFGHIJKLMNOPQRSTUVWXYZ"
 		enough      = 100_000
 	)
-	reader := rkn.NewSequenceReader(r, name, everyLetter)
+	reader := rkn.NewSequenceReaderWith(r, name, everyLetter, options)
 	letters, nucleotides := 0, 0
 	for letters < enough {
 		sequence, err := reader.Next()
@@ -121,14 +145,16 @@ func DetectAlphabet(r io.Reader, name string) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		letters += len(sequence.Residues)
 		for _, row := range sequence.Residues {
+			if everyLetter[row-1] != 'X' { // which masks either alphabet
+				letters++
+			}
 			if strings.IndexByte("ACGTUN", everyLetter[row-1]) >= 0 {
 				nucleotides++
 			}
 		}
 	}
-	if 10*nucleotides >= 9*letters {
+	if letters > 0 && 10*nucleotides >= 9*letters {
 		return rkn.DNAAlphabet, nil
 	}
 	return rkn.ProteinAlphabet, nil

@@ -24,8 +24,10 @@ var penalties = []float64{1e-1, 3e-2, 1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5}
 // choosePenalty returns the penalty with the least cross-validated loss.
 func (t *trainer) choosePenalty(ctx context.Context, points []point) (float64, error) {
 	// Dealing out points in order of class gives each fold its share of each.
-	order := t.random.Perm(len(points))
-	slices.SortStableFunc(order, func(a, b int) int { return points[a].class - points[b].class })
+	// The strands of a sequence stay together, or one would give the other away.
+	sequences := slices.Collect(slices.Chunk(points, t.strands))
+	order := t.random.Perm(len(sequences))
+	slices.SortStableFunc(order, func(a, b int) int { return sequences[a][0].class - sequences[b][0].class })
 
 	losses := make([]float64, len(penalties))
 	dScores := make([]float64, t.shape.Classes)
@@ -33,9 +35,9 @@ func (t *trainer) choosePenalty(ctx context.Context, points []point) (float64, e
 		var fitted, heldOut []point
 		for rank, n := range order {
 			if rank%folds == fold {
-				heldOut = append(heldOut, points[n])
+				heldOut = append(heldOut, sequences[n]...)
 			} else {
-				fitted = append(fitted, points[n])
+				fitted = append(fitted, sequences[n]...)
 			}
 		}
 		c := newClassifier(t.shape.Classes, t.shape.Anchors)
@@ -45,7 +47,7 @@ func (t *trainer) choosePenalty(ctx context.Context, points []point) (float64, e
 				return 0, err
 			}
 			for _, p := range heldOut {
-				losses[n] += c.loss(p.features, p.class, dScores)
+				losses[n] += p.weight * c.loss(p.features, p.class, dScores)
 			}
 			t.progress(StagePenalty, fold*len(penalties)+n+1, folds*len(penalties))
 		}

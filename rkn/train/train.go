@@ -33,12 +33,14 @@ type Summary struct {
 	// Constrained is set if that penalty was raised to keep the weights small
 	// enough for private scoring. A larger σ lifts the constraint.
 	Constrained bool
-	// Loss is the mean cross-entropy on the examples.
+	// Loss is the mean cross-entropy on the examples, under any class weights.
 	Loss float64
 }
 
 type trainer struct {
-	examples []Example
+	examples []Example // with both strands, each is followed by its reverse complement
+	strands  int
+	weights  []float64 // of an example, by its class
 	options  Options
 	shape    rkn.Shape
 	random   *rand.Rand
@@ -86,8 +88,16 @@ func newTrainer(examples []Example, options Options) (*trainer, error) {
 			return nil, fmt.Errorf("sequence %q must have 1 to %d residues, all in the alphabet", e.ID, rkn.MaxResidues)
 		}
 	}
+	complement, err := options.complement()
+	if err != nil {
+		return nil, err
+	}
+	strands := 1
+	if complement != nil {
+		examples, strands = withReverseStrands(examples, complement), 2
+	}
 	return &trainer{
-		examples: examples, options: options, shape: shape,
+		examples: examples, strands: strands, weights: classWeights(examples, options.Balance), options: options, shape: shape,
 		random: rand.New(rand.NewPCG(options.Seed, 0)), penalty: options.Regularization,
 	}, nil
 }
@@ -138,7 +148,7 @@ func (t *trainer) fitClassifier(ctx context.Context, progress func(Stage, int, i
 		done := len(points)
 		points = points[:done+len(block)]
 		err := parallel.For(ctx, len(block), func(n int) {
-			points[done+n] = point{network.Scan(block[n].Residues).Features(), block[n].Class}
+			points[done+n] = point{network.Scan(block[n].Residues).Features(), block[n].Class, t.weights[block[n].Class]}
 		})
 		if err != nil {
 			return classifier{}, Summary{}, err

@@ -17,6 +17,7 @@ import (
 
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/reference"
+	"github.com/cecilia-mpc/cecilia/rkn/scan"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
 	"github.com/cecilia-mpc/cecilia/rkn/train"
@@ -83,6 +84,76 @@ func TestEpochsFindPlantedMotifs(t *testing.T) {
 		}
 		if accuracy := measure(t, model, planted(2, 90, classes)).Accuracy; accuracy < 0.9 {
 			t.Errorf("%s: the accuracy on new sequences is %.2f, want 0.9", pooling, accuracy)
+		}
+	}
+}
+
+func TestBalanceFindsARareClass(t *testing.T) {
+	var examples []train.Example
+	for n, e := range planted(1, 200, 2) {
+		if e.Class == 0 || n < 12 {
+			examples = append(examples, e)
+		}
+	}
+	options := smallOptions(rkn.PoolMax)
+	options.Regularization, options.Epochs = 0.1, 4
+	unseen := planted(2, 60, 2)
+	plain, _ := fit(t, examples, options)
+	options.Balance = true
+	balanced, _ := fit(t, examples, options)
+	if without, with := measure(t, plain, unseen).Accuracy, measure(t, balanced, unseen).Accuracy; without > 0.55 || with < 0.8 {
+		t.Errorf("the accuracy on even classes is %.2f without weights and %.2f with them, want about 0.5 and 0.8 or more", without, with)
+	}
+}
+
+func TestBothStrandsTeachTheReverseComplement(t *testing.T) {
+	// Each base of the motif is an A or a C, so its reverse complement shares none.
+	sites := func(seed uint64, motif []byte) []train.Example {
+		examples := planted(seed, 60, 1)
+		for n, e := range examples {
+			for at, row := range e.Residues {
+				e.Residues[at] = row%4 + 1
+			}
+			if examples[n].Class = n % 2; n%2 == 1 {
+				copy(e.Residues[n%11:], motif)
+			}
+		}
+		return examples
+	}
+	forward, reverse := sites(1, []byte{1, 2, 2, 1, 1, 2, 1, 2}), sites(2, []byte{3, 4, 3, 4, 4, 3, 3, 4})
+	options := train.Defaults(rkn.DNAAlphabet, rkn.PoolMax)
+	options.Anchors, options.Kmer, options.Epochs = 8, 6, 4
+	one, _ := fit(t, forward, options)
+	options.Strand = scan.Both
+	both, _ := fit(t, forward, options)
+	if without, with := measure(t, one, reverse).AUROC, measure(t, both, reverse).AUROC; without > 0.6 || with < 0.9 {
+		t.Errorf("the AUROC on the other strand is %.2f after one strand and %.2f after both, want at most 0.6 and 0.9 or more", without, with)
+	}
+}
+
+func TestSurvey(t *testing.T) {
+	for _, c := range []struct {
+		counts []int
+		change func(*train.Options)
+		want   string
+	}{
+		{[]int{50, 10}, func(*train.Options) {}, ""},
+		{[]int{1000, 20}, func(*train.Options) {}, "class 1 is rare, with 20 of 1020"},
+		{[]int{1000, 20}, func(o *train.Options) { o.Balance = true }, ""},
+		{[]int{10, 9, 10}, func(o *train.Options) { o.ClassNames = []string{"a", "b", "c"} }, "too small to cross-validate: class b has only 9"},
+		{[]int{3, 3}, func(o *train.Options) { o.Regularization = 1 }, ""},
+		{[]int{10, 10}, func(o *train.Options) { o.Kmer = 5 }, "20 of 20 sequences are shorter than k"},
+	} {
+		var examples []train.Example
+		for class, count := range c.counts {
+			examples = append(examples, slices.Repeat([]train.Example{{Sequence: rkn.Sequence{Residues: []byte{1, 2, 3, 4}}, Class: class}}, count)...)
+		}
+		options := smallOptions(rkn.PoolMax)
+		c.change(&options)
+		census, err := train.Survey(examples, options)
+		got := strings.Join(census.Warnings, "\n")
+		if err != nil || !slices.Equal(census.Counts, c.counts) || len(census.Warnings) != min(len(c.want), 1) || !strings.Contains(got, c.want) {
+			t.Errorf("%v: got %+v and error %v, want a warning with %q", c.counts, census, err, c.want)
 		}
 	}
 }
@@ -168,6 +239,8 @@ func TestRefusals(t *testing.T) {
 		"limit of 1 to 4096":     func(j *job) { j.Anchors = 0 },
 		"for proteins only":      func(j *job) { j.Alphabet = rkn.DNAAlphabet },
 		"one-hot or blosum62":    func(j *job) { j.Embedding = "pam" },
+		"two strands":            func(j *job) { j.Strand = scan.Both },
+		"3 class names":          func(j *job) { j.ClassNames = []string{"a", "b", "c"} },
 		"epochs is -1":           func(j *job) { j.Epochs = -1 },
 		"learning rate is 0":     func(j *job) { j.LearningRate = 0 },
 		"regularization is NaN":  func(j *job) { j.Regularization = math.NaN() },
@@ -183,6 +256,7 @@ func TestRefusals(t *testing.T) {
 func TestDetectAlphabet(t *testing.T) {
 	for file, want := range map[string]string{
 		">a\nacgtnACGUU\n>b\nACGTACGTAR": rkn.DNAAlphabet,
+		">a\nACGTXXXXXXXXACGT":           rkn.DNAAlphabet,
 		">a\nACGTACGT\n>b\nMKVLWHE":      rkn.ProteinAlphabet,
 	} {
 		if got, err := train.DetectAlphabet(strings.NewReader(file), "in.fa"); got != want || err != nil {
