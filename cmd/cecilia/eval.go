@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"io"
 	"math"
 
@@ -21,8 +22,8 @@ func evalCommand() *cli.Command {
 			example("cecilia plain --model family.safetensors test.fasta | cecilia eval --labels test.fasta -"),
 		Flags: append([]cli.Flag{&cli.StringFlag{
 			Name: "labels", TakesFile: true,
-			Usage: "read labels from `FILE`: FASTA with label= in its headers, or a table of id and label",
-		}, plotFlag("ROC and precision-recall curves")}, outputFlags()...),
+			Usage: "read labels from `FILE`: sequences with label= in their headers, or a table of id and label",
+		}, classesFlag(), plotFlag("ROC and precision-recall curves")}, outputFlags()...),
 		Action: evaluate,
 	}
 }
@@ -38,31 +39,28 @@ func evaluate(c *cli.Context) error {
 	if err := refuseSharedStdin(path, c.String("labels")); err != nil {
 		return err
 	}
-	known, err := readInput(c, c.String("labels"), labels.Read)
+	table, err := readInput(c, path, scores.ReadResults)
 	if err != nil {
 		return err
 	}
-	table, err := readInput(c, path, scores.Read)
+	if table.Scores == nil {
+		return errors.New("not a table of scores: it has only classes, which cannot be ranked")
+	}
+	classes, names, err := trueClasses(c, table)
 	if err != nil {
 		return err
 	}
-	classes, err := known.Classes(table.IDs)
+	logits := table.Logits()
+	metrics, err := scores.Evaluate(logits, classes)
 	if err != nil {
 		return err
-	}
-	metrics, err := scores.Evaluate(table.Scores, classes)
-	if err != nil {
-		return err
-	}
-	if unused := known.Len() - len(classes); unused > 0 {
-		warnf(c, "%d of the %d labels have no score, and were left out", unused, known.Len())
 	}
 	err = writePlot(c, func(w io.Writer) error {
-		curves, err := scores.Curves(table.Scores, classes)
+		curves, err := scores.Curves(logits, classes)
 		if err != nil {
 			return err
 		}
-		return plots.Curves(w, curves, nil)
+		return plots.Curves(w, curves, names)
 	})
 	if err != nil {
 		return err
@@ -75,4 +73,30 @@ func evaluate(c *cli.Context) error {
 		numberField("average_precision", rounded(metrics.AveragePrecision)),
 		numberField("accuracy", rounded(metrics.Accuracy)),
 	})
+}
+
+// trueClasses returns the class that --labels gives each row, and the classes' names, if any.
+func trueClasses(c *cli.Context, table *scores.Results) (classes []int, names []string, err error) {
+	list, all, err := labelsFor(c, table.IDs)
+	if err != nil {
+		return nil, nil, err
+	}
+	shown := table.ClassNames()
+	if shown == nil {
+		shown = make([]string, max(2, len(table.Scores[0])))
+	}
+	classes, names, err = list.Match(shown, classOrder(c))
+	if errors.Is(err, labels.ErrOrderUnknown) {
+		err = withHint(err, "Give the model's classes in order with --classes; model info shows any that it names")
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	warnOfLabels(c, list)
+	if table.Windows {
+		warnf(c, "the rows are windows, and each is given the label of its whole sequence")
+	} else if unused := all - len(classes); unused > 0 {
+		warnf(c, "%d of the %d labels have no score, and were left out", unused, all)
+	}
+	return classes, names, nil
 }

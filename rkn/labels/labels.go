@@ -1,8 +1,8 @@
-// Package labels reads the classes of sequences, from label= in FASTA headers
-// or from a table.
+// Package labels reads the classes of sequences, from label= in their headers or from a table.
 //
-// A label is a class number from 0. For two classes it may also be -1 or +1,
-// no or yes, false or true, negative or positive.
+// A label is a class number or a name. For two classes it may also be -1 or +1, no or yes,
+// false or true, negative or positive. [Read] gives a [Set], and [Set.For] the [List] for some
+// ids. [List.Number] turns that into classes for training, and [List.Match] for evaluation.
 package labels
 
 import (
@@ -10,35 +10,35 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
-	"regexp"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/text"
-	"github.com/cecilia-mpc/cecilia/rkn/printable"
 )
 
-// Set maps the ids of sequences to their classes.
+// Set maps the ids of sequences to their labels.
 type Set struct {
 	name string
-	// classes has one entry for each time that an id occurs.
-	classes map[string][]int
-	// minusOne and beyondSigns record labels that cannot be in one file.
-	minusOne, beyondSigns bool
+	all  List
+	// byID has an index of all.spellings for each time that an id occurs.
+	byID map[string][]int
+	// unreadable has the faults of bad records, which matter only if their labels are asked for.
+	unreadable map[string]error
 }
 
-func newSet(name string) *Set { return &Set{name: name, classes: map[string][]int{}} }
+func newSet(name string) *Set {
+	return &Set{name: name, byID: map[string][]int{}, unreadable: map[string]error{}}
+}
 
-// Read reads labels from a FASTA file or a table, whichever r holds. Errors
+// Read reads labels from a sequence file or a table, whichever r holds. Errors
 // call the input name.
 func Read(r io.Reader, name string) (*Set, error) {
-	var start bytes.Buffer
-	isFASTA := startsLikeFASTA(io.TeeReader(io.LimitReader(r, 1<<20), &start))
-	whole := io.MultiReader(&start, r)
-	if isFASTA {
+	start, err := io.ReadAll(io.LimitReader(r, 1<<20))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	whole := io.MultiReader(bytes.NewReader(start), r)
+	if startsLikeFASTA(bytes.NewReader(start)) || startsWithLabelledSequence(bytes.NewReader(start)) && !namesItsColumns(bytes.NewReader(start)) {
 		return ReadHeaders(whole, name)
 	}
 	return readTable(whole, name)
@@ -63,104 +63,61 @@ func startsLikeFASTA(r io.Reader) bool {
 	}
 }
 
-// ReadHeaders reads the label= of every header in a FASTA file.
+// startsWithLabelledSequence finds FASTQ, and tables whose rows must be counted as scoring counts them.
+func startsWithLabelledSequence(r io.Reader) bool {
+	reader := rkn.NewSequenceReader(r, "", rkn.ProteinAlphabet)
+	_, err := reader.Next()
+	return err == nil && reader.Label() != ""
+}
+
+// ReadHeaders reads the label of every record in a sequence file: the label= of a
+// header, or a table's label column. It passes over bad records.
 func ReadHeaders(r io.Reader, name string) (*Set, error) {
 	set := newSet(name)
-	reader := rkn.NewSequenceReader(r, name, rkn.ProteinAlphabet) // which admits every letter
-	for record := 1; ; record++ {
+	options := rkn.ReadOptions{Pieces: true, Bad: func(fault *rkn.RecordError) { set.unreadable[idKey(fault.ID)] = fault }}
+	reader := rkn.NewSequenceReaderWith(r, name, rkn.ProteinAlphabet, options) // which admits every letter
+	for {
 		sequence, err := reader.Next()
 		switch {
 		case errors.Is(err, io.EOF):
-			return set, nil
+			return set.finish()
 		case err != nil:
 			return nil, err
-		case reader.Label() == "":
-			err = errors.New("the header has no label=")
-		default:
-			err = set.add(sequence.ID, reader.Label())
+		case reader.More():
+			continue
 		}
-		if err != nil {
-			return nil, fmt.Errorf("%s: line %d, record %d (%.60s): %w", name, reader.Line(), record, printable.Escape(sequence.ID), err)
+		if err := set.all.AddRecord(reader, name, sequence.ID); err != nil {
+			return nil, err
 		}
+		set.identify(sequence.ID)
 	}
+}
+
+// identify gives an id to the label that was added last, and returns all labels of that id.
+func (s *Set) identify(id string) []int {
+	id = idKey(id)
+	s.byID[id] = append(s.byID[id], s.all.items[len(s.all.items)-1])
+	return s.byID[id]
+}
+
+func (s *Set) finish() (*Set, error) {
+	if err := s.all.validate(); err != nil {
+		return nil, err
+	}
+	return s, nil
 }
 
 // Len returns the number of labels.
-func (s *Set) Len() int {
-	count := 0
-	for _, classes := range s.classes {
-		count += len(classes)
-	}
-	return count
-}
+func (s *Set) Len() int { return len(s.all.items) }
 
-// Classes returns the class of each id. An id that the file repeats with
-// different labels must occur as often here, and gets them in order.
+// Classes is [Set.For] for labels that are numbers, or words such as yes. It returns them as they are.
 func (s *Set) Classes(ids []string) ([]int, error) {
-	wanted, taken := map[string]int{}, map[string]int{}
-	for _, id := range ids {
-		wanted[key(id)]++
+	list, err := s.For(ids)
+	if err != nil {
+		return nil, err
 	}
-	classes := make([]int, len(ids))
-	for n, id := range ids {
-		known := s.classes[key(id)]
-		switch {
-		case len(known) == 0:
-			return nil, fmt.Errorf("%s: there is no label for %.60q", s.name, id)
-		case len(known) == wanted[key(id)]:
-			classes[n] = known[taken[key(id)]]
-			taken[key(id)]++
-		case slices.Min(known) == slices.Max(known):
-			classes[n] = known[0]
-		default:
-			return nil, fmt.Errorf("%s: %.60q has %d labels that differ, for %d sequences; give each an id of its own", s.name, id, len(known), wanted[key(id)])
-		}
+	if name := slices.IndexFunc(list.used(), isName); name >= 0 {
+		return nil, fmt.Errorf("%s: the label is not a class number (0, 1, 2, ...), nor a word such as yes or no", list.used()[name].place)
 	}
-	return classes, nil
-}
-
-// key makes an id the same with and without the apostrophe and the escapes that tables add.
-func key(id string) string {
-	id = printable.Escape(id)
-	if len(id) > 1 && id[0] == '\'' && strings.IndexByte("=+-@", id[1]) >= 0 {
-		return id[1:]
-	}
-	return id
-}
-
-func (s *Set) add(id, label string) error {
-	class, ok := parse(label)
-	if !ok {
-		// The text is not quoted: a misplaced column could hold residues.
-		return errors.New("the label is not a class number (0, 1, 2, ...), nor a word such as yes or no")
-	}
-	s.minusOne = s.minusOne || class == -1
-	s.beyondSigns = s.beyondSigns || class != -1 && class != 1
-	if s.minusOne && s.beyondSigns {
-		return errors.New("the label -1 goes only with +1; number the classes from 0")
-	}
-	s.classes[key(id)] = append(s.classes[key(id)], max(class, 0))
-	return nil
-}
-
-var (
-	// decimal admits what spreadsheets and NumPy make of a whole number.
-	decimal = regexp.MustCompile(`^[+-]?\d+(\.\d+)?([eE][+-]?\d+)?$`)
-	// grouped could be 1 or 1000, depending on the locale.
-	grouped     = regexp.MustCompile(`^[12]\.\d{3}$`)
-	localNumber = strings.NewReplacer(",", ".", "\u2212", "-")
-)
-
-func parse(label string) (class int, ok bool) {
-	switch strings.ToLower(label) {
-	case "no", "false", "neg", "negative":
-		return 0, true
-	case "yes", "true", "pos", "positive":
-		return 1, true
-	}
-	if label = localNumber.Replace(label); !decimal.MatchString(label) || grouped.MatchString(label) {
-		return 0, false
-	}
-	value, err := strconv.ParseFloat(label, 64)
-	return int(value), err == nil && value == math.Trunc(value) && value >= -1 && value <= math.MaxInt32
+	return list.numbers(0), nil
 }

@@ -8,12 +8,14 @@ import (
 	"strings"
 
 	"github.com/cecilia-mpc/cecilia/rkn/internal/table"
+	"github.com/cecilia-mpc/cecilia/rkn/printable"
 )
 
 // The names of the two columns, best first.
 var (
-	idNames    = []string{"id", "sequence_id", "seq_id", "seqid", "identifier", "accession", "name"}
-	labelNames = []string{"label", "class", "target", "y"}
+	idNames = []string{"id", "sequence_id", "seq_id", "seqid", "identifier", "accession", "name",
+		"entry", "uniprot_id", "uniprot", "protein_id", "transcript_id", "gene_id", "entry_name", "seq_name", "sequence_name", "header"}
+	labelNames = []string{"label", "class", "target", "y", "labels", "class_label", "class_name", "category"}
 )
 
 func readTable(r io.Reader, name string) (*Set, error) {
@@ -23,9 +25,6 @@ func readTable(r io.Reader, name string) (*Set, error) {
 	}
 	var header []string
 	idColumn, labelColumn := 0, 1
-	isHeader := func(cells []string) bool {
-		return table.Column(cells, idNames...) >= 0 && table.Column(cells, labelNames...) >= 0
-	}
 	if rows.Start(isHeader) == nil {
 		if header, err = rows.Row(); err != nil {
 			return nil, err
@@ -34,7 +33,7 @@ func readTable(r io.Reader, name string) (*Set, error) {
 			return nil, fmt.Errorf("%s: this is a table of scores, whose classes are predictions and not labels", name)
 		}
 		idColumn, labelColumn = table.Column(header, idNames...), table.Column(header, labelNames...)
-	} else if rows.Start(isPair) != nil {
+	} else if rows.Start(isPair) != nil && rows.Start(isNamePair) != nil {
 		return nil, fmt.Errorf("%s: expected FASTA headers with label=, a table with columns named id and label, or just those two columns", name)
 	}
 
@@ -43,46 +42,76 @@ func readTable(r io.Reader, name string) (*Set, error) {
 		cells, err := rows.Row()
 		switch {
 		case errors.Is(err, io.EOF):
-			return set, nil
+			if items := set.all.items; header == nil && len(items) > 1 && isName(set.all.spellings[0]) && !slices.Contains(items[1:], 0) {
+				set.all.items = items[1:] // a name that only the first row has is most likely a header's
+			}
+			return set.finish()
 		case err != nil:
 			return nil, err
 		case slices.Equal(cells, header): // tables joined with cat
 			continue
 		case header == nil && len(cells) > 2:
-			err = errors.New("the row has more than two cells; add a header that names the id and label columns")
+			err = rows.Errorf("the row has more than two cells; add a header that names the id and label columns")
+		case table.IsComment(cells) && !isNumbered(table.Cell(cells, labelColumn)):
+			continue // any text would pass for a name
 		default:
-			err = set.addRow(table.Cell(cells, idColumn), table.Cell(cells, labelColumn))
+			err = set.addRow(rows, table.Cell(cells, idColumn), table.Cell(cells, labelColumn), header != nil && spillsOver(cells, len(header), labelColumn))
 		}
 		if err != nil && !table.IsComment(cells) {
-			return nil, rows.Errorf("%w", err)
+			return nil, err
 		}
 	}
+}
+
+func isHeader(cells []string) bool {
+	return table.Column(cells, idNames...) >= 0 && table.Column(cells, labelNames...) >= 0
+}
+
+func namesItsColumns(r io.Reader) bool {
+	rows, err := table.NewReader(r, "")
+	return err == nil && rows.Start(isHeader) == nil
 }
 
 // isPair recognises the first row of a table that has no known header.
-func isPair(cells []string) bool {
-	if len(cells) != 2 || table.IsComment(cells) || strings.ContainsAny(cells[0], "\t,;") {
-		return false
-	}
-	_, ok := parse(cells[1])
-	return ok
+func isPair(cells []string) bool { return isNamePair(cells) && isNumbered(cells[1]) }
+
+// isNamePair is isPair for class names. The row may be a header, whose id no sequence then has.
+func isNamePair(cells []string) bool {
+	return len(cells) == 2 && !table.IsComment(cells) && !strings.ContainsAny(cells[0], "\t,;")
 }
 
-func (s *Set) addRow(idCell, label string) error {
+func isNumbered(text string) bool {
+	l, err := parse(text)
+	return err == nil && !isName(l)
+}
+
+// spillsOver reports whether a row is longer than its header in a way that suggests a
+// label cut in two, such as 0,1. A note after a number is harmless.
+func spillsOver(cells []string, width, labelColumn int) bool {
+	if len(cells) <= width {
+		return false
+	}
+	return !isNumbered(cells[labelColumn]) || isNumbered(cells[labelColumn+1])
+}
+
+func (s *Set) addRow(rows *table.Reader, idCell, label string, spills bool) error {
 	// A cell may hold a whole FASTA header, of which the id is the first word.
 	words := strings.Fields(strings.TrimPrefix(idCell, ">"))
 	switch {
 	case len(words) == 0:
-		return errors.New("the id is missing")
-	case label == "":
-		return errors.New("the label is missing")
+		return rows.Errorf("the id is missing")
+	case spills:
+		return rows.Errorf("the row of %.60q has more cells than the header, as if its label were a list or had a decimal comma", words[0])
 	}
-	if err := s.add(words[0], label); err != nil {
+	if err := s.all.add(fmt.Sprintf("%s (%.60s)", strings.TrimSuffix(rows.Errorf("").Error(), ": "), printable.Escape(words[0])), label); err != nil {
 		return err
 	}
 	// Rows may have been sorted, so their order cannot settle a conflict.
-	if known := s.classes[key(words[0])]; known[0] != known[len(known)-1] {
-		return fmt.Errorf("%.60q has another label further up", words[0])
+	switch known := s.identify(words[0]); {
+	case s.agree([]int{known[0], known[len(known)-1]}):
+		return nil
+	case len(words) > 1:
+		return rows.Errorf("%.60q has another label further up: an id ends at the first space, so join its words with _ here and in the sequence file", words[0])
 	}
-	return nil
+	return rows.Errorf("%.60q has another label further up", words[0])
 }
