@@ -34,6 +34,7 @@ func merges[W ring.Word]() int { return width[W]() / 64 }
 func maskedTopBits[W ring.Word](p *Party, x []W, n int) []byte {
 	d := p.draw(compareRecipe[W]{}, ring.Groups(n))
 	p.traffic += 2 * ring.TermBytes * n
+	p.rounds += (2 + merges[W]()) * min(n, 1) // with the helper's answer
 	if p.assisting() && n > 0 {
 		return judgeTopBits(p, n)
 	} else if d == nil {

@@ -47,5 +47,6 @@ func Costs(n int) []Cost {
 		named("ReLU or maximum, up to 2^30 units", reluCost[uint32](n)),
 		named("Maximum in a scan", selectCost(n)),
 		named("One-hot of 22 choices", oneHotCost(n, 22)),
+		named("Logistic function", logisticCost(n)),
 	}
 }

@@ -42,6 +42,7 @@ var primitives = map[string]struct {
 		mpc.SelectLarger(p, p.ToNarrow(zeros(p, n, 30), 1, n), p.ToNarrow(zeros(p, n, 30), 1, n))
 	}},
 	"One-hot of 22 choices": {0, false, func(p *mpc.Party, n int) { p.OneHot(make([]uint64, n), n, 22) }},
+	"Logistic function": {0, false, func(p *mpc.Party, n int) { p.Logistic(zeros(p, n, 20)) }},
 	"INVSQRT (helper)":      {15, true, func(p *mpc.Party, n int) { p.InvSqrtByHelper(zeros(p, n*n, 48), n, 0.01, 100) }},
 	"INVSQRT (private)":     {0, true, func(p *mpc.Party, n int) { p.InvSqrt(zeros(p, n*n, 48), n, 0.01, 100) }},
 }
@@ -70,6 +71,10 @@ func TestMeasuredCostIsTheDeclaredOne(t *testing.T) {
 			}
 			if traffic, _ := mpc.TrafficOf(t.Context(), program); n%16 == 0 && traffic != int64(result.Bytes) {
 				t.Errorf("%s plans to send %d bytes and sends %d", declared.Name, traffic, result.Bytes)
+			}
+			var spent mpc.Cost
+			if _, _ = mpc.PlanOf(t.Context(), func(p *mpc.Party) { program(p); spent = p.Spent() }); declared.Name != "INVSQRT (helper)" && (spent.Rounds != result.Rounds || spent.Stock != result.Stock) {
+				t.Errorf("%s has spent %+v when planned, and takes %d rounds and %d bytes of stock", declared.Name, spent, result.Rounds, result.Stock)
 			}
 			if primitive.paperRounds > 0 && result.Rounds > primitive.paperRounds {
 				t.Errorf("%s takes %d rounds, and the paper's %d", declared.Name, result.Rounds, primitive.paperRounds)

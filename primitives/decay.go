@@ -72,7 +72,7 @@ func (s *Scan) filter(x Narrow, taps []uint32, stride int) {
 	past := min(s.batch.Before, window)
 	low, high := p.borrowNarrow(past+x.rows, x.cols), p.borrowNarrow(past+x.rows, x.cols)
 	copy(p.Rows(low, past, low.rows).w, x.w)
-	p.highWords(p.Rows(high, past, high.rows), x)
+	p.highWords(p.Rows(high, past, high.rows), x, ring.NarrowOffset)
 	if !p.holding() || x.size() == 0 {
 		return
 	}
@@ -99,7 +99,7 @@ func (s *Scan) filter(x Narrow, taps []uint32, stride int) {
 func (p *Party) fade(x Narrow, factor float64) {
 	defer p.giveBack(len(p.borrowed))
 	low, high := p.borrowNarrow(x.rows, x.cols), p.borrowNarrow(x.rows, x.cols)
-	p.highWords(high, x)
+	p.highWords(high, x, ring.NarrowOffset)
 	if p.holding() && x.size() > 0 {
 		copy(low.w, x.w)
 		ring.Filter(x.w, low.w, high.w, 0, []uint32{uint32(encode(factor, tapFrac))}, p.dither(x.size()), p.roundUp())

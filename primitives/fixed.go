@@ -119,13 +119,19 @@ func (r fixedRecipe[W]) standingBytes() int64 { return int64(r.rows * r.cols * r
 
 func (r fixedRecipe[W]) maskKey(standing prg.Key) prg.Key { return standing.Derive(r.name()) }
 
-func (r fixedRecipe[W]) dealer(standing [2]prg.Key) dealFunc {
+// wholeMask returns the standing mask B, of which each proxy has a share.
+func (r fixedRecipe[W]) wholeMask(standing [2]prg.Key) []W {
 	b, part, second := make([]W, r.rows*r.cols), make([]W, r.cols), r.maskKey(standing[Proxy1]).Stream(0)
 	r.standingMask(b, standing[Proxy0])
 	for row := range slices.Chunk(b, r.cols) {
 		second.Fill(ring.Bytes(part))
 		ring.Add(row, row, part)
 	}
+	return b
+}
+
+func (r fixedRecipe[W]) dealer(standing [2]prg.Key) dealFunc {
+	b := r.wholeMask(standing)
 	return func(shares, other []byte, masks [2]Masks) {
 		products := ring.Words[W](shares)
 		count := len(products) / r.cols

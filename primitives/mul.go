@@ -46,6 +46,26 @@ func (p *Party) MatMul(x, y Vector, rows, inner, cols int) Vector {
 	return p.multiply("MatMul", matrixProduct{rows, inner, cols}, 1, inner, x, y)
 }
 
+// Products multiplies each rows×inner matrix in x by the inner×cols one at its place in y,
+// exactly and in one round. The result has the fractional bits of both. bound is as for
+// [Party.Assume], and may be infinite.
+func (p *Party) Products(x, y Vector, rows, inner, cols int, bound float64) Vector {
+	if !p.usable(x, y) || !p.isBlocks(x.n, rows, inner) {
+		return Vector{}
+	}
+	items, format := x.n/(rows*inner), x.format.times(y.format, inner)
+	format.Max = min(format.Max, bound)
+	switch {
+	case !p.sized(items, rows, cols) || !p.isMatrix(y, items*inner, cols) || !p.fits("Products", format):
+		return Vector{}
+	case rows*inner*cols != 1:
+		return Vector{format, p.beaver(matrixProduct{rows, inner, cols}, items, x.shares, y.shares)}
+	case max(x.format.bits(), y.format.bits()) <= shortBits:
+		return Vector{format, p.mulShort(x.shares, y.shares)}
+	}
+	return Vector{format, p.mul(x.shares, y.shares)}
+}
+
 // multiply evaluates a product whose entries are sums of terms products.
 func (p *Party) multiply(operation string, f bilinear, items, terms int, x, y Vector) Vector {
 	return p.truncated(operation, terms, x, y, func(x, y shares) shares { return p.beaver(f, items, x, y) })

@@ -42,6 +42,7 @@ func choose[B element, W ring.Word](p *Party, z, x, y []W, b []B, n int) {
 	size := ring.Size[W]()
 	p.note("mux", n)
 	p.traffic += (3*size + 2) * n
+	p.rounds += 2 * min(n, 1)
 	switch {
 	case p.holding():
 		encodeChoices(p, z, x, y, b)

@@ -128,25 +128,29 @@ func (p *Party) Widen(x Narrow) Vector {
 	if !p.usableNarrow(x) {
 		return Vector{}
 	}
+	return Vector{Format{ring.NarrowFrac, narrowMax}, p.widen(x, ring.NarrowOffset)}
+}
+
+// widen takes values that offset brings into [0, 2^31).
+func (p *Party) widen(x Narrow, offset uint32) shares {
 	defer p.giveBack(len(p.borrowed))
 	high := p.borrowNarrow(x.rows, x.cols)
-	p.highWords(high, x)
+	p.highWords(high, x, offset)
 	z := p.zeros(x.size())
 	for i := range z.w {
 		z.w[i] = uint64(x.w[i]) | uint64(high.w[i])<<32
 	}
-	return Vector{Format{ring.NarrowFrac, narrowMax}, z}
+	return z
 }
 
 // narrowMax allows for the rounding errors of any number of levels.
 const narrowMax = 1 + 1.0/(1<<10)
 
 // highWords finds the words that extend x to shares modulo 2^64.
-func (p *Party) highWords(high, x Narrow) {
+func (p *Party) highWords(high, x Narrow, offset uint32) {
 	defer p.giveBack(len(p.borrowed))
-	var offset uint32
-	if p.first() {
-		offset = ring.NarrowOffset
+	if !p.first() {
+		offset = 0
 	}
 	carries(p, x.w, x.size(), offset, func(from, to int, carry ring.Carry) {
 		ring.HighWords(high.w[from:to], x.w[from:to], offset, carry)

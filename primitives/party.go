@@ -94,6 +94,7 @@ type Party struct {
 	named   map[output]bool
 	tally   map[Correlation]int // set when planning, which sends nothing
 	traffic int                 // bytes among the parties, which the planner counts without sending
+	rounds  int // which it counts too, as if no two steps overlapped
 	trace   hash.Hash           // of the steps, when planning
 	steps   *stepTrace          // of the local steps too, for StepsOf
 	version Version             // 0 unless the program has chosen one
@@ -129,6 +130,9 @@ func (p *Party) run(program Program) error {
 
 // Err returns the first failure so far. Only a long loop needs to ask.
 func (p *Party) Err() error { return p.err }
+
+// Fail ends the run with an error of the program's own, unless it has failed already.
+func (p *Party) Fail(err error) { p.fail(err) }
 
 func (p *Party) fail(err error) {
 	if p.err == nil {

@@ -138,7 +138,7 @@ func (s *Scan) Sum(x Narrow) Vector {
 	}
 	defer p.giveBack(len(p.borrowed))
 	high := p.borrowNarrow(x.rows, x.cols)
-	p.highWords(high, x)
+	p.highWords(high, x, ring.NarrowOffset)
 	sums := p.zeros(len(s.batch.Lengths) * x.cols)
 	if p.holding() {
 		s.each(func(i, first, length int) {

@@ -22,6 +22,7 @@ func (p *Party) selectLarger(x, y Narrow) {
 	n, groups := x.size(), ring.Groups(x.size())
 	d := p.draw(selectRecipe{}, groups) // the planner counts the bits s as the helper's answers
 	p.traffic += 2 * ring.TermBytes * n
+	p.rounds += 2 * min(n, 1)
 	if p.assisting() && n > 0 {
 		answers := borrow[uint16](p, groups)
 		clear(answers)

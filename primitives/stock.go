@@ -112,6 +112,17 @@ func TrafficOf(ctx context.Context, program Program) (int64, error) {
 	return int64(p.traffic), nil
 }
 
+// Spent returns the cost so far of a program that is being planned, as by [PlanOf]. Rounds are
+// counted for the steps on secret vectors, as if none overlapped another.
+func (p *Party) Spent() Cost {
+	cost := Cost{Rounds: p.rounds, Bytes: p.traffic}
+	for c, items := range p.tally {
+		_, shares := c.Size()
+		cost.Stock += shares * items
+	}
+	return cost
+}
+
 func rehearse(ctx context.Context, program Program, steps *stepTrace) (*Party, error) {
 	if program == nil {
 		return nil, fmt.Errorf("%w: no program", ErrArgument)
@@ -149,6 +160,7 @@ func (p *Party) draw(r recipe, items int) Draw {
 	if p.tally != nil {
 		p.tally[Correlation{r}] += items
 		p.note(r.name(), items)
+		p.rounds++
 		masks, _ := r.size()
 		p.traffic += 2 * (masks[0] + masks[1]) * items // every mask is opened, by both proxies
 	}

@@ -60,6 +60,11 @@ func (p *Party) isMatrix(v Vector, rows, cols int) bool {
 		p.require(v.n == rows*cols, ErrShape, "%d entries are not a %d×%d matrix", v.n, rows, cols)
 }
 
+// isBlocks reports whether the run goes on with n entries as whole blocks of rows×cols.
+func (p *Party) isBlocks(n, rows, cols int) bool {
+	return p.sized(rows, cols) && p.require(rows*cols > 0 && n%(rows*cols) == 0, ErrShape, "%d entries are not blocks of %d×%d", n, rows, cols)
+}
+
 // fits reports whether the run goes on with an operation's values in this format.
 func (p *Party) fits(operation string, f Format) bool {
 	p.step(operation, uint64(f.Frac))

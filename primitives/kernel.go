@@ -1,0 +1,216 @@
+package primitives
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/cecilia-mpc/cecilia/prg"
+	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
+)
+
+// Geometry is the shape of a convolution, which turns Length×In entries into Steps×Out. Tap j
+// of step t reads position t·Stride − Before + j·Dilation, or zeros if there is none. Channels
+// are cut into Groups, and weights are Groups × Taps × In/Groups × Out/Groups.
+type Geometry struct {
+	Length, In, Steps, Out                 int
+	Taps, Stride, Dilation, Before, Groups int
+}
+
+func (g Geometry) weights() int { return g.Taps * g.In / g.Groups * g.Out }
+
+// padded is the length of the input with the zeros that the taps read.
+func (g Geometry) padded() int {
+	return max(g.Before+g.Length, (g.Steps-1)*g.Stride+(g.Taps-1)*g.Dilation+1)
+}
+
+// Kernel is the secret weights of a convolution that many runs use. Like a [Matrix] it is opened
+// once, under a standing mask. So a run opens each entry of its input once, and not for each tap.
+type Kernel struct {
+	Slot int // as for a Matrix
+	Geometry
+	Frac int // of the weights
+	// Result is the format of the results, whose Max nothing checks: see [Party.Assume]. If a
+	// [Short] can have it, all is computed modulo 2^32.
+	Result Format
+	Share  Secret
+}
+
+// ShareBytes returns the size of a proxy's Share.
+func (k *Kernel) ShareBytes() int {
+	if k.Result.IsShort() {
+		return 2 * 4 * k.weights()
+	}
+	return 2 * 8 * k.weights()
+}
+
+func (p *Party) isKernel(k *Kernel) bool {
+	return p.require(k != nil && min(k.Length, k.In, k.Steps, k.Out, k.Taps, k.Stride, k.Dilation, k.Groups, k.Before+1) > 0 &&
+		k.In%k.Groups == 0 && k.Out%k.Groups == 0, ErrShape, "a convolution whose sizes are not positive, or whose groups are not whole") &&
+		p.sized(k.Taps, k.In/k.Groups, k.Out) && p.sized(k.Steps, k.Out) && p.sized(k.Steps, k.Stride) && p.sized(k.Taps, k.Dilation) &&
+		p.sized(k.Before) && p.sized(k.Length) && p.sized(k.padded(), k.In) && p.fits("a convolution", k.Result)
+}
+
+// FixKernel is [Party.Fix] for a kernel.
+func (p *Party) FixKernel(k *Kernel, weights Vector) {
+	if !p.isKernel(k) {
+		return
+	}
+	defer p.giveBack(len(p.borrowed))
+	switch weights = p.Rescale(weights, k.Frac); {
+	case !p.isMatrix(weights, 1, k.weights()):
+	case k.Result.IsShort():
+		k.Share = fix(p, kernelRecipe[uint32]{k.Slot, k.Geometry}.fixed(), p.lowWords(weights.shares))
+	default:
+		k.Share = fix(p, kernelRecipe[uint64]{k.Slot, k.Geometry}.fixed(), weights.w)
+	}
+}
+
+// convolvable returns how many samples x holds, and whether the run goes on.
+func (p *Party) convolvable(x Vector, k *Kernel, bias Vector, short bool) (int, bool) {
+	if !p.isKernel(k) || !p.usable(x, bias) || !p.isBlocks(x.n, k.Length, k.In) || !p.given(len(k.Share), k.ShareBytes()) {
+		return 0, false
+	}
+	samples := x.n / (k.Length * k.In)
+	return samples, p.sized(samples, k.Steps, k.Out) && p.sized(samples, k.padded(), k.In) &&
+		p.require(bias.n == 0 || bias.n == k.Out || bias.n == k.Steps*k.Out, ErrShape, "a bias of %d entries for %d×%d results", bias.n, k.Steps, k.Out) &&
+		p.require(k.Result.IsShort() == short && x.format.Frac+k.Frac == k.Result.Frac && (bias.n == 0 || bias.format.Frac == k.Result.Frac),
+			ErrPrecision, "the precisions of a convolution's input, bias and results do not agree")
+}
+
+// Convolve applies k to each sample in x, and adds a bias for each channel, for each result, or of
+// no entries. It is exact and takes one round. The fractional bits of x and k must add up to those of
+// the bias and of k.Result, which must not be short.
+func (p *Party) Convolve(x Vector, k *Kernel, bias Vector) Vector {
+	samples, ok := p.convolvable(x, k, bias, false)
+	if !ok {
+		return Vector{}
+	}
+	z := p.zeros(samples * k.Steps * k.Out)
+	convolve(p, k, samples, z.w, x.w, bias.w)
+	return Vector{k.Result, z}
+}
+
+// ConvolveShort is Convolve for a k.Result that is short.
+func (p *Party) ConvolveShort(x Vector, k *Kernel, bias Vector) Short {
+	samples, ok := p.convolvable(x, k, bias, true)
+	if !ok {
+		return Short{}
+	}
+	defer p.giveBack(len(p.borrowed))
+	z := p.shortZeros(k.Result, samples*k.Steps*k.Out)
+	convolve(p, k, samples, z.w, p.lowWords(x.shares), p.lowWords(bias.shares))
+	return z
+}
+
+// convolve is apply with a convolution for the product: x∗T = E∗(F + B) + A∗F + A∗B.
+func convolve[W ring.Word](p *Party, k *Kernel, samples int, z, x, bias []W) {
+	d := p.draw(kernelRecipe[W]{k.Slot, k.Geometry}, samples)
+	if d == nil {
+		return
+	}
+	defer p.giveBack(len(p.borrowed))
+	stacked, a, e := ring.Words[W](k.Share), masksOf[W](p, d, 0, len(x)), borrow[W](p, len(x))
+	ring.Sub(e, x, a)
+	p.send(p.peer(), ring.Bytes(e))
+	sharesOf(p, d, func(first int, ab []W) { copy(z[first*k.Steps*k.Out:], ab) })
+	for at := 0; len(bias) > 0 && at < len(z); at += len(bias) {
+		ring.Add(z[at:at+len(bias)], z[at:at+len(bias)], bias)
+	}
+	var room []W
+	if k.padded() > k.Length {
+		room = borrow[W](p, samples*k.padded()*k.In)
+	}
+	addConvolutions(k.Geometry, z, a, stacked[k.weights():], room) // while the other's message travels
+	addReceived(p, p.peer(), e)
+	addConvolutions(k.Geometry, z, e, stacked[:k.weights()], room)
+}
+
+// addConvolutions adds that of each sample in x to z. It pads the samples in room, if they need it.
+func addConvolutions[W ring.Word](g Geometry, z, x, weights, room []W) {
+	samples, sampleIn, sampleOut := len(z)/(g.Steps*g.Out), g.padded()*g.In, g.Steps*g.Out
+	if size := g.Length * g.In; sampleIn > size {
+		clear(room)
+		for i := range samples {
+			copy(room[i*sampleIn+g.Before*g.In:], x[i*size:][:size])
+		}
+		x = room
+	}
+	// The rows of one product are a sample's steps, or if those are fewer, the samples at one step.
+	products, rows := samples, g.Steps
+	next, row := [2]int{sampleIn, sampleOut}, [2]int{g.Stride * g.In, g.Out}
+	if g.Steps < min(samples, ring.Lanes) {
+		products, rows, next, row = rows, products, row, next
+	}
+	in, out, taps := g.In/g.Groups, g.Out/g.Groups, g.Taps
+	if g.Groups > 1 && in == 1 && out == 1 {
+		addDepthwise(g, z, x, weights)
+		return
+	}
+	if g.Groups == 1 && g.Dilation == 1 { // a window is one run of words
+		in, taps = in*taps, 1
+	}
+	for i := range products {
+		for part := range g.Groups * taps {
+			group, tap := part/taps, part%taps
+			ring.MatMulAdd(
+				ring.Matrix[W]{Data: z[i*next[1]+group*out:], Rows: rows, Cols: out, Stride: row[1]},
+				ring.Matrix[W]{Data: x[i*next[0]+tap*g.Dilation*g.In+group*in:], Rows: rows, Cols: in, Stride: row[0]},
+				ring.Dense(weights[part*in*out:], in, out))
+		}
+	}
+}
+
+// addDepthwise takes padded samples, and a group for each channel.
+func addDepthwise[W ring.Word](g Geometry, z, x, weights []W) {
+	factors := make([]W, g.In)
+	for tap := range g.Taps {
+		for c := range factors {
+			factors[c] = weights[c*g.Taps+tap]
+		}
+		for row := range len(z) / g.Out {
+			at := row/g.Steps*g.padded() + row%g.Steps*g.Stride + tap*g.Dilation
+			ring.MulAdd(z[row*g.Out:][:g.Out], x[at*g.In:][:g.In], factors)
+		}
+	}
+}
+
+// kernelRecipe gives the proxies shares of a sample A and of A∗B.
+type kernelRecipe[W ring.Word] struct {
+	slot int
+	Geometry
+}
+
+func (r kernelRecipe[W]) name() string {
+	return fmt.Sprintf("kernel/%d/%d/%d/%d/%d/%d/%d/%d/%d/%d/%d", r.slot, width[W](), r.Length, r.In, r.Steps, r.Out, r.Taps, r.Stride, r.Dilation, r.Before, r.Groups)
+}
+
+func (r kernelRecipe[W]) size() ([2]int, int) {
+	return [2]int{r.Length * r.In * ring.Size[W](), 0}, r.Steps * r.Out * ring.Size[W]()
+}
+
+// fixed describes the weights as a matrix, for their standing mask.
+func (r kernelRecipe[W]) fixed() fixedRecipe[W] {
+	return fixedRecipe[W]{r.slot, r.weights() / r.Out, r.Out}
+}
+
+func (r kernelRecipe[W]) standingBytes() int64 {
+	return r.fixed().standingBytes() + int64(r.padded()*r.In*ring.Size[W]())
+}
+
+func (r kernelRecipe[W]) dealer(standing [2]prg.Key) dealFunc {
+	b := r.fixed().wholeMask(standing)
+	return func(shares, other []byte, masks [2]Masks) {
+		products, a := ring.Words[W](shares), wholeMasks[W](masks, 0)
+		clear(products)
+		if r.padded() == r.Length {
+			addConvolutions(r.Geometry, products, a, b, nil)
+		} else {
+			room := make([]W, r.padded()*r.In)
+			for sample := range slices.Chunk(products, r.Steps*r.Out) {
+				addConvolutions(r.Geometry, sample, a, b, room)
+				a = a[r.Length*r.In:]
+			}
+		}
+		lessOther(products, other)
+	}
+}
