@@ -27,7 +27,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/testdata/ports"
 )
 
-var examplesInR = flag.Bool("r", false, "also run the gateway's example in R, which needs httr")
+var wholeGateway = flag.Bool("gateway", false, "also run the gateway's example in R, which needs httr, and its test of TLS, --wait and refusals")
 
 // exampleSequences are those of docs/gateway.md.
 var exampleSequences = []string{"MKVLAAGIVGLLLAQW", "GSHMTEYKLVVVGAGG"}
@@ -118,8 +118,8 @@ func TestGateway(t *testing.T) {
 
 	for language, command := range map[string][]string{"sh": {"curl", "sh"}, "python": {"python3", "python3"}, "r": {"Rscript", "Rscript"}} {
 		t.Run("example in "+language, func(t *testing.T) {
-			if _, err := exec.LookPath(command[0]); language == "r" && !*examplesInR || language != "r" && err != nil {
-				t.Skipf("needs %s, and for R the flag -r", command[0])
+			if _, err := exec.LookPath(command[0]); err != nil || language == "r" && !*wholeGateway {
+				t.Skipf("needs %s, and for R the flag -gateway", command[0])
 			}
 			code := regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindStringSubmatch(readDoc(t, "gateway.md"))[1]
 			g.write("example", strings.ReplaceAll(code, "http://127.0.0.1:8000/", g.url))
@@ -172,6 +172,9 @@ func TestGateway(t *testing.T) {
 }
 
 func TestGatewayWithTokenAndTLS(t *testing.T) {
+	if !*wholeGateway {
+		t.Skip("needs -gateway")
+	}
 	g := newGatewayTrial(t, "daily_residues = 70")
 	lender := httptest.NewTLSServer(nil) // of a certificate for loopback, and a client that trusts it
 	defer lender.Close()
@@ -200,10 +203,8 @@ func TestGatewayWithTokenAndTLS(t *testing.T) {
 	g.write("client/config.toml", strings.Replace(g.read("client/config.toml"), `key = "key"`, `key = "../owner/key"`, 1))
 	g.startGateway()
 	g.infer(http.StatusForbidden, exampleRequest())
-	if !testing.Short() { // a client gives a server two seconds to start
-		g.stop("proxy0", syscall.SIGKILL)
-		g.infer(http.StatusServiceUnavailable, exampleRequest())
-	}
+	g.stop("proxy0", syscall.SIGKILL)
+	g.infer(http.StatusServiceUnavailable, exampleRequest())
 }
 
 func TestGatewayUsage(t *testing.T) {

@@ -8,9 +8,6 @@ import (
 	"net/http/httptest"
 	"strings"
 	"testing"
-
-	"github.com/cecilia-mpc/cecilia/online"
-	"github.com/cecilia-mpc/cecilia/rkn"
 )
 
 // The names below are only ever headers, of requests to the test's own gateway.
@@ -52,37 +49,38 @@ func TestToken(t *testing.T) {
 
 func TestLimits(t *testing.T) {
 	s := newSite(t, Options{MaxBytes: 2000, MaxResidues: 12})
-	push(t, "limits", tinyModel(rkn.DNAAlphabet, 1, 1), online.PushOptions{}, 100)
+	dnaModel(t)
+	before := stock(t, "dna")
 	large := request("", "ACGT") + strings.Repeat(" ", 2000)
 	for range heldBodies + 1 { // each must give back what it held
-		s.post("limits", large).expect(t, 413, "--max-bytes")
+		s.post("dna", large).expect(t, 413, "--max-bytes")
 		s.call(http.MethodPost, "/v2/models/limits/infer", io.MultiReader(strings.NewReader(large))).expect(t, 413, "--max-bytes")
-		s.post("limits", large[:2000]).expect(t, 200)
+		s.post("dna", large[:2000]).expect(t, 200)
 	}
-	s.post("limits", request("", "ACGTACGT", "ACGTA")).expect(t, 413, "--max-residues")
-	s.post("limits", request(`"parameters": {"strand": "both"},`, "ACGTACG")).expect(t, 413, "--max-residues")
-	s.post("limits", request(`"parameters": {"window": 4, "step": 1},`, "ACGTACG")).expect(t, 413, "--max-residues")
-	s.upload("limits", "window=2&step=1000000", gzipped(">a\n"+strings.Repeat("A", 5000))).expect(t, 413, "unpacked")
+	s.post("dna", request("", "ACGTACGT", "ACGTA")).expect(t, 413, "--max-residues")
+	s.post("dna", request(`"parameters": {"strand": "both"},`, "ACGTACG")).expect(t, 413, "--max-residues")
+	s.post("dna", request(`"parameters": {"window": 4, "step": 1},`, "ACGTACG")).expect(t, 413, "--max-residues")
+	s.upload("dna", "window=2&step=1000000", gzipped(">a\n"+strings.Repeat("A", 5000))).expect(t, 413, "unpacked")
 
 	roomy := newSite(t, Options{})
-	roomy.post("limits", request(`"parameters": {"window": 1},`, strings.Repeat("A", maxScores+1))).expect(t, 413, "1000000 scores")
-	roomy.upload("limits", "skip_bad=true", strings.Repeat(">a\n?\n", maxSkipped+1)).expect(t, 413, "records are bad")
-	if left := stock(t, "limits"); left != 100-4*(heldBodies+1) {
+	roomy.post("dna", request(`"parameters": {"window": 1},`, strings.Repeat("A", maxScores+1))).expect(t, 413, "1000000 scores")
+	roomy.upload("dna", "skip_bad=true", strings.Repeat(">a\n?\n", maxSkipped+1)).expect(t, 413, "records are bad")
+	if left := stock(t, "dna"); left != before-4*(heldBodies+1) {
 		t.Errorf("%d residues are left", left)
 	}
 }
 
 func TestLogHoldsNothingOfARequest(t *testing.T) {
-	const secret = "WWHHWWHH"
+	const secret = "GATTACAGATTACA"
 	s := newSite(t, Options{})
-	push(t, "log", tinyModel(rkn.ProteinAlphabet, 1, 1), online.PushOptions{}, 16)
-	s.post("log", request(`"id": "`+secret+`",`, secret)).expect(t, 200)
-	s.upload("log", "", ">"+secret+"\n"+secret).expect(t, 200)
-	s.post("log", request("", secret)).expect(t, 429)
-	s.upload("log", "", ">"+secret+"\n?").expect(t, 400, secret)
-	s.upload("log", "window="+secret, secret).expect(t, 400, secret)
+	dnaModel(t)
+	s.post("dna", request(`"id": "`+secret+`",`, secret)).expect(t, 200)
+	s.upload("dna", "", ">"+secret+"\n"+secret).expect(t, 200)
+	s.post("dna", request("", strings.Repeat(secret, 2000))).expect(t, 429)
+	s.upload("dna", "", ">"+secret+"\n?").expect(t, 400, secret)
+	s.upload("dna", "window="+secret, secret).expect(t, 400, secret)
 	s.post(secret, request("", secret)).expect(t, 404, secret)
-	s.post("log/versions/"+secret, request("", secret)).expect(t, 404, secret)
+	s.post("dna/versions/"+secret, request("", secret)).expect(t, 404, secret)
 	s.get("/"+secret, "Host", secret).expect(t, 403, secret)
 	s.server.Close()
 	if log := s.log.String(); strings.Contains(log, secret) || strings.Count(log, "\n") != 8 || !strings.Contains(log, "too little stock") {

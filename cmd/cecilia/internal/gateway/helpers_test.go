@@ -21,7 +21,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn"
 )
 
-// sharedCluster serves all tests, each of which pushes under names of its own.
+// sharedCluster serves all tests, which run one after another.
 var sharedCluster *online.Local
 
 func TestMain(m *testing.M) {
@@ -65,6 +65,15 @@ func push(t testing.TB, name string, m *rkn.Model, options online.PushOptions, r
 		_, err := sharedCluster.Dealer.Deal(t.Context(), name, online.DealOptions{Residues: residues, Staged: options.Staged})
 		check(t, err)
 	}
+}
+
+var pushingDNA sync.Once
+
+// dnaModel serves as "dna" to the tests that do not change it, since a push takes longer than any of them.
+func dnaModel(t testing.TB) *rkn.Model {
+	m := tinyModel(rkn.DNAAlphabet, 1, 2)
+	pushingDNA.Do(func() { push(t, "dna", m, online.PushOptions{}, 5000) })
+	return m
 }
 
 func stock(t testing.TB, name string) int64 {

@@ -99,9 +99,9 @@ func TestBadInputSpendsNothing(t *testing.T) {
 }
 
 func TestWindowsAndStrands(t *testing.T) {
-	s, m := newSite(t, Options{PadTo: 4}), tinyModel(rkn.DNAAlphabet, 1, 2)
-	push(t, "windows", m, online.PushOptions{}, 100)
-	a := s.post("windows", request(`"parameters": {"window": 5, "step": 4.0, "strand": "both"},`, "ATGCCCATTA", "GCA"))
+	s, m := newSite(t, Options{PadTo: 4}), dnaModel(t)
+	before := stock(t, "dna")
+	a := s.post("dna", request(`"parameters": {"window": 5, "step": 4.0, "strand": "both"},`, "ATGCCCATTA", "GCA"))
 	forward, reverse := plain(t, m, "ATGCC", "CCATT", "CATTA", "GCA"), plain(t, m, "GGCAT", "AATGG", "TAATG", "TGC")
 	var strands []string
 	for n := range forward {
@@ -109,16 +109,16 @@ func TestWindowsAndStrands(t *testing.T) {
 	}
 	a.expectScores(t, forward)
 	if got := fmt.Sprint(data[int](a, "sequence"), data[int](a, "start"), data[int](a, "end")); got != "[1 1 1 2] [1 5 6 1] [5 9 10 3]" ||
-		!slices.Equal(data[string](a, "strand"), strands) || a.Parameters["residues"] != 56.0 || stock(t, "windows") != 44 {
+		!slices.Equal(data[string](a, "strand"), strands) || a.Parameters["residues"] != 56.0 || stock(t, "dna") != before-56 {
 		t.Errorf("got %s, want the strands %v", a.text, strands)
 	}
 
 	long := strings.Repeat("A", 2*rkn.MaxResidues) + "CCATT"
-	a = s.post("windows", request(`"parameters": {"window": 5, "step": 1000000},`, long)).expectScores(t, plain(t, m, "AAAAA", "CCATT"))
+	a = s.post("dna", request(`"parameters": {"window": 5, "step": 1000000},`, long)).expectScores(t, plain(t, m, "AAAAA", "CCATT"))
 	if got := data[int](a, "end"); !slices.Equal(got, []int{5, len(long)}) {
 		t.Errorf("the windows end at %v", got)
 	}
-	s.post("windows", request(`"parameters": {"window": 5, "step": 1000000},`, long+"\n>b\nACGT")).expect(t, 400)
+	s.post("dna", request(`"parameters": {"window": 5, "step": 1000000},`, long+"\n>b\nACGT")).expect(t, 400)
 }
 
 func TestOnlyClass(t *testing.T) {

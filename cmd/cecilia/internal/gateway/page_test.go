@@ -13,7 +13,6 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cecilia-mpc/cecilia/online"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
@@ -74,16 +73,15 @@ func TestPageNamesNothingOutside(t *testing.T) {
 }
 
 func TestTableOfSeveralFiles(t *testing.T) {
-	s, m := newSite(t, Options{}), tinyModel(rkn.DNAAlphabet, 1, 1)
-	push(t, "table", m, online.PushOptions{}, 100)
+	s, m := newSite(t, Options{}), dnaModel(t)
 	files := []string{">007\nATGC\n>bad\nAT?\n>=1e5\nGCAT\n", gzipped(">007\nCCATTA\n")}
-	s.upload("table", "", files...).expect(t, 400, "file1", "'?'")
-	s.upload("table", "skip_bad=true", ">bad\n?").expect(t, 400, "every record is bad")
-	s.upload("table", "").expect(t, 400, "no sequence")
-	s.upload("table", "input_format=other", files...).expect(t, 400, "input format")
+	s.upload("dna", "", files...).expect(t, 400, "file1", "'?'")
+	s.upload("dna", "skip_bad=true", ">bad\n?").expect(t, 400, "every record is bad")
+	s.upload("dna", "").expect(t, 400, "no sequence")
+	s.upload("dna", "input_format=other", files...).expect(t, 400, "input format")
 	s.upload("absent", "", files...).expect(t, 404)
 
-	plan, whole := s.upload("table", "skip_bad=true", files...).table(t)
+	plan, whole := s.upload("dna", "skip_bad=true", files...).table(t)
 	if plan.Rows != 3 || len(plan.Skipped) != 1 || plan.Residues != 14 || whole.Residues != 14 || len(whole.Texts) != 3 {
 		t.Errorf("got %+v and %+v", plan, whole)
 	}
@@ -97,7 +95,7 @@ func TestTableOfSeveralFiles(t *testing.T) {
 		t.Errorf("got %v", whole.Texts)
 	}
 
-	plan, whole = s.upload("table", "skip_bad=true&window=4&step=2&strand=both", files...).table(t)
+	plan, whole = s.upload("dna", "skip_bad=true&window=4&step=2&strand=both", files...).table(t)
 	if !slices.Equal(whole.Sequences, []int64{0, 1, 2, 2}) || whole.Residues != 32 || plan.Residues != 32 || !strings.Contains(whole.Texts[scores.BED], "\n007\t2\t6\t") {
 		t.Errorf("got %+v and %+v", plan, whole)
 	}
@@ -105,10 +103,10 @@ func TestTableOfSeveralFiles(t *testing.T) {
 
 func TestRecordThatTurnsBadLeavesNoPiece(t *testing.T) {
 	s := newSite(t, Options{})
-	push(t, "pieces", tinyModel(rkn.DNAAlphabet, 1, 1), online.PushOptions{}, 20)
+	dnaModel(t)
 	long := strings.Repeat("ACGTACGTAC\n", rkn.MaxResidues/10+1)
-	s.upload("pieces", "", ">long\n"+long).expect(t, 400, "long", "set a window")
-	plan, whole := s.upload("pieces", "skip_bad=true", ">bad\n"+long+"?\n>long\n"+long+">good\nACGT\n").table(t)
+	s.upload("dna", "", ">long\n"+long).expect(t, 400, "long", "set a window")
+	plan, whole := s.upload("dna", "skip_bad=true", ">bad\n"+long+"?\n>long\n"+long+">good\nACGT\n").table(t)
 	if len(plan.Skipped) != 2 || plan.Residues != 4 || !strings.Contains(whole.Texts[scores.TSV], "\ngood\t") {
 		t.Errorf("got %+v and %+v", plan, whole)
 	}

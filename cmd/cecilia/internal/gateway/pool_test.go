@@ -13,10 +13,8 @@ import (
 )
 
 func TestManyCallers(t *testing.T) {
-	names, models := []string{"many0", "many1"}, []*rkn.Model{tinyModel(rkn.DNAAlphabet, 1, 1), tinyModel(rkn.DNAAlphabet, 2, 2)}
-	for n, name := range names {
-		push(t, name, models[n], online.PushOptions{}, 1000)
-	}
+	names, models := []string{"dna", "other"}, []*rkn.Model{dnaModel(t), tinyModel(rkn.DNAAlphabet, 2, 2)}
+	push(t, names[1], models[1], online.PushOptions{}, 1000)
 	for _, sessions := range []int{DefaultSessions, 2} {
 		s := newSite(t, Options{Sessions: sessions})
 		var callers sync.WaitGroup
@@ -34,10 +32,10 @@ func TestManyCallers(t *testing.T) {
 
 func TestWarmSessionIsUsedAgain(t *testing.T) {
 	s := newSite(t, Options{})
-	push(t, "warm", tinyModel(rkn.DNAAlphabet, 1, 1), online.PushOptions{}, 10)
+	dnaModel(t)
 	used := map[*session]bool{}
 	for range 3 {
-		s.post("warm", request("", "ACG")).expect(t, 200)
+		s.post("dna", request("", "ACG")).expect(t, 200)
 		s.sessions.closeIdleIf(func(idle *session) bool { used[idle] = true; return false })
 	}
 	if len(used) != 1 {

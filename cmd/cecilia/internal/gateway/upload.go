@@ -101,7 +101,7 @@ func (u upload) readFile(ctx context.Context, w *work, file io.Reader, name stri
 			continue
 		}
 		if err = w.checkLength(len(residues)); err != nil {
-			err = fmt.Errorf("%s:%d: record %d (%.80q): %w", name, records.Line(), records.Record(), piece.ID, err)
+			err = fmt.Errorf("%s: line %d, record %d (%.80s): %w", name, records.Line(), records.Record(), piece.ID, err)
 		}
 		switch {
 		case err == nil:

@@ -42,7 +42,7 @@ async function describeModel() {
   $("#cluster").textContent = error?.message ?? "";
   $("#about").textContent = parameters ? describeSignature(parameters) : "";
   $("#strand").disabled = parameters?.both_strands === false;
-  $("#window").placeholder = parameters?.length ? `None, or to ${parameters.length}` : "None";
+  $("#window").placeholder = parameters?.length ? `Up to ${parameters.length}` : "None";
 }
 
 function describeSignature({ alphabet, length, scores, only_class: onlyClass }) {

@@ -94,7 +94,7 @@ async function run() {
     }
     const { sequences, rows, windows, residues } = result.plan;
     const what = (windows ? `${counted(rows, "window")} of ` : "") + counted(sequences, "sequence");
-    const seconds = ((performance.now() - start) / 1000).toFixed(1);
+    const seconds = ((performance.now() - start) / 1000).toFixed(2);
     $("#state").textContent = `Scored ${what} in ${seconds} s, with ${counted(residues, "residue")} of stock.`;
   } catch (error) {
     const verb = running.signal.aborted ? "Stopped" : "Failed";

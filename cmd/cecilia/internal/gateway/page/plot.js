@@ -109,7 +109,7 @@ export class Plot {
     const describe = (row) => {
       const { start, end, strand } = row.cells;
       const amount = isMeasure(column) ? value(row).toFixed(4) : value(row);
-      return `${column} ${amount} at ${whole(start)}–${whole(end)}${strand ? `, strand ${strand}` : ""}`;
+      return `${column} ${amount} at ${whole(start)}–${whole(end)}${strand ? `, strand\u00a0${strand}` : ""}`;
     };
     const mark = (row) => {
       span.setAttribute("x", x(row.cells.start - 0.5));
@@ -121,7 +121,7 @@ export class Plot {
     mark(this.#marked ?? peak);
     this.#svg.ariaLabel = `Plot along ${visible(peak.cells.id)}. Highest: ${describe(peak)}. The table has every window.`;
     this.#svg.onpointerleave = () => mark(this.#marked ?? peak);
-    this.#svg.onpointermove = (event) => {
+    this.#svg.onpointermove = this.#svg.onpointerdown = (event) => {
       const at = event.clientX - this.#svg.getBoundingClientRect().left;
       mark(best(rows, (row) => -Math.abs(x(middle(row)) - at)));
     };
