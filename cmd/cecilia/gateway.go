@@ -43,7 +43,7 @@ func gatewayCommand() *cli.Command {
 			&cli.StringFlag{Name: "tls-cert", Usage: "serve HTTPS with the certificates in this PEM `FILE`", TakesFile: true},
 			&cli.StringFlag{Name: "tls-key", Usage: "the PEM `FILE` with the key for --tls-cert", TakesFile: true},
 			&cli.Int64Flag{Name: "max-bytes", Value: gateway.DefaultMaxBytes, Usage: "refuse a request of over `N` bytes"},
-			&cli.Int64Flag{Name: "max-residues", Value: gateway.DefaultMaxResidues, Usage: "refuse a request that holds or spends over `N` residues"},
+			&cli.Int64Flag{Name: "max-residues", Value: gateway.DefaultMaxResidues, Usage: "refuse a request that would spend over `N` residues"},
 			&cli.IntFlag{Name: "sessions", Value: gateway.DefaultSessions, Usage: "score up to `N` requests at once; others wait"},
 			padFlag("hide lengths by"),
 			&cli.DurationFlag{Name: "wait", Usage: "hold requests for up to `DURATION` while a party is away", DefaultText: "none"},

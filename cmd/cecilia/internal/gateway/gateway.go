@@ -30,7 +30,7 @@ type Options struct {
 	Token string
 	// Hosts are the names by which it may be called, beside loopback and the address that a caller reached.
 	Hosts []string
-	// MaxBytes bounds a request's body, and MaxResidues both the residues in it and those that it spends.
+	// MaxBytes bounds a request's body, and MaxResidues the stock that it spends.
 	MaxBytes, MaxResidues int64
 	// Sessions bounds the requests that are scored at once. Others wait their turn.
 	Sessions int

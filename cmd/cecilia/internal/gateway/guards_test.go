@@ -50,7 +50,7 @@ func TestToken(t *testing.T) {
 func TestLimits(t *testing.T) {
 	s := newSite(t, Options{MaxBytes: 2000, MaxResidues: 12})
 	dnaModel(t)
-	before := stock(t, "dna")
+	before := dnaStock(t)
 	large := request("", "ACGT") + strings.Repeat(" ", 2000)
 	for range heldBodies + 1 { // each must give back what it held
 		s.post("dna", large).expect(t, 413, "--max-bytes")
@@ -65,7 +65,7 @@ func TestLimits(t *testing.T) {
 	roomy := newSite(t, Options{})
 	roomy.post("dna", request(`"parameters": {"window": 1},`, strings.Repeat("A", maxScores+1))).expect(t, 413, "1000000 scores")
 	roomy.upload("dna", "skip_bad=true", strings.Repeat(">a\n?\n", maxSkipped+1)).expect(t, 413, "records are bad")
-	if left := stock(t, "dna"); left != before-4*(heldBodies+1) {
+	if left := dnaStock(t); left != before-4*(heldBodies+1) {
 		t.Errorf("%d residues are left", left)
 	}
 }

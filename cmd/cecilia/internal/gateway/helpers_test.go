@@ -76,10 +76,10 @@ func dnaModel(t testing.TB) *rkn.Model {
 	return m
 }
 
-func stock(t testing.TB, name string) int64 {
+func dnaStock(t testing.TB) int64 {
 	status, err := sharedCluster.Client.Status(t.Context())
 	check(t, err)
-	return status.Models[slices.IndexFunc(status.Models, func(m online.ModelStatus) bool { return m.Name == name })].Residues
+	return status.Models[slices.IndexFunc(status.Models, func(m online.ModelStatus) bool { return m.Name == "dna" })].Residues
 }
 
 // plain returns the plaintext scores of the sequences, row after row.

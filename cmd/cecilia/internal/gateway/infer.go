@@ -73,7 +73,16 @@ func readTexts(w *work, texts []string) error {
 			return err
 		}
 	}
+	// Only a reader warns, as of DNA for a protein model, and the first sequence stands for all.
+	first := asRecord(texts[0][:min(len(texts[0]), rkn.MaxResidues)], w.signature.Alphabet)
+	_, _ = first.Next() // it has been parsed above
+	w.warnings = first.Warnings()
 	return nil
+}
+
+func asRecord(text, alphabet string) *rkn.SequenceReader {
+	record := io.MultiReader(strings.NewReader(">sequence\n"), strings.NewReader(text))
+	return rkn.NewSequenceReaderWith(record, inputName, alphabet, rkn.ReadOptions{Format: rkn.FormatFASTA, Pieces: true})
 }
 
 // parseText is [rkn.ParseResidues] for a sequence of any length.
@@ -81,8 +90,7 @@ func parseText(text, alphabet string) (residues []byte, err error) {
 	if len(text) <= rkn.MaxResidues || strings.Contains(text, ">") { // which would start a second record
 		return rkn.ParseResidues(text, alphabet)
 	}
-	record := io.MultiReader(strings.NewReader(">sequence\n"), strings.NewReader(text))
-	pieces := rkn.NewSequenceReaderWith(record, inputName, alphabet, rkn.ReadOptions{Format: rkn.FormatFASTA, Pieces: true})
+	pieces := asRecord(text, alphabet)
 	for more := true; more; more = pieces.More() {
 		piece, err := pieces.Next()
 		if err != nil {

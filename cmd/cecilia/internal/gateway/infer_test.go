@@ -47,6 +47,8 @@ func TestProtocol(t *testing.T) {
 		t.Errorf("got %s", a.text)
 	}
 
+	s.post("protocol", request("", strings.Repeat("ACGT", 15), "A")).expect(t, 200, "looks like DNA", "1 of 2 rows have under k = 2")
+
 	for _, model := range []string{"absent", "no%20name", "protocol/versions/1"} {
 		s.get("/v2/models/"+model).expect(t, 404)
 		s.get("/v2/models/"+model+"/ready").expect(t, 404)
@@ -100,7 +102,7 @@ func TestBadInputSpendsNothing(t *testing.T) {
 
 func TestWindowsAndStrands(t *testing.T) {
 	s, m := newSite(t, Options{PadTo: 4}), dnaModel(t)
-	before := stock(t, "dna")
+	before := dnaStock(t)
 	a := s.post("dna", request(`"parameters": {"window": 5, "step": 4.0, "strand": "both"},`, "ATGCCCATTA", "GCA"))
 	forward, reverse := plain(t, m, "ATGCC", "CCATT", "CATTA", "GCA"), plain(t, m, "GGCAT", "AATGG", "TAATG", "TGC")
 	var strands []string
@@ -109,12 +111,13 @@ func TestWindowsAndStrands(t *testing.T) {
 	}
 	a.expectScores(t, forward)
 	if got := fmt.Sprint(data[int](a, "sequence"), data[int](a, "start"), data[int](a, "end")); got != "[1 1 1 2] [1 5 6 1] [5 9 10 3]" ||
-		!slices.Equal(data[string](a, "strand"), strands) || a.Parameters["residues"] != 56.0 || stock(t, "dna") != before-56 {
+		!slices.Equal(data[string](a, "strand"), strands) || a.Parameters["residues"] != 56.0 || dnaStock(t) != before-56 {
 		t.Errorf("got %s, want the strands %v", a.text, strands)
 	}
 
 	long := strings.Repeat("A", 2*rkn.MaxResidues) + "CCATT"
 	a = s.post("dna", request(`"parameters": {"window": 5, "step": 1000000},`, long)).expectScores(t, plain(t, m, "AAAAA", "CCATT"))
+	a.expect(t, 200, "between windows are not scored")
 	if got := data[int](a, "end"); !slices.Equal(got, []int{5, len(long)}) {
 		t.Errorf("the windows end at %v", got)
 	}

@@ -91,6 +91,7 @@ func (g *Gateway) attempt(r *http.Request, s *session, j job) (*work, error) {
 	if err != nil {
 		return nil, asBadInput(err)
 	}
+	w.finish()
 	giveBack = g.sessions.discard
 	err = w.scanner.Score(w.scanner.Windows(w.sequences), scorer(r.Context(), s, w), func(row scores.Row) error {
 		defer func() { w.scored++ }()

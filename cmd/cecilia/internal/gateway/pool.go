@@ -63,8 +63,11 @@ func (p *pool) take(ctx context.Context, model string, fresh bool) (*session, er
 		}
 		// The servers may allow fewer connections than the pool has turns, or the client's other commands hold them.
 		crowded := errors.Is(err, online.ErrLimit)
-		if crowded && !p.closeIdle() && p.withholdTurn() {
-			continue
+		if crowded {
+			p.closeIdleIf(func(s *session) bool { return s.model != model })
+			if p.withholdTurn() {
+				continue
+			}
 		}
 		<-p.turns
 		if tries++; !crowded || tries > lagTries {

@@ -53,7 +53,7 @@ func (u upload) read(ctx context.Context, w *work) error {
 	parts := multipart.NewReader(bytes.NewReader(u.body), u.boundary)
 	for files := 0; ; files++ {
 		file, err := parts.NextRawPart()
-		ended := err == io.EOF //nolint:errorlint // a form that is cut short gives a wrapped one
+		ended := err == io.EOF // a form that is cut short gives a wrapped one
 		switch {
 		case ended && len(w.sequences) > 0:
 			return nil

@@ -25,6 +25,7 @@ type work struct {
 	held      int64    // the bytes of all these, which a compressed file does not show
 	rows      int64
 	residues  int64 // of stock, with padding and for each strand
+	short     int64 // rows of under k residues
 	scored    int64 // rows
 
 	at, atEnd int64 // the sequences that origin has reached, and the rows of those
@@ -72,6 +73,9 @@ func (w *work) hold(bytes int) error {
 func (w *work) add(sequence rkn.Sequence) error {
 	windows, each := w.scanner.Count(int64(len(sequence.Residues)))
 	w.sequences, w.rows, w.residues = append(w.sequences, sequence), w.rows+windows, w.residues+windows*w.cost(each)
+	if each < int64(w.signature.Kmer) {
+		w.short += windows
+	}
 	if w.residues > w.limits.MaxResidues {
 		return tooLargef("the request would spend over the gateway's limit of %d residues (--max-residues); send it in parts", w.limits.MaxResidues)
 	}
@@ -79,6 +83,16 @@ func (w *work) add(sequence rkn.Sequence) error {
 		return tooLargef("the answer would have over the gateway's limit of %d scores; send the request in parts, or use cecilia predict", maxScores)
 	}
 	return nil
+}
+
+// finish follows the last add.
+func (w *work) finish() {
+	if w.short > 0 {
+		w.warnings = append(w.warnings, fmt.Sprintf("%d of %d rows have under k = %d residues, and score the model's bias alone", w.short, w.rows, w.signature.Kmer))
+	}
+	if options := w.scanner.Options(); options.Step > options.Window {
+		w.warnings = append(w.warnings, "the step is longer than the window, so the residues between windows are not scored")
+	}
 }
 
 // cost returns the residues of stock that a row spends.

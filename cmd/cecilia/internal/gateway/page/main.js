@@ -85,7 +85,7 @@ async function run() {
   let result = null;
   setRunning(new AbortController());
   $("#problem").textContent = "";
-  $("#state").textContent = "Reading the sequences.";
+  $("#state").textContent = "Waiting for the first scores.";
   try {
     const { model, settings, inputs } = form.request();
     for await (const { plan, part } of api.score(model, settings, inputs, running.signal)) {
