@@ -10,7 +10,7 @@ import (
 	"strconv"
 
 	"github.com/cecilia-mpc/cecilia/rkn/atomicfile"
-	"github.com/cecilia-mpc/cecilia/rkn/internal/fasta"
+	"github.com/cecilia-mpc/cecilia/rkn/internal/residue"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/safetensors"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/torch"
 )
@@ -90,7 +90,7 @@ func parseMetadata(metadata map[string]string) (Shape, error) {
 		return Shape{}, fmt.Errorf("the model file's version is %.40q, and this program reads versions %s and %s", version, plainVersion, namedVersion)
 	}
 	// The alphabet's length bounds the embedding, so it is checked first.
-	if _, err := fasta.NewAlphabet(shape.Alphabet); err != nil {
+	if _, err := residue.NewAlphabet(shape.Alphabet); err != nil {
 		return Shape{}, err
 	}
 	for _, setting := range shape.numericSettings() {

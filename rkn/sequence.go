@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/cecilia-mpc/cecilia/rkn/internal/fasta"
+	"github.com/cecilia-mpc/cecilia/rkn/internal/residue"
+	"github.com/cecilia-mpc/cecilia/rkn/internal/seqfile"
 )
 
 // The alphabets of the RKN authors' models, in their row order.
@@ -27,10 +28,10 @@ type InputFormat string
 
 // The forms of a sequence file.
 const (
-	FormatFASTA InputFormat = "fasta" // lines without a header are one sequence
-	FormatFASTQ InputFormat = "fastq"
-	FormatLines InputFormat = "lines" // a sequence a line
-	FormatTable InputFormat = "table" // a sequence a row
+	FormatFASTA InputFormat = seqfile.FASTA // lines without a header are one sequence, however wide
+	FormatFASTQ InputFormat = seqfile.FASTQ
+	FormatLines InputFormat = seqfile.Lines // a sequence a line
+	FormatTable InputFormat = seqfile.Table // a sequence a row
 )
 
 // Validate refuses an unknown format.
@@ -59,17 +60,21 @@ type RecordError struct {
 	Record int    // counted from 1 over all records, good and bad
 	Line   int    // where the fault is
 	ID     string // empty if the record has none
-	err    error
+
+	message string
 }
 
-func (e *RecordError) Error() string { return e.err.Error() }
+func (e *RecordError) Error() string { return e.message }
 
-// SequenceReader streams the records of a sequence file in bounded memory.
+// SequenceReader streams the records of a sequence file in bounded memory. It
+// takes FASTA, FASTQ, a sequence a line and tables as people have them:
+// compressed, in UTF-16, with comments, gaps or position numbers.
+// docs/sequences.md lists the forms.
 type SequenceReader struct {
-	records *fasta.Reader
-	options ReadOptions
-	last    fasta.Record
-	rest    []byte
+	records *seqfile.Reader
+	bad     func(*RecordError)
+	last    seqfile.Piece
+	err     error // returned by every further call
 }
 
 // NewSequenceReader reads sequences over alphabet from r. Errors and warnings
@@ -80,52 +85,45 @@ func NewSequenceReader(r io.Reader, name, alphabet string) *SequenceReader {
 
 // NewSequenceReaderWith is NewSequenceReader with options.
 func NewSequenceReaderWith(r io.Reader, name, alphabet string, options ReadOptions) *SequenceReader {
-	records := fasta.NewReader(r, name, alphabet)
-	records.Unlimited = options.Pieces
-	return &SequenceReader{records: records, options: options}
+	return &SequenceReader{
+		records: seqfile.NewReader(r, name, alphabet, string(options.Format), options.Pieces),
+		bad:     options.Bad,
+		err:     options.Format.Validate(),
+	}
 }
 
-// ParseResidues reads one sequence, under the rules for a record's residues.
-func ParseResidues(text, alphabet string) ([]byte, error) { return fasta.Parse(text, alphabet) }
-
 // Next returns the next sequence, which the caller may keep, or io.EOF after
-// the last. Any other error gives the file, line, record and cause, and is
-// returned again by later calls. A file with no sequence is an error.
+// the last. Any other error gives the file, line and cause, and is returned
+// again by later calls. That of a bad record is a *RecordError. A file with no
+// record is an error, but one whose records were all skipped is not.
 func (r *SequenceReader) Next() (Sequence, error) {
-	if err := r.options.Format.Validate(); err != nil {
-		return Sequence{}, err
-	}
-	for len(r.rest) == 0 {
-		record, err := r.records.Next()
-		r.last, r.rest = record, record.Residues
-		if bad, ok := errors.AsType[*fasta.BadRecord](err); ok {
-			fault := &RecordError{bad.Record, bad.Line, bad.ID, bad.Err}
-			if r.options.Bad == nil {
-				return Sequence{}, fault
+	for r.err == nil {
+		if r.last, r.err = r.records.Next(); r.err == nil {
+			return Sequence{ID: r.last.ID, Residues: r.last.Residues}, nil
+		}
+		if bad, ok := errors.AsType[*seqfile.BadRecord](r.err); ok {
+			fault := &RecordError{Record: bad.Record, Line: bad.Line, ID: bad.ID, message: bad.Message}
+			if r.err = fault; r.bad != nil {
+				r.err = nil
+				r.bad(fault)
 			}
-			r.options.Bad(fault)
-			r.records.Skip()
-		} else if err != nil {
-			return Sequence{}, err
 		}
 	}
-	n := min(len(r.rest), MaxResidues)
-	piece := r.rest[:n:n]
-	r.rest = r.rest[n:]
-	return Sequence{ID: r.last.ID, Residues: piece}, nil
+	return Sequence{}, r.err
 }
 
 // More reports whether the record of the last Next goes on in the next one.
 // The record may yet turn out bad: Bad then hears of it, and Next goes on to
-// the next record.
-func (r *SequenceReader) More() bool { return len(r.rest) > 0 }
+// the next record. No piece is empty.
+func (r *SequenceReader) More() bool { return r.last.More }
 
 // Record returns the number of the record that Next returned last, counted
 // from 1 over all records, good and bad.
-func (r *SequenceReader) Record() int { return r.records.Number() }
+func (r *SequenceReader) Record() int { return r.last.Record }
 
-// Label returns what follows "label=" in the header of the sequence that Next
-// returned last, or "" if there is none.
+// Label returns the label of the sequence that Next returned last, or "" if it
+// has none. That is what follows "label=" in its header, or the cell in a
+// table's label column. A list such as "0,1" is given whole.
 func (r *SequenceReader) Label() string { return r.last.Label }
 
 // Line returns the line on which the sequence that Next returned last starts.
@@ -134,3 +132,13 @@ func (r *SequenceReader) Line() int { return r.last.Line }
 // Warnings describes what was read so far but may not be what the user meant,
 // such as DNA given to a protein model. Each kind appears once.
 func (r *SequenceReader) Warnings() []string { return r.records.Warnings() }
+
+// ParseResidues reads one sequence with no header, under the rules for a
+// record's residues, and returns what Sequence.Residues would hold.
+func ParseResidues(text, alphabet string) ([]byte, error) {
+	letters, err := residue.NewAlphabet(alphabet)
+	if err != nil {
+		return nil, err
+	}
+	return residue.Parse(text, letters)
+}

@@ -6,13 +6,13 @@ import (
 	"math"
 	"strings"
 
-	"github.com/cecilia-mpc/cecilia/rkn/internal/fasta"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/kernel"
+	"github.com/cecilia-mpc/cecilia/rkn/internal/residue"
 	"github.com/cecilia-mpc/cecilia/rkn/printable"
 )
 
 // MaxResidues is the length of the longest sequence that can be scored.
-const MaxResidues = fasta.MaxResidues
+const MaxResidues = residue.MaxResidues
 
 const (
 	maxAnchors    = 4096
@@ -84,7 +84,7 @@ func (s Shape) Validate() error {
 	if err := s.Pooling.Validate(); err != nil {
 		return err
 	}
-	if _, err := fasta.NewAlphabet(s.Alphabet); err != nil {
+	if _, err := residue.NewAlphabet(s.Alphabet); err != nil {
 		return err
 	}
 	if err := s.validateClassNames(); err != nil {

@@ -17,7 +17,7 @@ import (
 // Table holds the ids and scores of a file, row by row. An id is as it was
 // written, with any apostrophe or escape.
 type Table struct {
-	IDs []string
+	IDs    []string
 	Scores [][]float64
 }
 

@@ -8,7 +8,6 @@ import (
 	"io"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/cecilia-mpc/cecilia/rkn/internal/text"
 )
@@ -18,10 +17,19 @@ const (
 	maxLeadingLines = 100
 	// maxQuotedBytes bounds a row whose quoted cell goes over several lines.
 	maxQuotedBytes = 1 << 16
+	// maxCells bounds the memory of a row. The last cell takes all the rest.
+	maxCells = 1 << 16
 )
 
-// delimiters are tried in this order. A space stands for any run of blanks.
-var delimiters = []byte{'\t', ';', ',', '|', ' '}
+// Delimiters are tried in this order. A space stands for any run of blanks.
+const Delimiters = "\t;,| "
+
+// The names of the columns of ids and of labels, best first.
+var (
+	IDNames = []string{"id", "sequence_id", "seq_id", "seqid", "identifier", "accession", "name",
+		"entry", "uniprot_id", "uniprot", "protein_id", "transcript_id", "gene_id", "entry_name", "seq_name", "sequence_name", "header"}
+	LabelNames = []string{"label", "class", "target", "y", "labels", "class_label", "class_name", "category"}
+)
 
 // ErrNoStart is returned by Start if no line passes its test.
 var ErrNoStart = errors.New("no table found")
@@ -61,6 +69,11 @@ func NewReader(r io.Reader, name string) (*Reader, error) {
 	return t, nil
 }
 
+// Continue reads rows with a known delimiter from what is left of lines.
+func Continue(lines *text.Lines, name string, delimiter byte) *Reader {
+	return &Reader{name: name, lines: lines, delimiter: delimiter}
+}
+
 // First returns the first line that is not blank, without consuming it. It may
 // be called only before any reading.
 func (t *Reader) First() string { return t.ahead[0].text }
@@ -70,8 +83,8 @@ func (t *Reader) First() string { return t.ahead[0].text }
 // ErrNoStart, Start may be tried again with another test.
 func (t *Reader) Start(test func(cells []string) bool) error {
 	for n, candidate := range t.ahead {
-		for _, delimiter := range delimiters {
-			if cells, closed := split(candidate.text, delimiter); closed && test(cells) {
+		for _, delimiter := range []byte(Delimiters) {
+			if cells, closed := Split(candidate.text, delimiter); closed && test(cells) {
 				t.ahead, t.delimiter = t.ahead[n:], delimiter
 				return nil
 			}
@@ -87,42 +100,38 @@ func (t *Reader) Line() (string, error) {
 		t.ahead, t.number = t.ahead[1:], next.number
 		return next.text, nil
 	}
-	for {
-		next, err := t.lines.Next()
-		t.number = t.lines.Number()
-		switch {
-		case errors.Is(err, io.EOF):
-			return "", io.EOF
-		case err != nil:
-			return "", t.Errorf("%w", err)
-		case trim(string(next)) != "":
-			return string(next), nil
-		}
+	next, err := t.lines.Next()
+	t.number = t.lines.Number()
+	if err != nil && !errors.Is(err, io.EOF) {
+		return "", t.Errorf("%w", err)
 	}
+	return string(next), err
 }
 
 // Row returns the trimmed cells of the next row that has any text, or io.EOF.
 // Empty cells at its end are left off.
 func (t *Reader) Row() ([]string, error) {
-	row := ""
+	var row strings.Builder
 	for {
 		next, err := t.Line()
-		if row != "" && (errors.Is(err, io.EOF) || len(row) > maxQuotedBytes) {
+		open := row.Len() > 0
+		if open && (errors.Is(err, io.EOF) || row.Len() > maxQuotedBytes) {
 			return nil, t.Errorf("a quotation mark above this line is never closed")
 		}
 		if err != nil {
 			return nil, err
 		}
-		row += next
-		cells, closed := split(row, t.delimiter)
-		switch {
-		case !closed:
-			row += "\n"
-		case len(cells) > 0:
-			return cells, nil
-		default:
-			row = ""
+		if row.WriteString(next); !open || strings.Contains(next, `"`) {
+			cells, closed := Split(row.String(), t.delimiter)
+			if len(cells) > 0 {
+				return cells, nil
+			}
+			if closed {
+				row.Reset()
+				continue
+			}
 		}
+		row.WriteByte('\n')
 	}
 }
 
@@ -162,10 +171,10 @@ func ColumnName(cell string) string {
 	return wordBreaks.Replace(strings.ToLower(strings.TrimLeft(cell, "# ")))
 }
 
-// split cuts a row into cells. closed is false if it ends within quotes.
-func split(row string, delimiter byte) (cells []string, closed bool) {
+// Split cuts a row into cells as Row does. closed is false if it ends within quotes.
+func Split(row string, delimiter byte) (cells []string, closed bool) {
 	if delimiter == ' ' {
-		row = strings.Join(strings.Fields(row), " ")
+		row = singleSpaced(row)
 	}
 	for more := true; more; {
 		var quoted, plain string
@@ -174,13 +183,24 @@ func split(row string, delimiter byte) (cells []string, closed bool) {
 				return nil, false
 			}
 		}
-		plain, row, more = strings.Cut(row, string(delimiter))
+		if plain, more = row, false; len(cells) < maxCells {
+			plain, row, more = strings.Cut(row, string(delimiter))
+		}
 		cells = append(cells, trim(quoted+plain))
 	}
 	for len(cells) > 0 && cells[len(cells)-1] == "" {
 		cells = cells[:len(cells)-1]
 	}
 	return cells, true
+}
+
+func singleSpaced(row string) string {
+	var spaced strings.Builder
+	for word := range strings.FieldsSeq(row) {
+		spaced.WriteString(word)
+		spaced.WriteByte(' ')
+	}
+	return spaced.String()
 }
 
 // cutQuoted reads up to a closing quotation mark. Two marks stand for one.
@@ -197,6 +217,4 @@ func cutQuoted(s string) (cell, rest string, closed bool) {
 	return "", "", false
 }
 
-func trim(s string) string {
-	return strings.TrimFunc(s, func(c rune) bool { return unicode.IsSpace(c) || c == '\u200b' || c == '\ufeff' })
-}
+func trim(s string) string { return strings.TrimFunc(s, text.IsBlank) }

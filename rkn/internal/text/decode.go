@@ -3,7 +3,6 @@ package text
 import (
 	"bufio"
 	"bytes"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -11,35 +10,55 @@ import (
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
-)
 
-// Sequences compress about fourfold, and near-identical ones some fiftyfold;
-// gzip's own ceiling is a thousand. Small files may expand as they like.
-const (
-	maxExpansion  = 200
-	freeExpansion = 16 << 20
+	"github.com/cecilia-mpc/cecilia/rkn/internal/decompress"
 )
-
-const gzipMagic = "\x1f\x8b"
 
 var binaryFormats = []struct{ magic, advice string }{
-	{gzipMagic, "compressed twice; decompress it first"},
 	{"PK\x03\x04", "a zip archive or an Office document; extract it, or save it as plain text"},
+	{"7z\xbc\xaf", "a 7-Zip archive; extract it first"},
+	{"Rar!\x1a", "a RAR archive; extract it first"},
 	{"\xd0\xcf\x11\xe0", "an Office document; save it as plain text"},
 	{`{\rtf`, "rich text (RTF); save it as plain text"},
 	{"%PDF-", "a PDF document, not plain text"},
-	{"\xfd7zXZ", "compressed with xz; decompress it, or use gzip"},
-	{"\x28\xb5\x2f\xfd", "compressed with zstd; decompress it, or use gzip"},
-	{"BZh9", "compressed with bzip2; decompress it, or use gzip"},
+	{"\x04\x22\x4d\x18", "compressed with LZ4" + useAnother},
+	{"LZIP\x01", "compressed with lzip" + useAnother},
+	{"\x5d\x00\x00", "compressed with lzma" + useAnother},
+	{"\x1f\x9d", "compressed with compress (.Z)" + useAnother},
+	{"BAM\x01", "a BAM alignment" + convert},
+	{"CRAM\x02", "a CRAM alignment" + convert},
+	{"CRAM\x03", "a CRAM alignment" + convert},
+	{"\x43\x27\x41\x1a", "a 2bit genome" + convert},
+	{"NCBI.sra", "an SRA archive" + convert},
+	{"ABIF\x00", "an ABI trace" + convert},
+	{"\x09\x00\x00\x00\x0eSna", "a SnapGene document" + convert},
+	{"PAR1\x15", "a Parquet table" + convert},
+	{"\x89HDF", "in HDF5" + convert},
 }
 
-// decode undoes gzip and the wide encodings of Unicode.
+const (
+	useAnother = "; decompress it, or use gzip, bzip2, xz or zstd"
+	convert    = "; convert it first"
+)
+
+// explainBinary names the kind of a file from a line with a zero byte.
+func explainBinary(line []byte) error {
+	const tarMagicAt = 257
+	if len(line) > tarMagicAt && bytes.HasPrefix(line[tarMagicAt:], []byte("ustar")) {
+		return errors.New("the file is a tar archive; extract it first")
+	}
+	return errors.New("the file is binary, not text")
+}
+
+// decode undoes compression and the wide encodings of Unicode.
 func decode(r io.Reader) (io.Reader, error) {
 	in := bufio.NewReader(r)
 	start, err := peek(in)
-	if err == nil && bytes.HasPrefix(start, []byte(gzipMagic)) {
-		in = bufio.NewReader(&gunzipper{compressed: counter{r: in}})
-		start, err = peek(in)
+	if format := decompress.Detect(start); err == nil && format != nil {
+		in = bufio.NewReader(format.NewReader(in))
+		if start, err = peek(in); decompress.Detect(start) != nil {
+			err = errors.New("the file is compressed twice; decompress it first")
+		}
 	}
 	if err != nil {
 		return nil, err
@@ -56,7 +75,7 @@ func decode(r io.Reader) (io.Reader, error) {
 }
 
 func peek(in *bufio.Reader) ([]byte, error) {
-	start, err := in.Peek(8)
+	start, err := in.Peek(decompress.MagicBytes)
 	if errors.Is(err, io.EOF) {
 		err = nil
 	}
@@ -79,39 +98,4 @@ func wideEncoding(start []byte) encoding.Encoding {
 		return unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
 	}
 	return nil
-}
-
-// gunzipper decompresses, and stops a stream that expands past the limit.
-type gunzipper struct {
-	compressed counter
-	stream     *gzip.Reader
-	expanded   int64
-}
-
-func (g *gunzipper) Read(p []byte) (n int, err error) {
-	if g.stream == nil {
-		g.stream, err = gzip.NewReader(&g.compressed)
-	}
-	if err == nil {
-		n, err = g.stream.Read(p)
-	}
-	g.expanded += int64(n)
-	switch {
-	case g.expanded > max(freeExpansion, maxExpansion*g.compressed.total):
-		return 0, fmt.Errorf("the gzip data expands past the limit of %d times its size; if it is genuine, decompress it first", maxExpansion)
-	case err != nil && !errors.Is(err, io.EOF):
-		return n, fmt.Errorf("the gzip data is truncated or damaged: %w", err)
-	}
-	return n, err
-}
-
-type counter struct {
-	r     io.Reader
-	total int64
-}
-
-func (c *counter) Read(p []byte) (int, error) {
-	n, err := c.r.Read(p)
-	c.total += int64(n)
-	return n, err
 }

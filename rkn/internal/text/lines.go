@@ -7,6 +7,8 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"slices"
+	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
@@ -18,50 +20,153 @@ const (
 	dosEndOfFile  = "\x1a"
 )
 
-// ErrLongLine comes with the first part of a line that is past the limit.
+// ErrLongLine is for a line that is past the limit.
 var ErrLongLine = errors.New("the line is longer than the limit of 4 MiB")
 
-// Lines reads a file line by line in bounded memory.
-type Lines struct {
-	source  io.Reader
-	in      *bufio.Reader
-	line    []byte
-	number  int
-	afterCR bool
+// Line is a line without its end, or a part of one that is past the limit.
+type Line struct {
+	Text   []byte
+	Number int  // from 1
+	More   bool // another part follows, unless the file ends
+	Rest   bool // this is not the first part
 }
 
-// NewLines reads from r, starting at the first call of Next.
+// Lines reads the lines that are not blank, in bounded memory. A line that is
+// not UTF-8 is taken to be Windows-1252.
+type Lines struct {
+	source io.Reader
+	in     *bufio.Reader
+	buffer []byte
+	ahead  []Line
+	err    error // what follows ahead
+
+	scanned int // lines started so far
+	number  int
+	afterCR bool
+	midLine bool
+}
+
+// NewLines reads from r, starting when a line is first asked for.
 func NewLines(r io.Reader) *Lines { return &Lines{source: r} }
 
-// Number is that of the line that Next last returned or failed on, from 1.
+// Number is that of the line that was last returned or failed on, from 1.
 func (l *Lines) Number() int { return max(l.number, 1) }
 
-// Next returns a line without its end, valid until the next call, or io.EOF.
-// A line that is not UTF-8 is taken to be Windows-1252.
+// Next returns a whole line, valid until the next call, or io.EOF.
 func (l *Lines) Next() ([]byte, error) {
-	if l.in == nil {
-		decoded, err := decode(l.source)
+	line, err := l.Part()
+	if line.More {
+		err = ErrLongLine
+	}
+	return line.Text, err
+}
+
+// Part is Next for lines of any length.
+func (l *Lines) Part() (line Line, err error) {
+	if len(l.ahead) > 0 {
+		line, l.ahead[0], l.ahead = l.ahead[0], Line{}, l.ahead[1:]
+	} else {
+		line, err = l.scan()
+	}
+	l.number = line.Number
+	return line, err
+}
+
+// Unread puts back what Part has just returned.
+func (l *Lines) Unread(line Line) {
+	line.Text = bytes.Clone(line.Text)
+	l.ahead = slices.Insert(l.ahead, 0, line)
+}
+
+// Peek returns what Part will after n other calls, and keeps all up to there in
+// memory. The result stays valid, but that of an earlier Part does not.
+func (l *Lines) Peek(n int) (Line, error) {
+	for len(l.ahead) <= n {
+		line, err := l.scan()
 		if err != nil {
-			return nil, err
+			return line, err
 		}
-		l.in = bufio.NewReaderSize(decoded, 1<<16)
+		line.Text = bytes.Clone(line.Text)
+		l.ahead = append(l.ahead, line)
 	}
-	err := l.readLine()
-	if errors.Is(err, io.EOF) {
-		if len(l.line) == 0 {
-			return nil, io.EOF
+	return l.ahead[n], nil
+}
+
+// Skip drops n lines that Peek has seen.
+func (l *Lines) Skip(n int) { l.ahead = slices.Delete(l.ahead, 0, n) }
+
+func (l *Lines) scan() (Line, error) {
+	if l.in == nil && l.err == nil {
+		var decoded io.Reader
+		if decoded, l.err = decode(l.source); l.err == nil {
+			l.in = bufio.NewReaderSize(decoded, 1<<16)
 		}
-		err = nil
 	}
-	l.number++
-	if bytes.IndexByte(l.line, 0) >= 0 {
-		return nil, errors.New("the file is binary, not text")
+	for l.err == nil {
+		rest := l.midLine
+		if l.err = l.fill(); errors.Is(l.err, io.EOF) && len(l.buffer) == 0 {
+			break
+		}
+		if !rest {
+			l.scanned++
+		}
+		text, err := l.clean(l.buffer)
+		if err != nil {
+			l.err = err
+		}
+		if (l.err == nil || errors.Is(l.err, io.EOF)) && (rest || l.midLine || len(Trim(text)) > 0) {
+			return Line{Text: text, Number: l.scanned, More: l.midLine, Rest: rest}, nil
+		}
 	}
-	if err != nil {
-		return l.line, err
+	return Line{Number: max(l.scanned, 1)}, l.err
+}
+
+// fill reads into l.buffer up to the next LF, CRLF or CR, or until it is full.
+func (l *Lines) fill() error {
+	// A short stretch keeps the search for LF short in a file that has only CR.
+	const stretch = 4096
+	l.buffer, l.midLine = l.buffer[:0], false
+	for {
+		if _, err := l.in.Peek(1); err != nil {
+			return err
+		}
+		// Neither Peek nor Discard can fail within what is buffered.
+		chunk, _ := l.in.Peek(min(l.in.Buffered(), stretch))
+		secondHalf := l.afterCR && chunk[0] == '\n'
+		l.afterCR = false
+		if secondHalf {
+			_, _ = l.in.Discard(1)
+			continue
+		}
+		if over := len(l.buffer) - maxLineBytes; over > 0 {
+			// No character is cut in two.
+			if l.midLine = utf8.RuneStart(chunk[0]) || over > stretch+utf8.UTFMax; l.midLine {
+				return nil
+			}
+			chunk = chunk[:1]
+		}
+		text, _, _ := bytes.Cut(chunk, []byte{'\n'})
+		text, _, l.afterCR = bytes.Cut(text, []byte{'\r'})
+		l.buffer = append(l.buffer, text...)
+		if len(text) < len(chunk) {
+			_, _ = l.in.Discard(len(text) + 1)
+			return nil
+		}
+		_, _ = l.in.Discard(len(chunk))
+	}
+}
+
+// clean drops the marks around a line, and makes it UTF-8.
+func (l *Lines) clean(line []byte) ([]byte, error) {
+	if zero := bytes.IndexByte(line, 0); zero >= 0 {
+		// MMseqs2 and HH-suite end a file with one.
+		if zero < len(line)-1 || !l.atEnd() {
+			return nil, explainBinary(line)
+		}
+		line = line[:zero]
 	}
 	// Files joined with cat have a mark at the start of each part.
-	line := bytes.TrimPrefix(l.line, []byte(byteOrderMark))
+	line = bytes.TrimPrefix(line, []byte(byteOrderMark))
 	line = bytes.TrimSuffix(line, []byte(dosEndOfFile))
 	if !utf8.Valid(line) {
 		return charmap.Windows1252.NewDecoder().Bytes(line)
@@ -69,29 +174,20 @@ func (l *Lines) Next() ([]byte, error) {
 	return line, nil
 }
 
-// readLine fills l.line up to the next LF, CRLF or CR.
-func (l *Lines) readLine() error {
-	l.line = l.line[:0]
-	for len(l.line) <= maxLineBytes {
-		if _, err := l.in.Peek(1); err != nil {
-			return err
-		}
-		// Neither Peek nor Discard can fail within what is buffered.
-		chunk, _ := l.in.Peek(l.in.Buffered())
-		secondHalf := l.afterCR && chunk[0] == '\n'
-		l.afterCR = false
-		if secondHalf {
-			_, _ = l.in.Discard(1)
-			continue
-		}
-		end := bytes.IndexAny(chunk, "\r\n")
-		if end >= 0 {
-			l.line, l.afterCR = append(l.line, chunk[:end]...), chunk[end] == '\r'
-			_, _ = l.in.Discard(end + 1)
-			return nil
-		}
-		l.line = append(l.line, chunk...)
-		_, _ = l.in.Discard(len(chunk))
+// atEnd reports whether no more than a few line ends are left.
+func (l *Lines) atEnd() bool {
+	rest, err := l.in.Peek(8)
+	return errors.Is(err, io.EOF) && len(Trim(rest)) == 0
+}
+
+// IsBlank includes the invisible characters that come with pasted text.
+func IsBlank(c rune) bool { return unicode.IsSpace(c) || c == '\u200b' || c == '\ufeff' }
+
+// Trim drops the blanks around a line.
+func Trim(line []byte) []byte {
+	line = bytes.TrimSpace(line) // much the faster
+	if len(line) == 0 || line[0] < utf8.RuneSelf && line[len(line)-1] < utf8.RuneSelf {
+		return line
 	}
-	return ErrLongLine
+	return bytes.TrimFunc(line, IsBlank)
 }

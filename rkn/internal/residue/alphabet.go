@@ -1,11 +1,12 @@
-package fasta
+// Package residue turns the text of one sequence into embedding rows. It drops
+// what is only layout, and refuses whatever might change the sequence's meaning.
+package residue
 
 import (
 	"errors"
 	"fmt"
 	"strings"
 	"unicode"
-	"unicode/utf8"
 )
 
 const (
@@ -19,14 +20,16 @@ const (
 
 // Alphabet maps characters to embedding rows.
 type Alphabet struct {
-	rows    [utf8.RuneSelf]byte
+	rows    [256]byte
 	nucleic bool
 	protein bool
+	// usual has the letters that real sequences are made of, in upper case.
+	usual string
 }
 
 // NewAlphabet gives row n+1 to letters[n], in either case. Row 0 goes to the
 // other IUPAC codes if the letters are nucleotides, and otherwise to every
-// other Latin letter.
+// other Latin letter. Among nucleotides, X is a masked base, and reads as N.
 func NewAlphabet(letters string) (*Alphabet, error) {
 	if letters == "" {
 		return nil, errors.New("the alphabet is empty")
@@ -48,10 +51,19 @@ func NewAlphabet(letters string) (*Alphabet, error) {
 	upper := strings.ToUpper(letters)
 	a.protein = madeOf(aminoAcids, upper)
 	a.nucleic = madeOf(upper, nucleotides) && madeOf("ACG", upper) && strings.ContainsAny(upper, "TU")
+	switch {
+	case a.nucleic:
+		a.usual = nucleotides
+	case a.protein:
+		a.usual = aminoAcids + "X"
+	default:
+		a.usual = upper
+	}
 	if a.nucleic {
 		a.define("U", a.rows['T'])
 		a.define("T", a.rows['U'])
 		a.define(nucleotideCodes, 0)
+		a.define("X", a.rows['N'])
 	} else {
 		a.define(latinLetters, 0)
 	}
@@ -67,12 +79,8 @@ func (a *Alphabet) define(letters string, row byte) {
 	}
 }
 
-func (a *Alphabet) row(c rune) (byte, bool) {
-	if c >= utf8.RuneSelf {
-		return 0, false
-	}
-	return a.rows[c], a.rows[c] != noRow
-}
+// Spells reports whether word is made of the usual letters, in upper case.
+func (a *Alphabet) Spells(word string) bool { return word != "" && madeOf(word, a.usual) }
 
 // looksNucleic reports whether residues read as protein are more likely DNA.
 func (a *Alphabet) looksNucleic(residues []byte) bool {

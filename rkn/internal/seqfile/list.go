@@ -1,0 +1,56 @@
+package seqfile
+
+import (
+	"bytes"
+	"errors"
+	"io"
+
+	"github.com/cecilia-mpc/cecilia/rkn/internal/residue"
+	"github.com/cecilia-mpc/cecilia/rkn/internal/text"
+)
+
+// list reads a sequence a line.
+type list struct {
+	*Reader
+	first   text.Line
+	pending bool // first has yet to be given out
+	more    bool
+}
+
+func (l *list) open() (head, error) {
+	for {
+		line, err := l.trimmed()
+		switch {
+		case err != nil:
+			return head{}, err
+		case startsWith(line, '>'):
+			return head{}, errors.New("this is a FASTA header, but the lines above were read as a sequence each; give the first sequence a header too")
+		case !line.More && l.alphabet.IsComment(line.Text):
+			continue
+		}
+		if hasOddBlanks(line.Text) {
+			l.warn(line.Number, "blanks within the line were dropped; if they set off columns, add a header that names one sequence")
+		}
+		l.first, l.pending, l.more = line, true, line.More
+		return head{line: line.Number}, nil
+	}
+}
+
+func (l *list) next() (line text.Line, err error) {
+	switch {
+	case l.pending:
+		l.pending = false
+		return l.first, nil
+	case !l.more:
+		return line, io.EOF
+	}
+	line, err = l.trimmed()
+	l.more = line.More
+	return line, err
+}
+
+// hasOddBlanks reports whether blanks part a line's letters other than into blocks.
+func hasOddBlanks(line []byte) bool {
+	letters := bytes.Trim(line, "0123456789 \t*")
+	return (bytes.IndexByte(letters, ' ') >= 0 || bytes.IndexByte(letters, '\t') >= 0) && !residue.InBlocks(letters)
+}
