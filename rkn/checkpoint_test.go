@@ -207,6 +207,8 @@ func TestCheckpointRefusals(t *testing.T) {
 		{"another alphabet", "7 rows", tensor("embed_layer.weight", pt.Tensor{Dims: []int{7, 4}, Stored: one})},
 		{"a NaN", "NaN", func(c pt.Checkpoint) { c.Tensors[anchorsKey].Stored[3] = float32(math.NaN()) }},
 		{"a function call", `"builtins.print"`, arg("hook", pt.Call("builtins", "print", pt.Text("called")))},
+		{"a process", `"subprocess.Popen"`, arg("hook", pt.Call("subprocess", "Popen", pt.Text("true")))},
+		{"a whole model", "whole Python model", func(c pt.Checkpoint) { c.Tensors["_modules"] = c.Tensors[anchorsKey] }},
 		{"a call in a data package", `"numpy.load"`, arg("hook", pt.Call("numpy", "load", pt.Text("file")))},
 		{"aggregation from NumPy", "aggregation over", arg("aggregation", pt.NumPy("b1", []byte{1}))},
 		{"a setting that is an object", "setting la_feature is a Python object", arg("la_feature", pt.Call("__main__", "Switch", pt.Int(0)))},

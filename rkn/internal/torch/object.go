@@ -5,27 +5,30 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/nlpodyssey/gopickle/types"
 )
 
-// dataMakers are the functions, by package, through which ordinary data is
-// pickled. A nil list stands for a package that has nothing else.
+// dataMakers are the functions, by package, through which ordinary data is pickled.
 var dataMakers = map[string][]string{
-	"__main__": nil, // the training script's own enumerations
-	"pathlib":  nil, "datetime": nil, "decimal": nil, "fractions": nil, "collections": nil, "easydict": nil,
-
 	"builtins": builtinData, "__builtin__": builtinData,
-	"_codecs":  {"encode"},
-	"argparse": {"Namespace"},
-	"array":    {"array", "_array_reconstructor"},
-	"numpy":    {"dtype", "scalar", "_reconstruct", "_frombuffer", "__randomstate_ctor", "__generator_ctor", "__bit_generator_ctor", "__pyx_unpickle_SeedSequence"},
-	"random":   {"Random"},
-	"torch":    {"device", "Size", "TorchVersion", "_rebuild_tensor_v3"},
-	"types":    {"SimpleNamespace"},
+	"_codecs":     {"encode"},
+	"array":       {"array", "_array_reconstructor"},
+	"collections": {"defaultdict", "deque"},
+	"datetime":    {"date", "datetime", "time", "timedelta", "timezone"},
+	"functools":   {"partial"},
+	"logging":     {"getLogger"},
+	"numpy": {
+		"dtype", "scalar", "_reconstruct", "_mareconstruct", "_frombuffer",
+		"__randomstate_ctor", "__generator_ctor", "__bit_generator_ctor", "__pyx_unpickle_SeedSequence",
+	},
+	"re":    {"_compile"},
+	"torch": {"device", "_rebuild_tensor_v3"},
 }
 
-var builtinData = []string{"set", "frozenset", "bytes", "bytearray", "complex", "range", "xrange", "slice"}
+var builtinData = []string{"set", "frozenset", "bytes", "bytearray", "complex", "range", "xrange", "slice", "getattr"}
 
 // pythonName is a class or function that a checkpoint names. Calling it only
 // records the call.
@@ -43,10 +46,16 @@ func (p *pythonName) topPackage() string {
 
 func (p *pythonName) PyNew(args ...any) (any, error) { return &object{maker: p, args: args}, nil }
 
-// Call refuses what does not make data. It could do no harm here, but it would
-// in Python, and whoever holds the file should know.
+// makesData takes a name with a capital for a class, such as a path or an enumeration.
+func (p *pythonName) makesData() bool {
+	first, _ := utf8.DecodeRuneInString(p.name)
+	return unicode.IsUpper(first) && p.topPackage() != "subprocess" || slices.Contains(dataMakers[p.topPackage()], p.name)
+}
+
+// Call refuses what does not make data. It could do no harm here, but it might in
+// Python, and whoever holds the file should know. Safety does not rest on this.
 func (p *pythonName) Call(args ...any) (any, error) {
-	if names, known := dataMakers[p.topPackage()]; !known || names != nil && !slices.Contains(names, p.name) {
+	if !p.makesData() {
 		*p.refusal = fmt.Errorf("the checkpoint calls %.80q, which is not supported: only tensors and data are read, and nothing is run", p)
 		return nil, *p.refusal
 	}
