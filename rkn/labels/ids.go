@@ -1,6 +1,7 @@
 package labels
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -27,11 +28,13 @@ var (
 // shortForms returns what else people call an id: sp|P01308.2|INS_HUMAN is also
 // P01308.2, P01308 and INS_HUMAN.
 func shortForms(id string) []string {
-	fields := strings.Split(id, "|")
+	word, _, _ := strings.Cut(id, " ")
+	fields := strings.Split(word, "|")
 	forms := []string{fields[0]}
 	if len(fields) > 1 && slices.Contains(databases, fields[0]) {
 		forms = slices.DeleteFunc(fields, func(field string) bool { return slices.Contains(databases, field) })
 	}
+	forms = append(forms, word)
 	for _, form := range forms {
 		forms = append(forms, version.ReplaceAllString(form, ""))
 	}
@@ -96,7 +99,7 @@ func (s *Set) For(ids []string) (*List, error) {
 	for _, id := range ids {
 		id = idKey(id)
 		known, err := r.resolve(id)
-		if err != nil {
+		if err := cmp.Or(err, s.cutShort[known]); err != nil {
 			return nil, err
 		}
 		items := s.byID[known]

@@ -24,10 +24,12 @@ type Set struct {
 	byID map[string][]int
 	// unreadable has the faults of bad records, which matter only if their labels are asked for.
 	unreadable map[string]error
+	// cutShort has the fault of each first word that stands for ids with different labels.
+	cutShort map[string]error
 }
 
 func newSet(name string) *Set {
-	return &Set{name: name, byID: map[string][]int{}, unreadable: map[string]error{}}
+	return &Set{name: name, byID: map[string][]int{}, unreadable: map[string]error{}, cutShort: map[string]error{}}
 }
 
 // Read reads labels from a sequence file or a table, whichever r holds. Errors

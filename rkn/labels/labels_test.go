@@ -53,6 +53,13 @@ func TestAwkwardIDs(t *testing.T) {
 	}
 }
 
+func TestIDsMayKeepTheirSpaces(t *testing.T) {
+	got, err := classesOf("id,label\nseq 0,0\nseq  1,1\nP1,2", "seq 1", "P1 kinase", "seq 0")
+	if want := []int{1, 2, 0}; err != nil || !slices.Equal(got, want) {
+		t.Errorf("got %v and error %v, want %v", got, err, want)
+	}
+}
+
 func TestAccessions(t *testing.T) {
 	for _, c := range []struct{ inFile, asked, refusal string }{
 		{"P1", "sp|P1|INS_HUMAN", ""},

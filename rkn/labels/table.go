@@ -96,6 +96,7 @@ func spillsOver(cells []string, width, labelColumn int) bool {
 
 func (s *Set) addRow(rows *table.Reader, idCell, label string, spills bool) error {
 	// A cell may hold a whole FASTA header, of which the id is the first word.
+	// It is filed whole too, since the ids of a table of sequences keep their spaces.
 	words := strings.Fields(strings.TrimPrefix(idCell, ">"))
 	switch {
 	case len(words) == 0:
@@ -107,11 +108,16 @@ func (s *Set) addRow(rows *table.Reader, idCell, label string, spills bool) erro
 		return err
 	}
 	// Rows may have been sorted, so their order cannot settle a conflict.
-	switch known := s.identify(words[0]); {
-	case s.agree([]int{known[0], known[len(known)-1]}):
-		return nil
-	case len(words) > 1:
-		return rows.Errorf("%.60q has another label further up: an id ends at the first space, so join its words with _ here and in the sequence file", words[0])
+	conflicts := func(id string) bool {
+		known := s.identify(id)
+		return !s.agree([]int{known[0], known[len(known)-1]})
 	}
-	return rows.Errorf("%.60q has another label further up", words[0])
+	if conflicts(strings.Join(words, " ")) {
+		return rows.Errorf("%.60q has another label further up", words[0])
+	}
+	if len(words) > 1 && conflicts(words[0]) && s.cutShort[idKey(words[0])] == nil {
+		s.cutShort[idKey(words[0])] = rows.Errorf(
+			"%.60q has another label further up: in FASTA an id ends at the first space, so join its words with _ in both files", words[0])
+	}
+	return nil
 }
