@@ -115,6 +115,7 @@ func TestBadHeadersAreRefused(t *testing.T) {
 		{`"version":"1"`, `"version":"2"`, `version is "2", which needs class_names`},
 		{`"version":"1"`, `"version":"3"`, `version is "3"`},
 		{`"version":"1"`, `"version":"2","class_names":"[\"a\"]"`, "1 class names for 2 classes"},
+		{`"cecilia-rkn"`, `"cecilia-network"`, "not an RKN"},
 		{`"mean"`, `"median"`, "expected last, mean or max"},
 		{`"sigma":"0.5"`, `"sigma":"0"`, "sigma is 0"},
 		{`"sigma":"0.5"`, `"sigma":"0,5"`, "expected a decimal number"},
@@ -156,8 +157,9 @@ func TestOtherFilesAreRefused(t *testing.T) {
 		t.TempDir():                          "regular file",
 		tempFile(t, nil):                     "empty",
 		huge:                                 "limit of 1 GiB",
-		fixture("tiny-zip.pt"):               "PyTorch checkpoint",
-		tempFile(t, []byte(">a\nMKVLAAGI")):  "not a safetensors model",
+		tempFile(t, []byte("\x08\x07\x12\x07pytorch")):            "ONNX network",
+		fixture("tiny-zip.pt"):                                    "PyTorch checkpoint",
+		tempFile(t, []byte(">a\nMKVLAAGI")):                       "not a safetensors model",
 		tempFile(t, []byte("\xff\xff\xff\xff\xff\xff\xff\xff{}")): "limit of 1 MiB",
 	} {
 		_, err := rkn.ReadModel(path)
