@@ -26,7 +26,7 @@ func scanFlags() []cli.Flag {
 		},
 		&cli.IntFlag{
 			Name: "window", Usage: "score each window of `W` residues, in sequences of any length", DefaultText: "whole sequences",
-			Action: func(c *cli.Context, window int) error {
+			Action: func(_ *cli.Context, window int) error {
 				if window < 1 || window > rkn.MaxResidues {
 					return usageErrorf("--window is %d, expected 1 to %d", window, rkn.MaxResidues)
 				}
