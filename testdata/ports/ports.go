@@ -19,7 +19,8 @@ const (
 	Online  Range = 20_000
 )
 
-const rangeSize = 9_000 // leaves room for the ports of metrics, which are 100 higher
+// A range gives out every second block, because a server's metrics are one block higher.
+const rangeSize, block = 4_500, 100
 
 var tried atomic.Int32
 
@@ -27,7 +28,8 @@ var tried atomic.Int32
 func (r Range) Free(t testing.TB) string {
 	t.Helper()
 	for range rangeSize {
-		address := fmt.Sprint("127.0.0.1:", int(r)+(os.Getpid()+int(tried.Add(1)))%rangeSize)
+		n := (os.Getpid() + int(tried.Add(1))) % rangeSize
+		address := fmt.Sprint("127.0.0.1:", int(r)+n/block*2*block+n%block)
 		if listener, err := net.Listen("tcp", address); err == nil && listener.Close() == nil {
 			return address
 		}
