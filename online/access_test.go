@@ -15,6 +15,7 @@ import (
 )
 
 func TestKeysAndRolesDecideWhoMayDoWhat(t *testing.T) {
+	t.Parallel()
 	c, model, ctx := newCluster(t), smallModel(t, 1), t.Context()
 	c.addMember("stranger", config.Client, false)
 	c.addMember("lab2", config.Client, true)
@@ -59,6 +60,7 @@ func TestKeysAndRolesDecideWhoMayDoWhat(t *testing.T) {
 }
 
 func TestLimitsOnConnectionsAndDailyUse(t *testing.T) {
+	t.Parallel()
 	c, model := newCluster(t), smallModel(t, 1)
 	c.edit = func(own *config.Config) {
 		own.Limits.MemberConnections = 2
@@ -91,6 +93,7 @@ func TestLimitsOnConnectionsAndDailyUse(t *testing.T) {
 }
 
 func TestBadClientsBlockNobody(t *testing.T) {
+	t.Parallel()
 	c, model := servingCluster(t, 1000)
 	one := primitives.Batch{Lengths: []int{5}}
 	submit := func(s *rawSession, sub message.Submission, bytes int) {
@@ -140,6 +143,7 @@ func TestBadClientsBlockNobody(t *testing.T) {
 }
 
 func TestSeededStockNeedsTesting(t *testing.T) {
+	t.Parallel()
 	c, model := servingCluster(t, 0)
 	deal := func() error {
 		_, err := c.as("helper").Deal(t.Context(), "m", DealOptions{Residues: 20, Seed: "test"})

@@ -51,6 +51,7 @@ func manyBatches() []private.Query {
 }
 
 func TestGrantsKeepTheStockAndOutlastRestarts(t *testing.T) {
+	t.Parallel()
 	c, model, ctx := newCluster(t), smallModel(t, 1), t.Context()
 	c.addMember("lab2", config.Client, true)
 	c.start(parties[:]...)
@@ -92,6 +93,7 @@ func TestGrantsKeepTheStockAndOutlastRestarts(t *testing.T) {
 }
 
 func TestPromotionFailsNoRequest(t *testing.T) {
+	t.Parallel()
 	c, first, second, ctx := newCluster(t), smallModel(t, 1), smallModel(t, 2), t.Context()
 	c.addMember("lab2", config.Client, true)
 	c.start(parties[:]...)
@@ -129,6 +131,7 @@ func TestPromotionFailsNoRequest(t *testing.T) {
 }
 
 func TestALevelOutlastsRestartsAndPushes(t *testing.T) {
+	t.Parallel()
 	c, model := servingCluster(t, 0)
 	dealer, atLevel := c.as("helper"), func() {
 		t.Helper()
@@ -151,6 +154,7 @@ func TestALevelOutlastsRestartsAndPushes(t *testing.T) {
 }
 
 func TestALargeRequestDoesNotStarveASmallOne(t *testing.T) {
+	t.Parallel()
 	c, model := servingCluster(t, 0)
 	check(t, c.as("helper").Keep(t.Context(), "m", 2000))
 	var smallDone atomic.Bool
@@ -178,6 +182,7 @@ func TestALargeRequestDoesNotStarveASmallOne(t *testing.T) {
 }
 
 func TestASessionRidesOutEachPartysRestart(t *testing.T) {
+	t.Parallel()
 	c, model := servingCluster(t, 0)
 	check(t, c.as("helper").Keep(t.Context(), "m", 20_000))
 	for _, party := range parties {
@@ -211,6 +216,7 @@ func TestAnIdleSessionExpiresAndComesBack(t *testing.T) {
 }
 
 func TestMembersChangeWhileTheServersRun(t *testing.T) {
+	t.Parallel()
 	c, model := servingCluster(t, 100)
 	ctx, before := t.Context(), map[string][]byte{}
 	for _, party := range parties {
@@ -256,6 +262,7 @@ func TestMembersChangeWhileTheServersRun(t *testing.T) {
 }
 
 func TestAPushThatWouldExhaustTheHelperIsRefused(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t)
 	c.wiring.kinds = model.Kinds{"greedy": func(spec json.RawMessage) (model.Model, error) {
 		m, err := openToy(spec)

@@ -13,9 +13,11 @@ import (
 
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 )
 
 func TestRoundsAndBytesOfTheStandardJob(t *testing.T) {
+	t.Parallel()
 	model := standardModel(t)
 	for _, length := range []int{128, 1280} {
 		queries := queriesOf(length)
@@ -35,10 +37,8 @@ func TestRoundsAndBytesOfTheStandardJob(t *testing.T) {
 }
 
 func TestLongAndShortSequencesMix(t *testing.T) {
-	long := 35_000
-	if testing.Short() {
-		long = 4100
-	}
+	t.Parallel()
+	long := heavy.Or(35_000, 4100)
 	for _, pooling := range []rkn.Pooling{rkn.PoolLast, rkn.PoolMean, rkn.PoolMax} {
 		model := smallModel(t, 1)
 		model.Shape.Pooling, model.Shape.Lambda = pooling, 0.99
@@ -53,6 +53,7 @@ func TestLongAndShortSequencesMix(t *testing.T) {
 }
 
 func TestPaddingHidesTheLength(t *testing.T) {
+	t.Parallel()
 	var costs []Stats
 	for _, length := range []int{3, 64} {
 		queries := queriesOf(length)
@@ -82,10 +83,11 @@ func TestCancellingLeavesNothingBehind(t *testing.T) {
 	}
 }
 
-var everySequence = flag.Bool("every-sequence", false, "score all sequences with each reference model, not only the first ten")
+var everySequence = flag.Bool("every-sequence", false, "score all sequences with each reference model, not only the first two")
 
 // TestReferenceScores holds every sequence of every reference model to PyTorch.
 func TestReferenceScores(t *testing.T) {
+	t.Parallel()
 	const data = "../../shared/data"
 	dirs, _ := filepath.Glob(data + "/*/*/model.safetensors")
 	if len(dirs) == 0 {
@@ -110,7 +112,7 @@ func TestReferenceScores(t *testing.T) {
 			check(t, err)
 			rows, reader := strings.Split(strings.TrimSpace(string(text)), "\n")[1:], rkn.NewSequenceReader(file, fasta, model.Shape.Alphabet)
 			if !*everySequence {
-				rows = rows[:10]
+				rows = rows[:2]
 			}
 			var queries []private.Query
 			for range rows {

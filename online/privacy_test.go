@@ -27,6 +27,7 @@ import (
 // TestNoFrameToTheHelperNamesOrLinksAClient reads all that the proxies send it, through a push,
 // a grant, health checks and a request that its client gives up.
 func TestNoFrameToTheHelperNamesOrLinksAClient(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	l, err := StartLocal(t.Context(), LocalOptions{Seed: "a", Transcript: dir})
 	check(t, err)
@@ -52,7 +53,10 @@ func TestNoFrameToTheHelperNamesOrLinksAClient(t *testing.T) {
 
 	log, err := os.ReadFile(filepath.Join(dir, "messages.bin"))
 	check(t, err)
-	orders, telling := 0, regexp.MustCompile(`client"|"client|client:|the client|"digest"|"index"|"session"|"before":\d\d`)
+	orders, telling := 0, []*regexp.Regexp{} // apart, each is searched for as fast as a plain word
+	for _, pattern := range []string{`client"`, `"client`, `client:`, `the client`, `"digest"`, `"index"`, `"session"`, `"before":\d\d`} {
+		telling = append(telling, regexp.MustCompile(pattern))
+	}
 	for rest := bytes.NewReader(log); rest.Len() > 0; {
 		var ends [2]byte
 		_, _ = rest.Read(ends[:])
@@ -62,7 +66,8 @@ func TestNoFrameToTheHelperNamesOrLinksAClient(t *testing.T) {
 		if primitives.Role(ends[0]) > proxy1 || primitives.Role(ends[1]) != helper {
 			continue
 		}
-		if telling.Match(bytes.ReplaceAll(f.Payload, []byte(`"clients":null`), nil)) {
+		payload := bytes.ReplaceAll(f.Payload, []byte(`"clients":null`), nil)
+		if slices.ContainsFunc(telling, func(r *regexp.Regexp) bool { return r.Match(payload) }) {
 			t.Errorf("the helper is sent %.300s", f.Payload)
 		}
 		orders += bytes.Count(f.Payload, []byte(`"op":"score"`))
@@ -74,6 +79,7 @@ func TestNoFrameToTheHelperNamesOrLinksAClient(t *testing.T) {
 
 // TestRequestsOfOneSessionTakeTurns would mix up pads and answers if they did not.
 func TestRequestsOfOneSessionTakeTurns(t *testing.T) {
+	t.Parallel()
 	const callers = 12
 	c, model := servingCluster(t, callers*100)
 	session, err := c.as(config.Client).Open(t.Context(), "m")
@@ -94,6 +100,7 @@ func TestRequestsOfOneSessionTakeTurns(t *testing.T) {
 }
 
 func TestNoExportedTypePrintsASecret(t *testing.T) {
+	t.Parallel()
 	l, err := StartLocal(t.Context(), LocalOptions{})
 	check(t, err)
 	defer l.Close()
@@ -114,6 +121,7 @@ func TestNoExportedTypePrintsASecret(t *testing.T) {
 }
 
 func TestProxy0RefusesASecondSessionOfOneNumber(t *testing.T) {
+	t.Parallel()
 	c, _ := servingCluster(t, 0)
 	own := c.config(config.Client)
 	open := func() error {
@@ -130,6 +138,7 @@ func TestProxy0RefusesASecondSessionOfOneNumber(t *testing.T) {
 }
 
 func TestStatusHidesClientsThatTheHelperDoesNotList(t *testing.T) {
+	t.Parallel()
 	c := newCluster(t)
 	path := filepath.Join(c.dir, "helper", "config.toml")
 	before, err := os.ReadFile(path)

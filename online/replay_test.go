@@ -61,6 +61,7 @@ func rewrite(t *testing.T, dir, from, to string, n int, fixChecksum bool) (copie
 }
 
 func TestReplayFindsTheFirstDifference(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	_, stats := scoreLocally(t, LocalOptions{Seed: "a", Transcript: dir}, smallModel(t, 1), private.Options{}, queriesOf(30, 2100))
 	replayed, err := Replay(t.Context(), dir)
@@ -91,6 +92,7 @@ func TestReplayFindsTheFirstDifference(t *testing.T) {
 }
 
 func TestReplayOfAProgram(t *testing.T) {
+	t.Parallel()
 	dir := t.TempDir()
 	_, err := RunLocal(t.Context(), larger(2), largerInputs, LocalOptions{Seed: "a", Transcript: dir})
 	check(t, err)

@@ -22,6 +22,7 @@ import (
 )
 
 func TestModelsAreKeptReplacedAndRemoved(t *testing.T) {
+	t.Parallel()
 	c, first := servingCluster(t, 100)
 	second, owner := smallModel(t, 2), c.as(config.Owner)
 	c.stop(parties[:]...)
@@ -55,6 +56,7 @@ func TestModelsAreKeptReplacedAndRemoved(t *testing.T) {
 }
 
 func TestAPartyThatLacksTheModelIsNamed(t *testing.T) {
+	t.Parallel()
 	for _, party := range parties {
 		c, model := servingCluster(t, 100)
 		c.addMember("rival", config.Owner, true)
@@ -70,14 +72,15 @@ func TestAPartyThatLacksTheModelIsNamed(t *testing.T) {
 }
 
 func TestShutdownFinishesAnAdmittedRequest(t *testing.T) {
+	t.Parallel()
 	for _, party := range parties {
-		const batches = 2 * message.Window
-		c, model := servingCluster(t, batches*2000+10)
+		const batches, length = 2 * message.Window, 1100 // too long for two in a batch
+		c, model := servingCluster(t, batches*length+10)
 		session, err := c.as(config.Client).Open(t.Context(), "m")
 		check(t, err)
-		queries, stopped := queriesOf(slices.Repeat([]int{2000}, batches)...), make(chan error)
+		queries, stopped := queriesOf(slices.Repeat([]int{length}, batches)...), make(chan error)
 		var scores [][]float64
-		_, err = session.Stream(t.Context(), batches*2000, Queries(queries), func(_ private.Query, row []float64) error {
+		_, err = session.Stream(t.Context(), batches*length, Queries(queries), func(_ private.Query, row []float64) error {
 			if scores = append(scores, row); len(scores) == 1 {
 				go func() { stopped <- c.servers[party].Shutdown(t.Context()) }()
 				eventually(t, "the gate is shut", func() bool { return c.servers[proxy0].party.Health(t.Context()) != nil })
@@ -95,6 +98,7 @@ func TestShutdownFinishesAnAdmittedRequest(t *testing.T) {
 }
 
 func TestStatusDoesNotTakeUnknownStockForNone(t *testing.T) {
+	t.Parallel()
 	c, _ := servingCluster(t, 100)
 	c.stop(proxy0, proxy1)
 	status, err := c.as(config.Owner).Status(t.Context())
@@ -112,6 +116,9 @@ func kindsThatWait(until <-chan struct{}) model.Kinds {
 }
 
 func TestAPartyThatPingsButIsStuckIsNamed(t *testing.T) {
+	if !testing.Short() { // with -race, a party beside another test could seem stalled
+		t.Parallel()
+	}
 	c, model := newCluster(t), smallModel(t, 1)
 	c.start(parties[:]...)
 	c.push(model)
@@ -134,6 +141,7 @@ func TestAPartyThatPingsButIsStuckIsNamed(t *testing.T) {
 }
 
 func TestAClientsOwnErrorsStayWithIt(t *testing.T) {
+	t.Parallel()
 	var log lockedBuffer
 	c, model := newCluster(t), smallModel(t, 1)
 	c.options.Logger = slog.New(slog.NewTextHandler(&log, nil))
@@ -161,6 +169,7 @@ func (b *lockedBuffer) Write(p []byte) (int, error) {
 }
 
 func TestHealthAndMetrics(t *testing.T) {
+	t.Parallel()
 	c, model := newCluster(t), smallModel(t, 1)
 	address := ports.Online.Free(t)
 	c.edit = func(own *config.Config) {

@@ -16,9 +16,11 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
 	"github.com/cecilia-mpc/cecilia/store"
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 )
 
 func TestStockIsCountedToTheResidue(t *testing.T) {
+	t.Parallel()
 	c, model := servingCluster(t, 60)
 	c.deal(40)
 	refused(t, c.predict(model, 1, 100), ErrShortStock, "cecilia deal", "--model m --residues 1")
@@ -59,9 +61,8 @@ func diskUse(dir string) (bytes int64) {
 }
 
 func TestDealResumesAndSpentStockFreesItsDisk(t *testing.T) {
-	if testing.Short() {
-		t.Skip("deals several full lots")
-	}
+	t.Parallel()
+	heavy.Only(t) // it deals several full lots
 	const residues = 10_000
 	c, model := newCluster(t), standardModel(t)
 	c.start(parties[:]...)
@@ -89,6 +90,7 @@ func TestDealResumesAndSpentStockFreesItsDisk(t *testing.T) {
 }
 
 func TestRestoredStoresReuseNothing(t *testing.T) {
+	t.Parallel()
 	for _, restored := range [][]primitives.Role{{proxy0}, {proxy1}, {proxy0, proxy1}, {helper, proxy0}} {
 		c, model := servingCluster(t, 100)
 		c.stop(parties[:]...)
@@ -119,6 +121,7 @@ func TestRestoredStoresReuseNothing(t *testing.T) {
 
 // TestOnePartysMarkStopsAJob takes away reconciling, so that only the claim is left.
 func TestOnePartysMarkStopsAJob(t *testing.T) {
+	t.Parallel()
 	for _, party := range []primitives.Role{proxy1, helper} {
 		c, model := servingCluster(t, 100)
 		check(t, c.servers[party].store.Advance(c.shelf(), 60))
@@ -131,6 +134,7 @@ func TestOnePartysMarkStopsAJob(t *testing.T) {
 }
 
 func TestDamagedStockIsNamedAndPassedOver(t *testing.T) {
+	t.Parallel()
 	for _, party := range proxies {
 		c, model := servingCluster(t, 2000)
 		c.stop(party)
@@ -151,6 +155,7 @@ func TestDamagedStockIsNamedAndPassedOver(t *testing.T) {
 }
 
 func TestClientsRunWhileStockIsDealt(t *testing.T) {
+	t.Parallel()
 	const clients = 12
 	c, model := servingCluster(t, clients*3000)
 	var group errgroup.Group
@@ -168,6 +173,7 @@ func TestClientsRunWhileStockIsDealt(t *testing.T) {
 }
 
 func TestStockThatWasReadAheadOutlastsARestart(t *testing.T) {
+	t.Parallel()
 	c, model := servingCluster(t, 100)
 	check(t, c.predict(model, 30))
 	c.open(config.Client, SessionOptions{})
@@ -180,6 +186,7 @@ func TestStockThatWasReadAheadOutlastsARestart(t *testing.T) {
 }
 
 func TestWindowsCrossLotsAndPieces(t *testing.T) {
+	t.Parallel()
 	for _, pooling := range []rkn.Pooling{rkn.PoolMean, rkn.PoolMax, rkn.PoolLast} {
 		model, err := synthetic.Model(synthetic.Spec{Anchors: 8, Kmer: 14, Classes: 1, Pooling: pooling, Sigma: 0.5}, 1)
 		check(t, err)

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	mpc "github.com/cecilia-mpc/cecilia/primitives"
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 )
 
 // gramOf returns the Gaussian kernel of q points about a few centres.
@@ -55,6 +56,9 @@ func TestInvSqrt(t *testing.T) {
 			t.Run(fmt.Sprintf("%s/%s/%d", way, c.name, c.q), func(t *testing.T) {
 				if c.q > 64 && testing.Short() {
 					t.Skip("a large matrix")
+				}
+				if c.q > 64 && way == "private" {
+					heavy.Only(t)
 				}
 				random := rand.New(rand.NewPCG(11, uint64(c.q)))
 				g := gramOf(random, c.q, c.centres, c.spread)

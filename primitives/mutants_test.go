@@ -8,6 +8,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 )
 
 // mutants takes each protection out, by a statement put in after a line of the
@@ -45,9 +47,7 @@ var mutants = []struct {
 var leak = regexp.MustCompile("standard deviations|confirm the true value|repeat another's randomness")
 
 func TestPrivacyTestsFailWithoutEachProtection(t *testing.T) {
-	if testing.Short() {
-		t.Skip("builds the package again")
-	}
+	heavy.Only(t)
 	dir, sources := t.TempDir(), map[string]string{"mutant.go": `package primitives; import "os"; var mutant = os.Getenv("MUTANT")`}
 	for _, m := range mutants {
 		if sources[m.file] == "" {

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"testing"
 	"time"
+
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 )
 
 var testKey = [32]byte{1, 2, 3}
@@ -172,10 +174,5 @@ func overwrite(t tester, path string, change func(contents []byte)) {
 	must(t, errors.Join(err, f.Close()))
 }
 
-// effort returns full, or a quarter of it with -short.
-func effort(full int) int {
-	if testing.Short() {
-		return max(1, full/4)
-	}
-	return full
-}
+// effort returns a quarter of full, or all of it with -heavy.
+func effort(full int) int { return heavy.Or(full, max(1, full/4)) }

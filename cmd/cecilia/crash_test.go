@@ -7,6 +7,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 )
 
 func servingTrial(t *testing.T, prepare func(*deployment)) (d *deployment, plain string) {
@@ -28,6 +30,9 @@ func (d *deployment) mustPredict(plain string) {
 }
 
 func TestAStalledPartyIsNamed(t *testing.T) {
+	if !testing.Short() { // with -race, a party beside another test could seem stalled
+		t.Parallel()
+	}
 	d, plain := servingTrial(t, func(d *deployment) {
 		for _, member := range append(partyNames, "client") {
 			path := filepath.Join(d.dir, member, "config.toml")
@@ -46,6 +51,7 @@ func TestAStalledPartyIsNamed(t *testing.T) {
 }
 
 func TestRestoredProxiesReuseNothing(t *testing.T) {
+	t.Parallel()
 	d, plain := servingTrial(t, func(*deployment) {})
 	for _, restored := range [][]string{{"proxy0"}, {"proxy1"}, {"proxy0", "proxy1"}} {
 		backups := t.TempDir()
@@ -67,6 +73,7 @@ func TestRestoredProxiesReuseNothing(t *testing.T) {
 }
 
 func TestANearlyFullDiskIsNamed(t *testing.T) {
+	t.Parallel()
 	var disk string
 	d, plain := servingTrial(t, func(d *deployment) { disk = d.mountSmallDisk("proxy1", 40) })
 	d.fails([]string{"proxy1", "disk"}, "helper", "deal", "--model", "m", "--residues", "100000")
@@ -92,6 +99,7 @@ func TestANearlyFullDiskIsNamed(t *testing.T) {
 }
 
 func TestDryRunFailsIfTheStockDoesNotFit(t *testing.T) {
+	t.Parallel()
 	d := newTrial(t)
 	d.writeModel("model", standardSpec, 1)
 	d.start(partyNames...)
@@ -104,6 +112,7 @@ func TestDryRunFailsIfTheStockDoesNotFit(t *testing.T) {
 }
 
 func TestInterruptedRunCleansUp(t *testing.T) {
+	t.Parallel()
 	d, temp := newDeployment(t), t.TempDir()
 	d.writeModel("model", standardSpec, 1)
 	d.writeSequences("sequences", 400, 200)
@@ -123,14 +132,13 @@ func TestInterruptedRunCleansUp(t *testing.T) {
 }
 
 func TestTranscriptsAreTheSameOnEveryPath(t *testing.T) {
+	t.Parallel()
 	d := newDeployment(t)
 	d.writeModel("model", smallSpec, 1)
-	d.writeSequences("sequences", 2, 2000)
+	d.writeSequences("sequences", 2, heavy.Or(2000, 500))
 	digests := map[string][]string{}
-	for _, setting := range []string{"GOMAXPROCS=1", "GOMAXPROCS=5", "GODEBUG=cpu.avx512f=off", "GODEBUG=cpu.avx512f=off,cpu.avx2=off"} {
-		if testing.Short() && len(digests) > 0 && !strings.Contains(setting, "avx2") {
-			continue
-		}
+	settings := []string{"GOMAXPROCS=1", "GODEBUG=cpu.avx512f=off,cpu.avx2=off", "GOMAXPROCS=5", "GODEBUG=cpu.avx512f=off"}
+	for _, setting := range heavy.Or(settings, settings[:2]) {
 		p := d.command("", "run", "--model", "model", "--invsqrt", "helper", "--seed", "s", "--stats", "-", "--output", "scores", "sequences")
 		p.Env = append(p.Env, setting)
 		check(t, p.Run())

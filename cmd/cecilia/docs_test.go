@@ -20,6 +20,7 @@ func readDoc(t *testing.T, name string) string {
 }
 
 func TestTutorial(t *testing.T) {
+	t.Parallel()
 	if testing.Short() {
 		t.Skip("trains a model")
 	}
@@ -49,6 +50,7 @@ func TestTutorial(t *testing.T) {
 // TestThreeHosts follows docs/operations.md, with its sample configurations. Each
 // member has a network namespace, and a bridge in one more joins them to nothing else.
 func TestThreeHosts(t *testing.T) {
+	t.Parallel()
 	namespace := func(member string) string { return fmt.Sprintf("cecilia%d-%s", os.Getpid(), member) }
 	ip := func(args ...string) error {
 		if out, err := exec.Command("ip", args...).CombinedOutput(); err != nil {

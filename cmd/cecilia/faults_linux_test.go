@@ -13,10 +13,11 @@ import (
 	"time"
 
 	"github.com/cecilia-mpc/cecilia/testdata/faults"
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 )
 
 var (
-	faultCount = flag.Int("faults", 1, "how many faults TestStoreFaults tries in each phase")
+	faultCount = flag.Int("faults", 0, "how many faults TestStoreFaults tries in each phase; -heavy tries one")
 	everyFault = flag.Bool("every-fault", false, "fail every file operation of every party with every error that it can give")
 	faultSeed  = flag.Uint64("fault-seed", 1, "the seed of the sample of faults")
 )
@@ -230,6 +231,7 @@ func (c *faultyCluster) suffer(phase faultPhase, victim string, f faults.Fault) 
 }
 
 func TestClusterOutlivesAFailedCommit(t *testing.T) {
+	t.Parallel()
 	if testing.Short() {
 		t.Skip("restarts a server")
 	}
@@ -244,9 +246,11 @@ func TestClusterOutlivesAFailedCommit(t *testing.T) {
 // TestStoreFaults fails the file operations of real servers in turn. No server may
 // crash, hang, lose stock or use any twice, and service must be back in time.
 func TestStoreFaults(t *testing.T) {
-	if testing.Short() {
-		t.Skip("restarts servers many times")
+	t.Parallel()
+	if *faultCount == 0 && !*everyFault {
+		heavy.Only(t)
 	}
+	count := max(1, *faultCount)
 	type trial struct {
 		victim string
 		fault  faults.Fault
@@ -255,7 +259,7 @@ func TestStoreFaults(t *testing.T) {
 	for i, phase := range faultPhases {
 		var trials []trial
 		for _, victim := range faults.Sample(partyNames, len(partyNames), *faultSeed+uint64(i)) {
-			if !*everyFault && *faultCount == 1 && trials != nil {
+			if !*everyFault && count == 1 && trials != nil {
 				break // finding a party's operations takes a run
 			}
 			points, _ := c.suffer(phase, victim, faults.Fault{})
@@ -272,7 +276,7 @@ func TestStoreFaults(t *testing.T) {
 		}
 		possible, strikes := len(trials), 0
 		if !*everyFault {
-			trials = faults.Sample(trials, *faultCount, *faultSeed)
+			trials = faults.Sample(trials, count, *faultSeed)
 		}
 		for _, tr := range trials {
 			t.Logf("%s at %s: %v", phase.name, tr.victim, tr.fault)

@@ -83,6 +83,7 @@ func (d *deployment) unhealthy(party string, words ...string) {
 }
 
 func TestHealthNamesAPartyThatHasLostItsStore(t *testing.T) {
+	t.Parallel()
 	d := serving(t)
 	for _, lost := range []string{"helper", "proxy0"} {
 		d.restartWith(lost, func() { check(t, os.RemoveAll(filepath.Join(d.dir, lost, "store"))) })
@@ -98,6 +99,7 @@ func TestHealthNamesAPartyThatHasLostItsStore(t *testing.T) {
 }
 
 func TestHealthNamesAClientThatTheProxiesCallDifferently(t *testing.T) {
+	t.Parallel()
 	d := serving(t)
 	d.restartWith("proxy1", func() {
 		d.editConfig("proxy1", func(text string) string { return strings.Replace(text, `name = "client"`, `name = "lab"`, 1) })
@@ -110,6 +112,7 @@ func TestHealthNamesAClientThatTheProxiesCallDifferently(t *testing.T) {
 }
 
 func TestStatusNamesKeysThatAreSwapped(t *testing.T) {
+	t.Parallel()
 	d := serving(t)
 	first, second := d.setting("helper", `\[proxy0\]\n.*\nkey`), d.setting("helper", `\[proxy1\]\n.*\nkey`)
 	d.restartWith("helper", func() { d.editConfig("helper", strings.NewReplacer(first, second, second, first).Replace) })
@@ -117,6 +120,7 @@ func TestStatusNamesKeysThatAreSwapped(t *testing.T) {
 }
 
 func TestStatusTellsAMembersLimitFromPartiesThatAreDown(t *testing.T) {
+	t.Parallel()
 	d := serving(t)
 	for _, proxy := range partyNames[:2] {
 		d.restartWith(proxy, func() {

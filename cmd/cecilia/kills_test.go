@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"math/rand/v2"
@@ -10,9 +11,10 @@ import (
 	"time"
 
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 )
 
-var kills = flag.Int("kills", 4, "how many times TestKills kills each party")
+var kills = flag.Int("kills", 0, "how many times TestKills kills each party, if not 2, or 6 with -heavy")
 
 // TestKills kills each party at seeded points of dealing, pushing and predicting, and of
 // granting, revoking and promoting while a job runs on refills.
@@ -33,10 +35,10 @@ func TestKills(t *testing.T) {
 		{"push", dealt.try}, {"deal", dealt.try}, {"predict", dealt.try},
 		{"grant", kept.try}, {"revoke", kept.try}, {"promote", kept.try},
 	}
-	spent, points := map[string]time.Duration{}, *kills*len(partyNames)
+	spent, points := map[string]time.Duration{}, cmp.Or(*kills, heavy.Or(6, 2))*len(partyNames)
 	for k.point = range points {
-		// 18 points pair each party with each phase, and the first 12 leave out no phase.
-		phase, start := phases[k.point/9%2*3+(k.point+k.point/3)%3], time.Now()
+		// 18 points pair each party with each phase, and the first 6 leave out no phase.
+		phase, start := phases[k.point/3%2*3+(k.point+k.point/6)%3], time.Now()
 		k.victim, k.phase = partyNames[k.point%3], phase.name
 		phase.try()
 		spent[phase.name] += time.Since(start).Round(time.Millisecond)
@@ -132,10 +134,15 @@ type dealtModel struct {
 	versions
 }
 
-const (
-	dealResidues          = 6400    // three lots
-	manyCount, manyLength = 10, 200 // several batches
-)
+const manyCount, manyLength = 10, 200 // several batches
+
+// dealResidues is three lots, or two in the default run.
+func dealResidues() int64 {
+	if *kills > 0 {
+		return 6400
+	}
+	return heavy.Or[int64](6400, 3200)
+}
 
 func newDealtModel(k *killer) *dealtModel {
 	k.writeSequences("many", manyCount, manyLength)
@@ -154,7 +161,7 @@ func (m *dealtModel) commandOf(phase string) *process {
 	case "push":
 		return m.command("owner", "model", "push", "--name", "m", m.files[1-m.serving])
 	case "deal":
-		return m.command("helper", "deal", "--model", "m", "--residues", fmt.Sprint(dealResidues))
+		return m.command("helper", "deal", "--model", "m", "--residues", fmt.Sprint(dealResidues()))
 	}
 	return m.command("client", "predict", "--model", "m", "many")
 }
@@ -175,7 +182,7 @@ func (m *dealtModel) try() {
 		m.failf("a score is wrong")
 	case m.phase == "predict" && after < before-manyCount*manyLength, m.phase != "predict" && !replaced && after < before:
 		m.failf("the stock fell from %d to %d", before, after)
-	case m.phase == "deal" && done && after < dealResidues:
+	case m.phase == "deal" && done && after < dealResidues():
 		m.failf("only %d residues are in stock", after)
 	case m.phase == "push":
 		m.checkEffect(done, replaced)

@@ -17,6 +17,7 @@ import (
 
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 	"github.com/cecilia-mpc/cecilia/testdata/relay"
 )
 
@@ -53,9 +54,7 @@ func overSlowLink(t *testing.T, spec synthetic.Spec, bits float64, limits string
 
 // TestASlowLinkIsNoStall has batches that wait in the queue for longer than a party is given for its part.
 func TestASlowLinkIsNoStall(t *testing.T) {
-	if testing.Short() {
-		t.Skip("waits for a slow link")
-	}
+	heavy.Only(t)
 	t.Parallel()
 	// Many classes fill the memory for batches with little traffic.
 	spec := synthetic.Spec{Anchors: 32, Kmer: 3, Classes: 512, Pooling: rkn.PoolMean, Lambda: 0.5, Sigma: 0.6}
@@ -70,6 +69,7 @@ func TestTenMegabitsAreEnough(t *testing.T) {
 }
 
 func TestStrangersCannotTakeTheStoresDescriptors(t *testing.T) {
+	t.Parallel()
 	d := serving(t)
 	d.prefix = func(string) []string { return []string{"sh", "-c", `ulimit -n 256 && exec "$@"`, "sh"} }
 	d.restartWith("proxy0", func() {})
@@ -91,6 +91,7 @@ func TestStrangersCannotTakeTheStoresDescriptors(t *testing.T) {
 }
 
 func TestADealSaysThatItsModelWasReplaced(t *testing.T) {
+	t.Parallel()
 	d := newTrial(t)
 	d.writeModel("model", standardSpec, 1)
 	d.start(partyNames...)
@@ -109,6 +110,7 @@ func TestADealSaysThatItsModelWasReplaced(t *testing.T) {
 }
 
 func TestMountedSecretsAndAVolumeOfItsOwn(t *testing.T) {
+	t.Parallel()
 	d := newTrial(t)
 	in := func(name string) string { return filepath.Join(d.dir, "proxy0", name) }
 	check(t, errors.Join(os.MkdirAll(in("store/lost+found"), 0o700), os.Chmod(in("key"), 0o440)))
@@ -126,6 +128,7 @@ func TestMountedSecretsAndAVolumeOfItsOwn(t *testing.T) {
 }
 
 func TestAServerWhoseStoreIsGoneExits(t *testing.T) {
+	t.Parallel()
 	d := serving(t)
 	check(t, os.RemoveAll(filepath.Join(d.dir, "helper", "store")))
 	_ = d.command("client", "predict", "--model", "m", "seqs").Run()

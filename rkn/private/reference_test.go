@@ -8,6 +8,7 @@ import (
 
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 )
 
 const data = "../../../shared/data"
@@ -39,6 +40,9 @@ func TestEveryProtocolAndInvSqrtOnThePapersModels(t *testing.T) {
 		for _, protocol := range []private.Protocol{private.Fast, private.Paper} {
 			for _, way := range []private.InvSqrt{private.ByOwner, private.ByHelper, private.OnShares} {
 				t.Run(name+"/"+string(protocol)+"/"+string(way), func(t *testing.T) {
+					if model.Shape.Anchors > 32 && (protocol == private.Paper || way == private.OnShares) {
+						heavy.Only(t)
+					}
 					ps := setUp(t, model, private.Options{Protocol: protocol, InvSqrt: way})
 					t.Logf("off by %.2g", agree(t, model, queries, ps.score(t, queries, 0), 1e-7))
 				})
