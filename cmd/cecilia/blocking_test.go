@@ -85,7 +85,7 @@ func TestSignalEndsABlockedCommand(t *testing.T) {
 		"a warning":        {nil, full, "ACA\nCAC\n", []string{"plain", "--model", model}},
 		"an error":         {full, full, ">a\nE\n", []string{"plain", "--model", model}},
 		"an unopened FIFO": {nil, nil, labelled, []string{"plain", "--model", model, "--output", unopened}},
-		"an unread FIFO":   {nil, nil, strings.Repeat(">"+strings.Repeat("a", 1000)+"\nA\n", 200), []string{"plain", "--model", model, "--output", unread}},
+		"an unread FIFO":   {nil, nil, strings.Repeat(">"+strings.Repeat("a", 1000)+"\nAC\n", 200), []string{"plain", "--model", model, "--output", unread}},
 		"stats":            {nil, nil, labelled, []string{"run", "--model", model, "--stats", unopened}},
 		"a model":          {nil, nil, labelled, []string{"train", "--anchors", "1", "--kmer", "2", "--regularization", "1", "--output", unopened}},
 	} {
