@@ -82,7 +82,7 @@ func TestSignalEndsABlockedCommand(t *testing.T) {
 		args           []string
 	}{
 		"scores":           {full, nil, labelled, []string{"plain", "--model", model}},
-		"a warning":        {nil, full, "ACA\nCAC\n", []string{"plain", "--model", model}},
+		"a warning":        {nil, full, headerless, []string{"plain", "--model", model}},
 		"an error":         {full, full, ">a\nE\n", []string{"plain", "--model", model}},
 		"an unopened FIFO": {nil, nil, labelled, []string{"plain", "--model", model, "--output", unopened}},
 		"an unread FIFO":   {nil, nil, strings.Repeat(">"+strings.Repeat("a", 1000)+"\nAC\n", 200), []string{"plain", "--model", model, "--output", unread}},
@@ -98,7 +98,8 @@ func TestSignalEndsABlockedCommand(t *testing.T) {
 			time.Sleep(500 * time.Millisecond) // to get as far as the write
 			status := terminate(t, p)
 			left, _ := os.ReadDir(temp)
-			if status != exitFailed || len(left) > 0 || c.stderr == nil && p.stderr.String() != "cecilia: interrupted\n" {
+			said := strings.TrimPrefix(p.stderr.String(), "Sequences: 1 of class 0, 1 of class 1.\n") // as train does first
+			if status != exitFailed || len(left) > 0 || c.stderr == nil && said != "cecilia: interrupted\n" {
 				t.Errorf("blocked on %s, it exits with %d, says %q and leaves %v", name, status, &p.stderr, left)
 			}
 		})

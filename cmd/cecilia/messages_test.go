@@ -16,6 +16,9 @@ import (
 // oddName would clear the screen, start a line and reverse what follows.
 const oddName, oddNameEscaped = "a\x1b[2J\nb\u202ec", `a\x1b[2J\nb\u202ec`
 
+// headerless is a wrapped sequence without a header, which draws a warning that names its file.
+var headerless = strings.Repeat(strings.Repeat("ACGT", 15)+"\n", 3) + "ACGT\n"
+
 func hasRawText(printed string) bool {
 	return strings.ContainsAny(printed, "\x1b\u202e") || strings.Contains(printed, "[2J\n")
 }
@@ -24,7 +27,7 @@ func TestOutsideTextIsEscaped(t *testing.T) {
 	model, err := filepath.Abs(tinyModelPath)
 	check(t, err)
 	t.Chdir(t.TempDir())
-	check(t, os.WriteFile(oddName, []byte("ACA\nCAC\n"), 0o600))
+	check(t, os.WriteFile(oddName, []byte(headerless), 0o600))
 	check(t, os.WriteFile("ids", []byte(">x\u202ey label=1\nACACAC\n>z label=0\nGTTTGT\n"), 0o600))
 	check(t, os.WriteFile("bad", []byte(">x\u202ey\nE\n"), 0o600))
 	for _, c := range []struct {
@@ -32,11 +35,11 @@ func TestOutsideTextIsEscaped(t *testing.T) {
 		args []string
 	}{
 		{oddNameEscaped + "2: no such file", []string{"plain", "--model", model, oddName + "2"}},
-		{oddNameEscaped + ": the file is truncated", []string{"model", "info", oddName}},
+		{oddNameEscaped + ": not a safetensors model", []string{"model", "info", oddName}},
 		{"warning: " + oddNameEscaped, []string{"plain", "--model", model, oddName}},
 		{"Wrote " + oddNameEscaped, []string{"model", "import", model, "--output", oddName + "3"}},
 		{"unknown flag --" + oddNameEscaped, []string{"plain", "--" + oddName}},
-		{"label=\nLabels can also come", []string{"train", "--anchors", "1", "--kmer", "1", "--output", "m", oddName}},
+		{"no label\nLabels can also come", []string{"train", "--anchors", "1", "--kmer", "1", "--output", "m", oddName}},
 		{`(x\u202ey)`, []string{"plain", "--model", model, "bad"}},
 		{"\n" + `x\u202ey` + "\t", []string{"plain", "--model", model, "ids"}},
 		{"\n" + `x\u202ey,`, []string{"plain", "--model", model, "--format", "csv", "ids"}},
