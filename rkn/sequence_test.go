@@ -249,6 +249,7 @@ func TestBadFilesGivePlaceAndCause(t *testing.T) {
 		{">P1;a\nkinase\nWHYNQ*", "PIR"},
 		{"id\tsequence\n", "the file is empty"},
 		{"id,label\nQ1,nucleus\nQ2,cytoplasm\n", "no column holds sequences"},
+		{"id\tscore\nseq\t1.5\nseq\t-2\n", "no column holds sequences"},
 		{"id,heavy_seq,light_seq\na,WHYNQ,WHYNQ\n", "columns 2 and 3 both"},
 		{"sequence,sequence\nWHYNQ,WHYNQ\n", "columns 1 and 2 both"},
 		{"a\t" + long1 + "\t" + long2, "columns 2 and 3 both"},

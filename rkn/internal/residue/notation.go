@@ -10,8 +10,9 @@ import (
 // This file knows the ways of writing a peptide that pass for plain residues.
 
 const (
-	headBytes = 120
-	tailBytes = 12
+	headBytes  = 120
+	tailBytes  = 12
+	maxPeptide = 50 // residues, for what is only likely in a synthetic peptide
 	// maxEndGroupDashes tells a peptide with end groups and a linker from a row of an alignment.
 	maxEndGroupDashes = 6
 )
@@ -69,7 +70,11 @@ func (p *Parser) notation() error {
 // mayHaveGroups spares plain residues the search, and clears the rows of an alignment.
 func (p *Parser) mayHaveGroups() bool {
 	plain := p.residues == p.edges.size && (p.residues > headBytes || !isMixedCase(p.edges.head))
-	return !plain && p.dashes <= maxEndGroupDashes && !bytes.Contains(p.edges.head, []byte("--"))
+	if plain || p.dashes > maxEndGroupDashes || bytes.Contains(p.edges.head, []byte("--")) {
+		return false
+	}
+	// Soft-masked bases may start with Ac- too, and are read as protein for their labels.
+	return p.residues < longSequence || !madeOf(string(bytes.ToUpper(p.edges.head)), nucleotides+"-")
 }
 
 func (p *Parser) doubtfulNotation() string {
@@ -77,7 +82,7 @@ func (p *Parser) doubtfulNotation() string {
 	switch {
 	case IsPlaceholder(head), !p.alphabet.nucleic && len(head) < longSequence && isCapitalised(head):
 		return "this was read as residues, but looks like a word or a placeholder"
-	case p.alphabet.protein && p.dashes > 0 && p.dashes <= 2 && p.edges.size <= headBytes && possibleGroup.Match(head):
+	case p.alphabet.protein && p.dashes > 0 && p.dashes <= 2 && p.edges.size <= maxPeptide && possibleGroup.Match(head):
 		return "what may be an end group (such as H- or -AMC) was read as residues beside a gap"
 	}
 	return ""

@@ -35,7 +35,7 @@ var (
 func parseHeader(line text.Line) head {
 	h := head{line: line.Number}
 	header := bytes.TrimFunc(line.Text[1:], endsID)
-	if bytes.IndexByte(header, '=') >= 0 {
+	if bytes.IndexByte(header, '=') >= 0 && bytes.Contains(bytes.ToLower(header), []byte("label")) { // spares most the search
 		var labels []string
 		keys := labelKey.FindAllSubmatchIndex(header, maxLabelFields)
 		for _, key := range keys {

@@ -28,11 +28,12 @@ func (l *list) open() (head, error) {
 		case !line.More && l.alphabet.IsComment(line.Text):
 			continue
 		}
+		h := head{line: line.Number}
 		if hasOddBlanks(line.Text) {
-			l.warn(line.Number, "blanks within the line were dropped; if they set off columns, add a header that names one sequence")
+			h.doubt = "blanks within the line were dropped; if they set off columns, add a header such as: id sequence"
 		}
 		l.first, l.pending, l.more = line, true, line.More
-		return head{line: line.Number}, nil
+		return h, nil
 	}
 }
 

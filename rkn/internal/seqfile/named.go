@@ -95,7 +95,7 @@ func (r *Reader) holds(g grid, column int, least residue.Likeness) bool {
 // first sequence it takes the last, since a title may speak of sequences too.
 func (r *Reader) namedLayout(s *sample) (found *layout, err error) {
 	for n, line := range s.all[:min(len(s.all), maxTitleRows)] {
-		if s.header != nil && n == len(s.all)-1 {
+		if s.header != nil && n == len(s.all)-1 || line.More {
 			break
 		}
 		var here *layout
@@ -131,9 +131,6 @@ func (r *Reader) hasSequence(line text.Line) bool {
 // error too if that names more than one column of sequences.
 func (r *Reader) headerAt(s *sample, n int, delimiter byte) (*layout, error) {
 	line := s.all[n]
-	if len(line.Text) > sampleBytes {
-		return nil, nil
-	}
 	header := splitCells(line, delimiter)
 	if !slices.ContainsFunc(header, func(cell string) bool { return nameRank(cell) != unnamedColumn }) {
 		return nil, nil
@@ -162,6 +159,11 @@ func (r *Reader) headerAt(s *sample, n int, delimiter byte) (*layout, error) {
 		return nil, nil // PEPTIDE is one
 	}
 	l.nameOthers(header, below)
+	if l.width == 1 && r.format != Table && len(below) > 1 {
+		if wrapped, _ := wrapping(s.all[n+1:]); wrapped && len(below[len(below)-1][0]) < len(below[0][0]) {
+			l.doubts = append(l.doubts, "each line below this one was read as a sequence, though they look wrapped; if they are one, start this line with >")
+		}
+	}
 	if r.holds(splitRows(s.all[:n], delimiter), l.sequence, residue.Short) {
 		l.doubts = append(l.doubts, "the lines above this header were skipped as a title")
 	}
@@ -198,9 +200,10 @@ func (r *Reader) isSpacedRow(cells []string) bool {
 // namedColumns returns the columns that are named for sequences and bear it out, the surest first.
 func (r *Reader) namedColumns(header []string, below grid) (columns []int) {
 	// A row whose id is "seq" is no header.
-	isData := slices.ContainsFunc(header, func(cell string) bool {
-		return nameRank(cell) == unnamedColumn && r.alphabet.Liken(cell) >= residue.Short
-	}) && slices.ContainsFunc(header, func(cell string) bool { return cell != strings.ToUpper(cell) }) && !hasKnownName(header)
+	inCapitals := !slices.ContainsFunc(header, func(cell string) bool { return cell != strings.ToUpper(cell) })
+	isData := !hasKnownName(header) && slices.ContainsFunc(header, func(cell string) bool {
+		return number.MatchString(cell) || !inCapitals && nameRank(cell) == unnamedColumn && r.alphabet.Liken(cell) >= residue.Short
+	})
 	for column, name := range header {
 		switch rank := nameRank(name); {
 		case rank == unnamedColumn:

@@ -9,6 +9,9 @@ import (
 )
 
 const (
+	// signatureBytes is how much of a line is matched.
+	signatureBytes = 1 << 12
+
 	convert = "; convert it to FASTA first"
 	bed     = "BED, which holds places and no sequences; extract them from the genome first, for instance with bedtools getfasta"
 )
@@ -68,9 +71,8 @@ func (r *Reader) otherFormat(s *sample) string {
 }
 
 func match(signatures []signature, line []byte) string {
-	const enough = 1 << 12
 	for _, format := range signatures {
-		if format.start.Match(line[:min(len(line), enough)]) {
+		if format.start.Match(line[:min(len(line), signatureBytes)]) {
 			return format.name
 		}
 	}
@@ -80,7 +82,7 @@ func match(signatures []signature, line []byte) string {
 // isBED leaves alone a table that has a sequence beside two numbers.
 func (r *Reader) isBED(line []byte) bool {
 	const longestBareChromosome = 4 // as in XIII
-	parts := bedLine.FindSubmatch(line)
+	parts := bedLine.FindSubmatch(line[:min(len(line), signatureBytes)])
 	if parts == nil {
 		return false
 	}

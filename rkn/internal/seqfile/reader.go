@@ -38,7 +38,8 @@ type form interface {
 type head struct {
 	id, label string
 	line      int
-	fault     error // makes the record bad
+	fault     error  // makes the record bad
+	doubt     string // is a warning if the record is good
 }
 
 // fault is an error from a form that spoils only the open record.
@@ -185,12 +186,13 @@ func (r *Reader) finish() ([]byte, error) {
 	if err != nil {
 		return nil, r.badRecord(r.head.line, err)
 	}
+	if r.head.doubt != "" {
+		r.warn(r.head.line, r.head.doubt)
+	}
 	for _, doubt := range r.parser.Doubts() {
 		r.warn(r.head.line, doubt)
 	}
-	r.dots.records++
-	r.dots.ragged = r.dots.ragged || r.dots.records > 1 && r.dots.columns != r.parser.Columns()
-	r.dots.columns = r.parser.Columns()
+	r.dots.addWidth(r.parser.Columns())
 	if r.dots.warning == "" && r.parser.LoneDot() {
 		r.dots.warning = r.place(r.head.line) + ": a dot (.) inside the sequence was dropped as a gap; if it is a stop, split the sequence there"
 	}
@@ -204,6 +206,11 @@ type dotWatch struct {
 	records int
 	columns int64
 	ragged  bool
+}
+
+func (d *dotWatch) addWidth(columns int64) {
+	d.ragged = d.ragged || d.records > 0 && d.columns != columns
+	d.records, d.columns = d.records+1, columns
 }
 
 // Warnings returns the first warning of each kind so far.
@@ -237,8 +244,8 @@ func (r *Reader) errorAt(line int, cause error) error {
 
 // failure places an error that ends the reading at the line that was read last.
 func (r *Reader) failure(cause error) error {
-	if _, placed := r.form.(*rows); placed && !errors.Is(cause, errNoSequence) {
-		return cause
+	if _, isTable := r.form.(*rows); isTable && !errors.Is(cause, errNoSequence) {
+		return cause // package table has placed it
 	}
 	return r.errorAt(r.lines.Number(), cause)
 }

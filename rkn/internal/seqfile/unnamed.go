@@ -15,7 +15,8 @@ import (
 
 // unnamedLayout returns nil and no error if the file is not a table.
 func (r *Reader) unnamedLayout(s *sample) (*layout, error) {
-	if s.body[0].More || r.format != Table && mostLines(s.body, residue.InBlocks) && !mostLines(s.body, r.hasID) {
+	hasDelimiter := func(line text.Line) bool { return bytes.ContainsAny(line.Text, table.Delimiters+`"`) }
+	if r.format != Table && (!slices.ContainsFunc(s.body, hasDelimiter) || mostLines(s.body, residue.InBlocks) && !mostLines(s.body, r.hasID)) {
 		return nil, nil
 	}
 	for _, delimiter := range []byte(table.Delimiters) {
