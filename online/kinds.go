@@ -9,6 +9,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/online/internal/model"
 	"github.com/cecilia-mpc/cecilia/online/internal/party"
 	"github.com/cecilia-mpc/cecilia/prg"
+	"github.com/cecilia-mpc/cecilia/primitives"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
@@ -17,7 +18,7 @@ import (
 const rknKind = ""
 
 // kinds lists the kinds of model that the servers run.
-var kinds = model.Kinds{rknKind: openRKN}
+var kinds = model.Kinds{rknKind: openRKN, networkKind: openNetwork}
 
 func openRKN(text json.RawMessage) (model.Model, error) {
 	var spec private.Spec
@@ -55,6 +56,13 @@ func describe(l party.Listing) json.RawMessage {
 		status.Version, status.Reveal = spec.Version, spec.Reveal
 		if l.Advise {
 			status.Advice = adviceFor(spec)
+		}
+	}
+	if c, isNetwork := l.Spec.(networkCodec); isNetwork {
+		s := c.signature()
+		status.Kind, status.Length, status.Classes, status.Alphabet, status.Reveal = networkKind, s.Length, s.Scores, s.Alphabet, private.RevealScore
+		if status.Version = int(primitives.Version2); s.OnlyClass {
+			status.Reveal = private.RevealClass
 		}
 	}
 	text, _ := json.Marshal(status) // strings and whole numbers always encode

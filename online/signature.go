@@ -43,8 +43,11 @@ func (s Signature) Residues(n, padTo int) int {
 func (s *Session) Signature() Signature { return signatureOf(s.session.Codec()) }
 
 func signatureOf(spec model.Spec) Signature {
-	if spec, isRKN := spec.(private.Spec); isRKN {
+	switch spec := spec.(type) {
+	case private.Spec:
 		return RKNSignature(spec.Shape, spec.Options)
+	case networkCodec:
+		return spec.signature()
 	}
 	return Signature{}
 }

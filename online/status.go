@@ -70,6 +70,10 @@ type ModelStatus struct {
 	Residues     int64  `json:"residues"`
 	ResidueBytes int64  `json:"residue_bytes"`
 	Problem      string `json:"problem,omitempty"`
+	// Kind is "network" for a neural network, which has a Length, and of the fields above only
+	// Classes and Alphabet. It is empty for an RKN.
+	Kind   string `json:"kind,omitempty"`
+	Length int    `json:"length,omitempty"`
 	// Version is that of the model's protocol: 0 if the first release pushed it.
 	Version int            `json:"version,omitempty"`
 	Reveal  private.Reveal `json:"reveal,omitempty"`

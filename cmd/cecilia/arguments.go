@@ -37,6 +37,14 @@ func requireFlags(c *cli.Context, names ...string) error {
 	return nil
 }
 
+// refuseFlags reports the first of these flags that is set, and why it may not be.
+func refuseFlags(c *cli.Context, why string, names ...string) error {
+	if i := slices.IndexFunc(names, c.IsSet); i >= 0 {
+		return usageErrorf("--%s %s", names[i], why)
+	}
+	return nil
+}
+
 // arrange rewrites a command line for the library, which stops reading flags at
 // the first argument: flags go first, and "help X" becomes "X --help". It also
 // returns the words that name the command.

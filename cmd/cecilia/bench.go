@@ -11,6 +11,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/cmd/cecilia/internal/bench"
 	"github.com/cecilia-mpc/cecilia/online"
 	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/printable"
 )
 
 func benchCommand() *cli.Command {
@@ -18,10 +19,11 @@ func benchCommand() *cli.Command {
 		Name:      "bench",
 		Usage:     "time private scoring on this machine",
 		UsageText: "cecilia bench [OPTIONS]",
-		Description: "Scores synthetic sequences with a random model on three servers, with TLS and stock\n" +
-			"on disk, and checks every score against plaintext. The default is the standard job.\n\n" +
-			example("cecilia bench --sequences 200", "cecilia bench --rtt 20ms --json"),
+		Description: "Scores synthetic sequences on three servers, with TLS and stock on disk, and checks\n" +
+			"every score against plaintext. The default is the standard job, with a random model.\n\n" +
+			example("cecilia bench --sequences 200", "cecilia bench --model ctcf.model --rtt 20ms --json"),
 		Flags: slices.Concat([]cli.Flag{
+			&cli.StringFlag{Name: "model", Usage: "time the model in `FILE`, and not a random one", TakesFile: true},
 			&cli.IntFlag{Name: "anchors", Value: 128, Usage: "`Q` anchors"},
 			&cli.IntFlag{Name: "kmer", Value: 10, Usage: "`K` positions in an anchor"},
 			&cli.IntFlag{Name: "length", Value: 128, Usage: "`S` residues in a sequence"},
@@ -45,6 +47,13 @@ func runBench(c *cli.Context) (err error) {
 	if job.Options, err = protocolOptions(c); err != nil {
 		return err
 	}
+	about := fmt.Sprintf("q = %d, k = %d, λ = %v, %s pooling", job.Anchors, job.Kmer, job.Lambda, job.Pooling)
+	if c.IsSet("model") {
+		if job, err = withModel(c, job); err != nil {
+			return err
+		}
+		about = printable.Escape(job.Model.Name)
+	}
 	if err := cmp.Or(noArguments(c), job.Validate()); err != nil {
 		return usageError{err}
 	}
@@ -64,14 +73,35 @@ func runBench(c *cli.Context) (err error) {
 		return writeJSON(c.App.Writer, r)
 	}
 	out, each := tabwriter.NewWriter(c.App.Writer, 0, 0, 2, ' ', 0), 1000/float64(job.Sequences)
-	fmt.Fprintf(out, "%d × %d synthetic residues, q = %d, k = %d, λ = %v, %s pooling, %v round trip; median of %d runs\n\n",
-		job.Sequences, job.Length, job.Anchors, job.Kmer, job.Lambda, job.Pooling, c.Duration("rtt"), r.Runs)
+	fmt.Fprintf(out, "%d × %d synthetic residues, %s, %v round trip; median of %d runs\n\n", job.Sequences, job.Length, about, c.Duration("rtt"), r.Runs)
 	fmt.Fprintln(out, "phase\ttime\tfor a sequence\tcost")
 	fmt.Fprintf(out, "set-up\t%.2f ms\t\tonce for the model\n", 1000*r.SetupSeconds)
 	fmt.Fprintf(out, "offline\t%.2f ms\t%.2f ms\t%s of stock\n", 1000*r.OfflineSeconds, each*r.OfflineSeconds, size(r.StockBytes))
 	fmt.Fprintf(out, "online\t%.2f ms\t%.2f ms\t%s in %d rounds\n", 1000*r.OnlineSeconds, each*r.OnlineSeconds, size(r.OnlineBytes), r.OnlineRounds)
 	fmt.Fprintf(out, "\nEvery score is within %.1e of plaintext.\n", r.MaxError)
 	return out.Flush()
+}
+
+// withModel has a job time the model that --model names.
+func withModel(c *cli.Context, job bench.Job) (bench.Job, error) {
+	if err := refuseFlags(c, "does not go with --model", "anchors", "kmer", "lambda", "pooling", "primitives"); err != nil {
+		return job, err
+	}
+	model, err := openModel(c, c.String("model"))
+	if err != nil {
+		return job, err
+	}
+	signature := model.Signature(job.Options)
+	job.Anchors, job.Kmer, job.Lambda, job.Pooling = 0, 0, 0, ""
+	job.Model = &bench.Model{Name: c.String("model"), Letters: len(signature.Alphabet), Tolerance: 1e-4, Push: model.Push}
+	if signature.Length > 0 {
+		if c.IsSet("length") && job.Length != signature.Length {
+			return job, usageErrorf("--length is %d, and the network takes %d residues", job.Length, signature.Length)
+		}
+		job.Length = signature.Length
+	}
+	job.Model.Score, err = model.Scorer(c.Context)
+	return job, err
 }
 
 func benchPrimitives(c *cli.Context, cluster *online.Local) error {

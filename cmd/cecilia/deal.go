@@ -225,7 +225,7 @@ func (d *dealing) residuesFor(name string) (int64, error) {
 	if model.Problem != "" {
 		return 0, errors.New(model.Problem)
 	}
-	takes := modelInput{model.Alphabet, 0}
+	takes := modelInput{model.Alphabet, model.Length}
 	if residues, ok := d.counted[takes]; ok {
 		return residues, nil
 	}

@@ -2,10 +2,12 @@ package main
 
 import (
 	"context"
+	"errors"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/cecilia-mpc/cecilia/online"
+	"github.com/cecilia-mpc/cecilia/primitives/nn/network"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
@@ -20,6 +22,8 @@ type modelFile interface {
 	ScoreLocally(context.Context, *online.Local, private.Options, queryStream, emitFunc) (online.Stats, error)
 	// Push is [online.Client.Push].
 	Push(ctx context.Context, client *online.Client, name string, options online.PushOptions) error
+	// Describe is what model info shows.
+	Describe(*cli.Context, private.Options) (modelInfo, error)
 	// Splitting says what Push does on this machine, for a user who waits.
 	Splitting() string
 }
@@ -30,8 +34,21 @@ type plainScorer = func(rkn.Sequence) ([]float64, error)
 // openModel reads a model of any kind.
 func openModel(c *cli.Context, path string) (modelFile, error) {
 	model, err := loadModel(c, path)
-	if err != nil {
-		return nil, err
+	if err == nil {
+		return rknFile{model}, nil
 	}
-	return rknFile{model}, nil
+	imported, networkErr := unlessBlocked(c.Context, func() (*network.Model, error) { return network.Read(path) })
+	switch {
+	case errors.Is(networkErr, network.ErrOtherKind):
+		return nil, err
+	case errors.Is(networkErr, network.ErrNotImported):
+		return nil, withHint(networkErr, "Import it with: cecilia model import --alphabet LETTERS --output FILE "+path)
+	case networkErr != nil:
+		return nil, networkErr
+	}
+	return networkFile{imported}, refuseRKNFlags(c, path)
+}
+
+func refuseRKNFlags(c *cli.Context, path string) error {
+	return refuseFlags(c, "is for RKNs, and "+path+" is a neural network", "pooling", "protocol", "invsqrt")
 }

@@ -1,36 +1,112 @@
 package main
 
-import "github.com/urfave/cli/v2"
+import (
+	"errors"
+	"io"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/cecilia-mpc/cecilia/primitives/nn/network"
+)
+
+// networkFlags are the flags of model import that only an ONNX file takes.
+var networkFlags = []string{"alphabet", "unknown", "pad", "length", "outputs"}
 
 func modelImportCommand() *cli.Command {
 	return &cli.Command{
-		Name:      "import",
-		Usage:     "turn a PyTorch checkpoint into a model file",
-		UsageText: "cecilia model import [--pooling last|mean|max] --output FILE CHECKPOINT",
-		Description: "Reads a checkpoint of the RKN authors' code, in the old or the zip format.\n" +
-			"It needs no Python, and runs nothing that the checkpoint holds.\n\n" +
-			example("cecilia model import --pooling last --output fold.safetensors model.pkl"),
-		Flags:  []cli.Flag{poolingFlag(), modelOutputFlag()},
+		Name:  "import",
+		Usage: "turn an ONNX network or an RKN's PyTorch checkpoint into a model file",
+		UsageText: "cecilia model import --alphabet LETTERS [OPTIONS] --output FILE MODEL.onnx\n" +
+			"cecilia model import [--pooling last|mean|max] --output FILE CHECKPOINT",
+		Description: "Reads a neural network in ONNX, or a checkpoint of the RKN authors' code in the old or\n" +
+			"the zip format. It needs no Python, and runs nothing that the file holds.\n\n" +
+			example("cecilia model import --alphabet ACGT --length 100 --output ctcf.model ctcf.onnx",
+				"cecilia model import --pooling last --output fold.safetensors model.pkl"),
+		Flags: []cli.Flag{
+			&cli.StringFlag{Name: "alphabet", Usage: "a network's `LETTERS`, in the order of its input's channels or numbers"},
+			choiceFlag("unknown", "encode an unknown letter as `WHAT`: zero, or uniform for 1/letters in each channel", "zero", "uniform"),
+			choiceFlag("pad", "pad a short sequence on this `SIDE`: right or left", "right", "left"),
+			&cli.IntFlag{Name: "length", Usage: "the network takes `N` residues", DefaultText: "the file's"},
+			&cli.StringFlag{Name: "outputs", Usage: "`WHAT` the network gives: logits, probabilities or values", DefaultText: "by its last layer"},
+			poolingFlag(), modelOutputFlag(),
+		},
 		Action: importModel,
 	}
 }
 
+// choiceFlag is a flag with two values, of which the first is the default.
+func choiceFlag(name, usage, first, second string) cli.Flag {
+	return &cli.StringFlag{Name: name, Value: first, Usage: usage, Action: func(_ *cli.Context, value string) error {
+		if value != first && value != second {
+			return usageErrorf("--%s is %q, expected %s or %s", name, value, first, second)
+		}
+		return nil
+	}}
+}
+
 func importModel(c *cli.Context) error {
-	path, err := oneArgument(c, "CHECKPOINT")
+	path, err := oneArgument(c, "CHECKPOINT or MODEL.onnx")
 	if err != nil {
 		return err
 	}
 	if err := requireFlags(c, "output"); err != nil {
 		return err
 	}
-	model, err := loadModel(c, path)
-	if err != nil {
+	model, err := openModel(c, path)
+	file, isRKN := model.(rknFile)
+	// With --alphabet, a file of no known kind gets the ONNX reader's account of what is wrong.
+	if errors.Is(err, network.ErrNotImported) || err != nil && c.IsSet("alphabet") && !c.IsSet("pooling") {
+		return importNetwork(c, path)
+	} else if err != nil {
+		return err
+	} else if !isRKN {
+		return usageErrorf("%s has been imported already; to change its options, import the ONNX file again", path)
+	}
+	if err := refuseFlags(c, "is for ONNX networks, and "+path+" is an RKN", networkFlags...); err != nil {
 		return err
 	}
-	if err := writeModel(c, model); err != nil {
+	if err := writeModel(c, file.model); err != nil {
 		return err
 	}
-	shape := model.Shape
+	shape := file.model.Shape
 	notef(c, "Wrote %s: %d anchors, k = %d, %s pooling.", c.String("output"), shape.Anchors, shape.Kmer, shape.Pooling)
+	return nil
+}
+
+func importNetwork(c *cli.Context, path string) error {
+	if !c.IsSet("alphabet") {
+		return usageErrorf("an ONNX network needs --alphabet, with its letters in the order of its input, such as ACGT")
+	}
+	if err := refuseRKNFlags(c, path); err != nil {
+		return err
+	}
+	options := network.Options{
+		Alphabet: c.String("alphabet"), Uniform: c.String("unknown") == "uniform", PadLeft: c.String("pad") == "left",
+		Length: c.Int("length"), Outputs: network.Meaning(c.String("outputs")),
+	}
+	if c.IsSet("length") && options.Length < 1 {
+		return usageErrorf("--length is %d, expected 1 or more", options.Length)
+	}
+	if err := options.Validate(); err != nil {
+		return usageError{err}
+	}
+	stop := showSlowWork(c, "Choosing the network's precision, and trying it on shares")
+	model, err := network.Import(c.Context, path, options)
+	if stop(); err != nil {
+		return err
+	}
+	if err := writeFile(c, c.String("output"), 0o600, func(w io.Writer) error {
+		_, err := model.WriteTo(w)
+		return err
+	}); err != nil {
+		return err
+	}
+	options = model.Options()
+	notef(c, "Wrote %s: a network for %d residues, whose outputs (%d) are %s.", c.String("output"), options.Length, model.Spec(false).Scores(), options.Outputs)
+	notef(c, "No sequence can make it overflow. The error bound of a private score is %.2g; a trial on synthetic sequences measured %.2g.",
+		model.ErrorBound(), model.TrialError())
+	if model.TrialError() > 1e-4 {
+		warnf(c, "private scores are less exact than the usual 1e-4, since the network's values have very large bounds")
+	}
 	return nil
 }

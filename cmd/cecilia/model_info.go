@@ -1,6 +1,10 @@
 package main
 
 import (
+	"cmp"
+	"slices"
+	"strings"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/cecilia-mpc/cecilia/prg"
@@ -14,33 +18,44 @@ func modelInfoCommand() *cli.Command {
 		Usage:     "show what is public about a model",
 		UsageText: "cecilia model info [OPTIONS] FILE",
 		Description: "Checks a model file or a checkpoint, and shows its shape, its settings, and the stock\n" +
-			"and the traffic among the parties that a residue costs, or with --for a whole file.\n\n" +
+			"and the traffic among the parties that a residue costs, or with --for a whole file.\n" +
+			"For a neural network, a second table has each layer's cost for one sequence.\n\n" +
 			example("cecilia model info family.safetensors"),
-		Flags: append(outputFlags(), poolingFlag(), protocolFlag(), revealFlag(), padFlag("count as if"),
-			&cli.StringFlag{Name: "for", Usage: "also say what scoring `SEQS` costs", TakesFile: true}),
+		Flags:  slices.Concat(outputFlags(), []cli.Flag{poolingFlag(), protocolFlag(), revealFlag()}, costFlags("also say what scoring `SEQS` costs")),
 		Action: showModel,
 	}
 }
 
+// modelInfo describes a model of any kind.
+type modelInfo struct {
+	fields []field
+	layers [][]field
+	// cost is for unitResidues.
+	cost         private.Cost
+	unitResidues int64
+}
+
 func showModel(c *cli.Context) error {
 	path, err := oneArgument(c, "FILE")
+	if err = cmp.Or(err, checkCostFlags(c)); err != nil {
+		return err
+	}
+	options, err := protocolOptions(c)
 	if err != nil {
 		return err
 	}
-	if c.IsSet("pad-to") && !c.IsSet("for") {
-		return usageErrorf("--pad-to goes with --for")
-	}
-	model, err := loadModel(c, path)
+	model, err := openModel(c, path)
 	if err != nil {
 		return err
 	}
-	cost, err := costOf(c, model)
+	info, err := model.Describe(c, options)
 	if err != nil {
 		return err
 	}
-	fields := append(shapeFields(model.Shape), numberField("stock_bytes_per_residue", cost.StockBytes), numberField("online_bytes_per_residue", cost.OnlineBytes))
+	fields := append(info.fields, numberField("stock_bytes_per_residue", info.cost.StockBytes/info.unitResidues),
+		numberField("online_bytes_per_residue", info.cost.OnlineBytes/info.unitResidues))
 	if c.IsSet("for") {
-		file, err := openSequences(c, c.String("for"), model.Shape.Alphabet)
+		file, err := openScan(c, c.StringSlice("for"), model.Signature(options))
 		if err != nil {
 			return err
 		}
@@ -49,30 +64,29 @@ func showModel(c *cli.Context) error {
 		if err != nil {
 			return err
 		}
+		units := residues / info.unitResidues
 		fields = append(fields, numberField("sequences", file.Count), numberField("residues", residues),
-			numberField("stock_bytes", residues*cost.StockBytes), numberField("online_bytes", residues*cost.OnlineBytes))
+			numberField("stock_bytes", units*info.cost.StockBytes), numberField("online_bytes", units*info.cost.OnlineBytes))
 	}
-	return writeFields(c, "property", fields)
+	return writeFields(c, "property", fields, info.layers...)
 }
 
-// costOf splits the model, since its weights may rule out the cheapest way. For a model that
+// Describe splits the model, since its weights may rule out the cheapest way. For a model that
 // would take minutes over that, or that cannot be split, it goes by the shape.
-func costOf(c *cli.Context, model *rkn.Model) (private.Cost, error) {
+func (f rknFile) Describe(c *cli.Context, options private.Options) (modelInfo, error) {
 	const quickAnchors = 512
-	options, err := protocolOptions(c)
-	if err != nil {
-		return private.Cost{}, err
-	}
-	if model.Shape.Anchors <= quickAnchors {
-		if spec, _, err := private.Share(c.Context, model, options, prg.NewKey().Stream(0)); err == nil {
-			return spec.Cost(c.Context)
+	spec := private.SpecOf(f.model.Shape, options)
+	if f.model.Shape.Anchors <= quickAnchors {
+		if exact, _, err := private.Share(c.Context, f.model, options, prg.NewKey().Stream(0)); err == nil {
+			spec = exact
 		}
 	}
-	return private.CostOf(c.Context, model.Shape, options.Protocol)
+	cost, err := spec.Cost(c.Context)
+	return modelInfo{fields: shapeFields(f.model.Shape), cost: cost, unitResidues: 1}, err
 }
 
 func shapeFields(shape rkn.Shape) []field {
-	return []field{
+	fields := []field{
 		numberField("anchors", shape.Anchors),
 		numberField("kmer", shape.Kmer),
 		numberField("dim", shape.Dim),
@@ -83,4 +97,8 @@ func shapeFields(shape rkn.Shape) []field {
 		numberField("lambda", shape.Lambda),
 		numberField("epsilon", shape.Epsilon),
 	}
+	if names := shape.ClassNames; names != nil {
+		fields = append(fields, textField("class_names", strings.Join(names, ",")))
+	}
+	return fields
 }

@@ -42,7 +42,10 @@ func openModelFlag(c *cli.Context) (modelFile, error) {
 
 // loadModel reads an RKN's model file or checkpoint, with any --pooling.
 func loadModel(c *cli.Context, path string) (*rkn.Model, error) {
-	pooling := rkn.Pooling(c.String("pooling"))
+	var pooling rkn.Pooling
+	if c.IsSet("pooling") { // bench has a default, for its random model
+		pooling = rkn.Pooling(c.String("pooling"))
+	}
 	model, err := unlessBlocked(c.Context, func() (*rkn.Model, error) { return rkn.ImportModel(path, pooling) })
 	if errors.Is(err, rkn.ErrPoolingUnknown) {
 		err = withHint(err, "Name the pooling with --pooling; the paper's models need --pooling last")

@@ -122,16 +122,29 @@ func numberField[N int | int64 | float64](name string, value N) field {
 	return field{name: name, value: fmt.Sprint(value)}
 }
 
-// writeFields writes a two-column table, whose first column has the given
-// heading, or for jsonl one object.
-func writeFields(c *cli.Context, heading string, fields []field) error {
-	return writeOutput(c, func(w io.Writer) error {
+// writeFields writes a two-column table, whose first column has the given heading, and after an
+// empty line a table of any records. For jsonl it writes an object for the fields, and one for each record.
+func writeFields(c *cli.Context, heading string, fields []field, records ...[]field) error {
+	return writeOutput(c, func(w io.Writer) (err error) {
 		if outputFormat(c) == scores.JSONL {
-			return writeObject(w, fields)
+			for _, object := range slices.Concat([][]field{fields}, records) {
+				err = cmp.Or(err, writeObject(w, object))
+			}
+			return err
 		}
 		rows := [][]string{{heading, "value"}}
 		for _, f := range fields {
 			rows = append(rows, []string{f.name, f.value})
+		}
+		for i, record := range records {
+			var names, values []string
+			for _, f := range record {
+				names, values = append(names, f.name), append(values, f.value)
+			}
+			if i == 0 {
+				rows = append(rows, nil, names)
+			}
+			rows = append(rows, values)
 		}
 		table := csv.NewWriter(w)
 		if outputFormat(c) == scores.TSV {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -97,14 +98,20 @@ func writeModels(w io.Writer, models []online.ModelStatus) error {
 		if m.Problem != "" {
 			stock = withProblem("unknown", m.Problem)
 		}
-		writeRow(out, m.Name, m.Owner, cmp.Or(strings.Join(m.Clients, ","), "(hidden)"),
-			strconv.Itoa(m.Anchors), strconv.Itoa(m.Kmer), string(m.Pooling), string(m.Protocol), stock)
+		shape := []string{strconv.Itoa(m.Anchors), strconv.Itoa(m.Kmer), string(m.Pooling), string(m.Protocol)}
+		if m.Kind != "" {
+			shape = []string{"-", "-", "-", m.Kind}
+		}
+		writeRow(out, slices.Concat([]string{m.Name, m.Owner, cmp.Or(strings.Join(m.Clients, ","), "(hidden)")}, shape, []string{stock})...)
 	}
 	return out.Flush()
 }
 
 // noteModel says what the table has no column for.
 func noteModel(c *cli.Context, m online.ModelStatus) {
+	if m.Length > 0 {
+		notef(c, "%s is a neural network, and spends %d residues on each sequence.", m.Name, m.Length)
+	}
 	if m.Reveal == private.RevealClass {
 		notef(c, "%s reveals only the class.", m.Name)
 	}

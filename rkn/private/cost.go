@@ -15,11 +15,12 @@ type Cost struct {
 	OnlineBytes int64
 }
 
-// CostOf is [Spec.Cost] for a model of this shape, unless its weights are too large for windows.
-func CostOf(ctx context.Context, shape rkn.Shape, protocol Protocol) (Cost, error) {
-	spec := Spec{Shape: shape, Options: Options{Protocol: protocol}, Version: latestVersion}
+// SpecOf returns a spec with the [Spec.Cost] of a model of this shape, unless its weights are too
+// large for windows. It takes no time, and has no scales.
+func SpecOf(shape rkn.Shape, options Options) Spec {
+	spec := Spec{Shape: shape, Options: options, Version: latestVersion}
 	spec.Windows = spec.Validate() == nil && spec.layout().parts > 0
-	return spec.Cost(ctx)
+	return spec
 }
 
 // Cost works out the cost of a residue by running the protocol against a counter.

@@ -36,6 +36,17 @@ type Job struct {
 	RTTSeconds float64     `json:"rtt_seconds"`
 	Runs       int         `json:"runs"` // 0 chooses by size
 	private.Options
+	// Model, if not nil, takes the place of a random RKN of the shape above.
+	Model *Model `json:"model,omitempty"`
+}
+
+// Model is a model of any kind.
+type Model struct {
+	Name      string                                                                  `json:"name"`
+	Letters   int                                                                     `json:"-"`
+	Tolerance float64                                                                 `json:"tolerance"`
+	Push      func(context.Context, *online.Client, string, online.PushOptions) error `json:"-"`
+	Score     func(rkn.Sequence) ([]float64, error)                                   `json:"-"`
 }
 
 // Result holds the medians of a job's runs.
@@ -54,23 +65,44 @@ func (j Job) Validate() error {
 		return fmt.Errorf("the number of sequences is %d, outside the limit of 1 to %d at this length", j.Sequences, mostResidues/j.Length)
 	case j.Runs < 0 || j.RTTSeconds < 0:
 		return errors.New("the runs and the round trip cannot be negative")
+	case j.Model != nil:
+		return nil
 	}
-	_, err := j.model()
+	_, err := j.randomRKN()
 	return err
 }
 
-func (j Job) model() (*rkn.Model, error) {
+func (j Job) randomRKN() (*rkn.Model, error) {
 	return synthetic.Model(synthetic.Spec{Anchors: j.Anchors, Kmer: j.Kmer, Classes: 1, Pooling: j.Pooling, Lambda: j.Lambda, Sigma: 0.4}, 1)
+}
+
+func (j Job) model(ctx context.Context) (*Model, error) {
+	if j.Model != nil {
+		return j.Model, nil
+	}
+	random, err := j.randomRKN()
+	if err != nil {
+		return nil, err
+	}
+	scorer, err := rkn.NewScorer(ctx, random)
+	push := func(ctx context.Context, owner *online.Client, name string, options online.PushOptions) error {
+		return owner.Push(ctx, name, random, options)
+	}
+	return &Model{Letters: len(random.Shape.Alphabet), Tolerance: tolerance, Push: push, Score: scorer.Score}, err
 }
 
 // Run pushes a model, deals, and scores once for each run.
 func (j Job) Run(ctx context.Context, cluster *online.Local) (Result, error) {
 	if j.Runs == 0 {
 		const budget = 1e7 // entries of the recurrence
-		j.Runs = int(max(3, min(31, budget/float64(j.Anchors*j.Kmer*j.Length*j.Sequences), 0.1/j.RTTSeconds))) | 1
+		perResidue := j.Anchors * j.Kmer
+		if j.Model != nil {
+			perResidue = 64
+		}
+		j.Runs = int(max(3, min(31, budget/float64(perResidue*j.Length*j.Sequences), 0.1/j.RTTSeconds))) | 1
 	}
 	r := Result{Job: j}
-	model, err := j.model()
+	model, err := j.model(ctx)
 	if err != nil {
 		return r, err
 	}
@@ -79,7 +111,7 @@ func (j Job) Run(ctx context.Context, cluster *online.Local) (Result, error) {
 		return r, err
 	}
 	start := time.Now()
-	if err := cluster.Owner.Push(ctx, modelName, model, online.PushOptions{Options: j.Options}); err != nil {
+	if err := model.Push(ctx, cluster.Owner, modelName, online.PushOptions{Options: j.Options}); err != nil {
 		return r, err
 	}
 	session, err := cluster.Client.Open(ctx, modelName)
@@ -108,7 +140,7 @@ func (j Job) Run(ctx context.Context, cluster *online.Local) (Result, error) {
 				}
 				offline = append(offline, time.Since(start).Seconds()*float64(j.Sequences)/float64(stocked))
 			}
-			if err := r.score(ctx, session, part, want[r.Stats.Sequences:]); err != nil {
+			if err := r.score(ctx, session, part, want[r.Stats.Sequences:], model.Tolerance); err != nil {
 				return r, err
 			}
 			stocked -= len(part)
@@ -119,31 +151,32 @@ func (j Job) Run(ctx context.Context, cluster *online.Local) (Result, error) {
 	return r, nil
 }
 
-func (j Job) plaintext(ctx context.Context, model *rkn.Model) (queries []private.Query, scores []float64, err error) {
-	scorer, err := rkn.NewScorer(ctx, model)
-	if err != nil {
-		return nil, nil, err
-	}
+func (j Job) plaintext(ctx context.Context, model *Model) (queries []private.Query, scores [][]float64, err error) {
 	for _, sequence := range synthetic.Sequences(1, slices.Repeat([]int{j.Length}, j.Sequences)...) {
-		score, err := scorer.Score(sequence)
+		for t, residue := range sequence.Residues { // which are a protein's
+			sequence.Residues[t] = byte((int(residue)+model.Letters-1)%model.Letters + 1)
+		}
+		score, err := model.Score(sequence)
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return nil, nil, err
 		}
-		queries, scores = append(queries, private.Query{Residues: sequence.Residues}), append(scores, score[0])
+		queries, scores = append(queries, private.Query{Residues: sequence.Residues}), append(scores, score)
 	}
 	return queries, scores, nil
 }
 
 // score adds the cost of the queries to the run's, and checks their scores.
-func (r *Result) score(ctx context.Context, session *online.Session, queries []private.Query, want []float64) error {
+func (r *Result) score(ctx context.Context, session *online.Session, queries []private.Query, want [][]float64, tolerance float64) error {
 	scores, stats, err := session.Predict(ctx, queries)
 	if err != nil {
 		return err
 	}
 	r.Add(stats)
-	for i, score := range scores {
-		if r.MaxError = max(r.MaxError, math.Abs(score[0]-want[i])); !(r.MaxError <= tolerance) {
-			return fmt.Errorf("a private score is %g from the plaintext one, over the tolerance of %g", r.MaxError, tolerance)
+	for i, row := range scores {
+		for k, score := range row {
+			if r.MaxError = max(r.MaxError, math.Abs(score-want[i][k])); !(r.MaxError <= tolerance) {
+				return fmt.Errorf("a private score is %g from the plaintext one, over the tolerance of %g", r.MaxError, tolerance)
+			}
 		}
 	}
 	return nil

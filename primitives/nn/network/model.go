@@ -1,0 +1,115 @@
+// Package network imports neural networks from ONNX, scores them in plaintext, and makes them
+// models that package online serves.
+//
+// The owner calls [Import] once, keeps the result with [Model.WriteTo], and passes it to
+// online.Client.PushNetwork. [Model.Score] is the reference that private scores are held to.
+//
+// A model's graph, and a power of two that bounds each of its tensors, are public. Every number
+// that the file had in a tensor is secret, and no error of this package quotes one.
+package network
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/graph"
+	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/onnx"
+	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/optimise"
+	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/program"
+)
+
+// Model is a network with its weights. It is safe for concurrent use.
+type Model struct {
+	options  Options
+	program  *program.Program
+	accuracy program.Accuracy
+}
+
+// Import reads an ONNX file, and chooses the precision of each tensor so that no sequence can
+// make it overflow. It then tries the result on shares, with synthetic sequences.
+func Import(ctx context.Context, path string, options Options) (*Model, error) {
+	if err := options.Validate(); err != nil {
+		return nil, err
+	}
+	g, err := onnx.Import(ctx, path, onnx.Options{Letters: len(options.Alphabet), Uniform: options.Uniform, Length: options.Length})
+	if err != nil {
+		return nil, err
+	}
+	m, err := compile(ctx, g, options)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return m, nil
+}
+
+func compile(ctx context.Context, g *graph.Graph, options Options) (*Model, error) {
+	g, err := optimise.Graph(ctx, g)
+	if err == nil {
+		err = g.Validate()
+	}
+	if err != nil {
+		return nil, err
+	}
+	options.Length, options.Outputs = g.Nodes[0].Shape[0], cmp.Or(options.Outputs, meaningOf(g))
+	m := &Model{options: options}
+	if m.program, m.accuracy, err = program.Compile(ctx, g, nil, options.samples(g)); err != nil {
+		return nil, err
+	}
+	return m, m.Spec(false).validate()
+}
+
+// meaningOf finds probabilities in one sigmoid, or in a softmax over all outputs. Several
+// sigmoids answer questions of their own, so they name no one class.
+func meaningOf(g *graph.Graph) Meaning {
+	last := &g.Nodes[g.Outputs[0]]
+	for last.Op == graph.View && g.Input(last, 0).Size() == last.Size() {
+		last = g.Input(last, 0)
+	}
+	if n := last.Size(); last.Op == graph.Sigmoid && n == 1 || last.Op == graph.Softmax && n > 1 && last.Shape[len(last.Shape)-1] == n {
+		return Probabilities
+	}
+	return Values
+}
+
+// samples returns synthetic sequences for a trial: fewer for a larger graph, and some with padding.
+func (o Options) samples(g *graph.Graph) []program.Sample {
+	const entries = 1 << 20
+	size := 0
+	for i := range g.Nodes {
+		weights, _ := g.SecretSizes(&g.Nodes[i])
+		size += g.Nodes[i].Touched() + weights/8
+	}
+	random, samples := rand.New(rand.NewPCG(1, 1)), make([]program.Sample, max(2, min(entries/size, 16)))
+	for i := range samples {
+		residues := make([]byte, o.Length-i%2*random.IntN(o.Length))
+		for t := range residues {
+			residues[t] = byte(1 + random.IntN(len(o.Alphabet)))
+		}
+		samples[i] = program.Sample{o.oneHot(residues)}
+	}
+	return samples
+}
+
+// Options returns those of the import, with Length and Outputs filled in.
+func (m *Model) Options() Options { return m.options }
+
+// ErrorBound returns how far a private score can be from the plaintext one, for any sequence. It
+// assumes the worst at each step, so it is often far above TrialError.
+func (m *Model) ErrorBound() float64 { return m.accuracy.Bound }
+
+// TrialError returns the largest error that the import measured.
+func (m *Model) TrialError() float64 { return m.accuracy.Measured }
+
+// Format keeps the weights out of anything printed.
+func (m Model) Format(f fmt.State, _ rune) { fmt.Fprint(f, "network.Model(secret)") }
+
+// Score returns a sequence's scores in float64. A residue is 0 for an unknown letter, and
+// otherwise 1 plus the letter's index in the alphabet.
+func (m *Model) Score(residues []byte) ([]float64, error) {
+	if err := m.options.check(residues); err != nil {
+		return nil, err
+	}
+	return append([]float64(nil), m.program.Evaluate(m.options.oneHot(residues))[m.program.Outputs[0]]...), nil
+}
