@@ -53,6 +53,7 @@ func observe(t *testing.T, seed string, secret int, f func(scene) []uint64) obse
 var (
 	wide   = mpc.Format{Max: 1 << 61}
 	medium = mpc.Format{Frac: 20, Max: 1000}
+	fine   = mpc.Format{Frac: 40, Max: 1000}
 	oneBit = mpc.Format{Max: 1}
 )
 
@@ -115,6 +116,22 @@ var scenes = map[string]func(scene) []uint64{
 		s.Scan(mpc.Batch{Lengths: []int{2*entries - 1}}, nil).Powers(s.pick(2*entries-1, whole, 0, 1), f, func() mpc.Vector { return s.pick(2*entries-1, whole, -3, 0) })
 		return nil
 	},
+	"Short ReLU": func(s scene) []uint64 {
+		return mpc.RawShare(s.Lengthen(s.ClipShort(s.Shorten(s.pick(16*entries, fine, 999.9, -0.5), 20), 0, math.Inf(1))))
+	},
+	"Short clip": func(s scene) []uint64 {
+		return mpc.RawShare(s.Lengthen(s.ClipShort(s.Shorten(s.pick(entries, fine, 999.9, -0.5), 20), -1, 6)))
+	},
+	"Largest": func(s scene) []uint64 {
+		x := s.Concat(s.pick(entries, medium, 999.9, -3), s.pick(2*entries, medium, 0, -3))
+		return mpc.RawShare(s.Lengthen(s.Largest(s.Shorten(x, 20), 3, entries)))
+	},
+	"Logistic": func(s scene) []uint64 { return mpc.RawShare(s.Logistic(s.pick(entries, mpc.Format{Frac: 20, Max: 40}, 0.1, -40))) },
+	"Products": func(s scene) []uint64 {
+		return mpc.RawShare(s.Products(s.pick(entries, medium, 0, -999.9), s.pick(entries, medium, 1, 7.7), 2, 2, 2, math.Inf(1)))
+	},
+	"Convolution":       func(s scene) []uint64 { return convolutionScene(s, 1<<40) },
+	"Short convolution": func(s scene) []uint64 { return convolutionScene(s, 1<<20) },
 	"RKN fast mean": func(s scene) []uint64 { return scoreScene(s, private.Options{}, rkn.PoolMean, 0.5, 256) },
 	"RKN fast max":  func(s scene) []uint64 { return scoreScene(s, private.Options{}, rkn.PoolMax, 0.5, 128) },
 	"RKN paper": func(s scene) []uint64 {
@@ -124,6 +141,18 @@ var scenes = map[string]func(scene) []uint64{
 	"RKN class": func(s scene) []uint64 {
 		return scoreScene(s, private.Options{Reveal: private.RevealClass}, rkn.PoolMean, 0, slices.Repeat([]int{3}, 512)...)
 	},
+}
+
+// convolutionScene has secrets that differ in the weights, the bias and the input.
+func convolutionScene(s scene, bound float64) []uint64 {
+	whole := mpc.Format{Max: 100}
+	k := &mpc.Kernel{Result: mpc.Format{Max: bound}, Geometry: mpc.Geometry{Length: 128, In: 32, Steps: 128, Out: 32, Taps: 4, Stride: 1, Dilation: 1, Before: 1, Groups: 1}}
+	s.FixKernel(k, s.pick(entries, whole, 0, -100))
+	x, bias := s.pick(entries, whole, 1, 50), s.pick(32, whole, 7, 0)
+	if k.Result.IsShort() {
+		return mpc.RawShare(s.Lengthen(s.ConvolveShort(x, k, bias)))
+	}
+	return mpc.RawShare(s.Convolve(x, k, bias))
 }
 
 // scoreScene sets a model up and scores with it. The secrets differ in the anchors,

@@ -60,12 +60,17 @@ func Affine(p *primitives.Party, x Tensor, a, b float64) Tensor {
 	return x
 }
 
+// spareBits over its fair part are not worth the round that dropping them from a factor takes.
+const spareBits = 2
+
 // factors rounds x and y as far as it takes for a sum of products to fit. Bounds are often far
 // above the values, so both keep the same number of bits below 1, or below their bound if that is less.
 func factors(p *primitives.Party, x, y Tensor, terms int) (Tensor, Tensor) {
 	room := roomyBits - scaleOf(float64(terms)) - x.scale() - y.scale()
 	fair := (room+min(0, x.scale())+min(0, y.scale()))/2 - min(0, x.scale())
-	x = Round(p, x, max(fair, room-y.format.Frac))
+	if x.format.Frac > fair+spareBits {
+		x = Round(p, x, max(fair, room-y.format.Frac))
+	}
 	return x, Round(p, y, room-x.format.Frac)
 }
 

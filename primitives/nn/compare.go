@@ -108,13 +108,9 @@ func Largest(p *primitives.Party, x Tensor, axis int) Tensor {
 	if x.format.IsShort() {
 		return fromShort(p.Largest(x.shortWords(p), n, inner), shape, x.err).Assume(x.format.Max)
 	}
-	for ; n > 1; n -= n / 2 {
-		low, high := Slice(p, x, axis, 0, n/2), Slice(p, x, axis, n-n/2, n)
-		larger := fromLong(p.Max(low.Vector(p), high.Vector(p)), low.shape, x.err)
-		if n%2 == 1 {
-			larger = Concat(p, axis, larger, Slice(p, x, axis, n/2, n/2+1))
-		}
-		x = larger
+	for ; n > 1; n -= n / 2 { // an odd one in the middle is in both halves
+		low, high := Slice(p, x, axis, 0, n-n/2), Slice(p, x, axis, n/2, n)
+		x = fromLong(p.Max(low.Vector(p), high.Vector(p)), low.shape, x.err)
 	}
 	return Reshape(p, x, shape...)
 }

@@ -41,6 +41,7 @@ func HardSigmoid(p *primitives.Party, x Tensor, slope, offset float64) Tensor {
 	}
 	zero, one := -offset/slope, (1-offset)/slope
 	z := Affine(p, Clip(p, x.Exact(), min(zero, one), max(zero, one)), slope, offset)
+	z = z.plusError(unit(50) * (1 + math.Abs(offset))) // of the limits, in float64
 	return z.Assume(1 + z.err).plusError(min(1, times(math.Abs(slope), x.err)))
 }
 

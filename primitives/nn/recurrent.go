@@ -126,7 +126,7 @@ func (r *Recurrent) StepError() float64 {
 	if r.Cell == GRU {
 		widest = max(widest+1, scaleOf(r.Bound))
 	}
-	factor := unit((roomyBits-widest)/2 - 3) // of a product, or of a hard sigmoid's slope
+	factor := unit((roomyBits-widest)/2 - 2 - spareBits) // of a product, or of a hard sigmoid's slope
 	return 2*primitives.LogisticError + steepest*(3*unit(r.GateFrac)+2*factor) + unit(r.InputFrac+r.ExtraFrac)
 }
 

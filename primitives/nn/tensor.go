@@ -10,7 +10,8 @@
 // Tensors are row-major, and layers take samples × length × channels. Each step works out the
 // format of its result, rounds its inputs only as far as 62 bits require, and adds to a public
 // bound on the error, [Tensor.Error]. Comparisons are cheapest on values of under 2^30 units,
-// to which [Round] brings a tensor with no message. [Costs] has each layer's cost.
+// to which [Round] brings a tensor with no message. docs/layers.md has the cost and the error of
+// each layer, and [primitives.Party.Spent] gives the cost of any program before it runs.
 //
 // Package network, below this one, runs whole ONNX models with these layers.
 package nn

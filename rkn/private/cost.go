@@ -15,6 +15,11 @@ type Cost struct {
 	OnlineBytes int64
 }
 
+// CostOf is the cost of [SpecOf] a shape, for a model that reveals scores.
+func CostOf(ctx context.Context, shape rkn.Shape, protocol Protocol) (Cost, error) {
+	return SpecOf(shape, Options{Protocol: protocol}).Cost(ctx)
+}
+
 // SpecOf returns a spec with the [Spec.Cost] of a model of this shape, unless its weights are too
 // large for windows. It takes no time, and has no scales.
 func SpecOf(shape rkn.Shape, options Options) Spec {
