@@ -2,26 +2,10 @@ package primitives
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
 )
-
-// Geometry is the shape of a convolution, which turns Length×In entries into Steps×Out. Tap j
-// of step t reads position t·Stride − Before + j·Dilation, or zeros if there is none. Channels
-// are cut into Groups, and weights are Groups × Taps × In/Groups × Out/Groups.
-type Geometry struct {
-	Length, In, Steps, Out                 int
-	Taps, Stride, Dilation, Before, Groups int
-}
-
-func (g Geometry) weights() int { return g.Taps * g.In / g.Groups * g.Out }
-
-// padded is the length of the input with the zeros that the taps read.
-func (g Geometry) padded() int {
-	return max(g.Before+g.Length, (g.Steps-1)*g.Stride+(g.Taps-1)*g.Dilation+1)
-}
 
 // Kernel is the secret weights of a convolution that many runs use. Like a [Matrix] it is opened
 // once, under a standing mask. So a run opens each entry of its input once, and not for each tap.
@@ -33,6 +17,9 @@ type Kernel struct {
 	// [Short] can have it, all is computed modulo 2^32.
 	Result Format
 	Share  Secret
+	// Weights, unless it is empty, takes the place of Share in a run that cannot fix one. Each
+	// convolution then opens the weights too, under a mask of its own.
+	Weights Vector
 }
 
 // ShareBytes returns the size of a proxy's Share.
@@ -67,8 +54,13 @@ func (p *Party) FixKernel(k *Kernel, weights Vector) {
 
 // convolvable returns how many samples x holds, and whether the run goes on.
 func (p *Party) convolvable(x Vector, k *Kernel, bias Vector, short bool) (int, bool) {
-	if !p.isKernel(k) || !p.usable(x, bias) || !p.isBlocks(x.n, k.Length, k.In) || !p.given(len(k.Share), k.ShareBytes()) {
+	if !p.isKernel(k) || !p.usable(x, bias) || !p.isBlocks(x.n, k.Length, k.In) {
 		return 0, false
+	}
+	if k.Weights.n == 0 {
+		p.given(len(k.Share), k.ShareBytes())
+	} else if p.isMatrix(k.Weights, 1, k.weights()) {
+		p.require(k.Weights.format.Frac == k.Frac, ErrPrecision, "a convolution's weights have %d fractional bits, not %d", k.Weights.format.Frac, k.Frac)
 	}
 	samples := x.n / (k.Length * k.In)
 	return samples, p.sized(samples, k.Steps, k.Out) && p.sized(samples, k.padded(), k.In) &&
@@ -85,6 +77,9 @@ func (p *Party) Convolve(x Vector, k *Kernel, bias Vector) Vector {
 	if !ok {
 		return Vector{}
 	}
+	if k.Weights.n > 0 {
+		return Vector{k.Result, p.convolveOnce(k, samples, x, bias)}
+	}
 	z := p.zeros(samples * k.Steps * k.Out)
 	convolve(p, k, samples, z.w, x.w, bias.w)
 	return Vector{k.Result, z}
@@ -98,8 +93,25 @@ func (p *Party) ConvolveShort(x Vector, k *Kernel, bias Vector) Short {
 	}
 	defer p.giveBack(len(p.borrowed))
 	z := p.shortZeros(k.Result, samples*k.Steps*k.Out)
-	convolve(p, k, samples, z.w, p.lowWords(x.shares), p.lowWords(bias.shares))
+	if k.Weights.n > 0 {
+		ring.LowWords(z.w, p.convolveOnce(k, samples, x, bias).w)
+	} else {
+		convolve(p, k, samples, z.w, p.lowWords(x.shares), p.lowWords(bias.shares))
+	}
 	return z
+}
+
+// convolveOnce takes a Beaver triple.
+func (p *Party) convolveOnce(k *Kernel, samples int, x, bias Vector) shares {
+	z := p.beaver(convolutions{k.Geometry, samples}, 1, x.shares, k.Weights.shares)
+	addBias(z.w, bias.w)
+	return z
+}
+
+func addBias[W ring.Word](z, bias []W) {
+	for at := 0; len(bias) > 0 && at < len(z); at += len(bias) {
+		ring.Add(z[at:at+len(bias)], z[at:at+len(bias)], bias)
+	}
 }
 
 // convolve is apply with a convolution for the product: x∗T = E∗(F + B) + A∗F + A∗B.
@@ -113,9 +125,7 @@ func convolve[W ring.Word](p *Party, k *Kernel, samples int, z, x, bias []W) {
 	ring.Sub(e, x, a)
 	p.send(p.peer(), ring.Bytes(e))
 	sharesOf(p, d, func(first int, ab []W) { copy(z[first*k.Steps*k.Out:], ab) })
-	for at := 0; len(bias) > 0 && at < len(z); at += len(bias) {
-		ring.Add(z[at:at+len(bias)], z[at:at+len(bias)], bias)
-	}
+	addBias(z, bias)
 	var room []W
 	if k.padded() > k.Length {
 		room = borrow[W](p, samples*k.padded()*k.In)
@@ -125,55 +135,6 @@ func convolve[W ring.Word](p *Party, k *Kernel, samples int, z, x, bias []W) {
 	addConvolutions(k.Geometry, z, e, stacked[:k.weights()], room)
 }
 
-// addConvolutions adds that of each sample in x to z. It pads the samples in room, if they need it.
-func addConvolutions[W ring.Word](g Geometry, z, x, weights, room []W) {
-	samples, sampleIn, sampleOut := len(z)/(g.Steps*g.Out), g.padded()*g.In, g.Steps*g.Out
-	if size := g.Length * g.In; sampleIn > size {
-		clear(room)
-		for i := range samples {
-			copy(room[i*sampleIn+g.Before*g.In:], x[i*size:][:size])
-		}
-		x = room
-	}
-	// The rows of one product are a sample's steps, or if those are fewer, the samples at one step.
-	products, rows := samples, g.Steps
-	next, row := [2]int{sampleIn, sampleOut}, [2]int{g.Stride * g.In, g.Out}
-	if g.Steps < min(samples, ring.Lanes) {
-		products, rows, next, row = rows, products, row, next
-	}
-	in, out, taps := g.In/g.Groups, g.Out/g.Groups, g.Taps
-	if g.Groups > 1 && in == 1 && out == 1 {
-		addDepthwise(g, z, x, weights)
-		return
-	}
-	if g.Groups == 1 && g.Dilation == 1 { // a window is one run of words
-		in, taps = in*taps, 1
-	}
-	for i := range products {
-		for part := range g.Groups * taps {
-			group, tap := part/taps, part%taps
-			ring.MatMulAdd(
-				ring.Matrix[W]{Data: z[i*next[1]+group*out:], Rows: rows, Cols: out, Stride: row[1]},
-				ring.Matrix[W]{Data: x[i*next[0]+tap*g.Dilation*g.In+group*in:], Rows: rows, Cols: in, Stride: row[0]},
-				ring.Dense(weights[part*in*out:], in, out))
-		}
-	}
-}
-
-// addDepthwise takes padded samples, and a group for each channel.
-func addDepthwise[W ring.Word](g Geometry, z, x, weights []W) {
-	factors := make([]W, g.In)
-	for tap := range g.Taps {
-		for c := range factors {
-			factors[c] = weights[c*g.Taps+tap]
-		}
-		for row := range len(z) / g.Out {
-			at := row/g.Steps*g.padded() + row%g.Steps*g.Stride + tap*g.Dilation
-			ring.MulAdd(z[row*g.Out:][:g.Out], x[at*g.In:][:g.In], factors)
-		}
-	}
-}
-
 // kernelRecipe gives the proxies shares of a sample A and of A∗B.
 type kernelRecipe[W ring.Word] struct {
 	slot int
@@ -181,7 +142,7 @@ type kernelRecipe[W ring.Word] struct {
 }
 
 func (r kernelRecipe[W]) name() string {
-	return fmt.Sprintf("kernel/%d/%d/%d/%d/%d/%d/%d/%d/%d/%d/%d", r.slot, width[W](), r.Length, r.In, r.Steps, r.Out, r.Taps, r.Stride, r.Dilation, r.Before, r.Groups)
+	return fmt.Sprintf("kernel/%d/%d/%s", r.slot, width[W](), r.sizes())
 }
 
 func (r kernelRecipe[W]) size() ([2]int, int) {
@@ -200,17 +161,9 @@ func (r kernelRecipe[W]) standingBytes() int64 {
 func (r kernelRecipe[W]) dealer(standing [2]prg.Key) dealFunc {
 	b := r.fixed().wholeMask(standing)
 	return func(shares, other []byte, masks [2]Masks) {
-		products, a := ring.Words[W](shares), wholeMasks[W](masks, 0)
+		products := ring.Words[W](shares)
 		clear(products)
-		if r.padded() == r.Length {
-			addConvolutions(r.Geometry, products, a, b, nil)
-		} else {
-			room := make([]W, r.padded()*r.In)
-			for sample := range slices.Chunk(products, r.Steps*r.Out) {
-				addConvolutions(r.Geometry, sample, a, b, room)
-				a = a[r.Length*r.In:]
-			}
-		}
+		addEachConvolution(r.Geometry, products, wholeMasks[W](masks, 0), b)
 		lessOther(products, other)
 	}
 }

@@ -28,7 +28,7 @@ var mutants = []struct {
 	{"the masks of merging", "compare.go", "masksOf[uint32](p, d, 1, ring.Groups(n)*ring.Lanes)[:n]", "clear(masks)", []string{"Views/CMP/proxy0"}},
 	{"re-randomising", "compare.go", "fillDigits(pads, ring.Prime, random)", "clear(pads)", []string{"ShareRatios"}},
 	{"multipliers", "compare.go", "fillDigits(scales, ring.Prime-1, random)", "clear(scales[:len(terms)])", []string{"Views/CMP/helper", "Views/RKN_fast_max/helper"}},
-	{"turning", "compare.go", "random.Fill(coins)", "for i := range n { coins[i] &^= 1 }", []string{"Views/MSB/helper", "Views/Short_MSB/helper", "Views/MOC/helper", "Views/EXP/helper", "Views/ReLU/helper", "Views/Scan_maximum/helper", "Views/RKN_class/helper", "Views/Short_clip/helper", "Views/Largest/helper"}},
+	{"turning", "compare.go", "random.Fill(coins)", "for i := range n { coins[i] &^= 1 }", []string{"Views/MSB/helper", "Views/Short_MSB/helper", "Views/MOC/helper", "Views/EXP/helper", "Views/ReLU/helper", "Views/Scan_maximum/helper", "Views/RKN_class/helper", "Views/Short_ReLU/helper", "Views/Largest/helper"}},
 	{"rotating", "compare.go", "rotations := scales[len(terms):]", "clear(rotations)", []string{"Views/CMP/helper"}},
 	{"MUX's masks", "mux.go", "p.config.Common.Fill(random, stream, 0)", "clear(random)", []string{"Views/MUX/helper"}},
 	{"a stream for each message", "blocks.go", "firstStream+uint64((start+from)/block)", "stream = firstStream", []string{".*Afresh/MSB", ".*Afresh/MUX"}},

@@ -126,14 +126,17 @@ var scenes = map[string]func(scene) []uint64{
 		x := s.Concat(s.pick(entries, medium, 999.9, -3), s.pick(2*entries, medium, 0, -3))
 		return mpc.RawShare(s.Lengthen(s.Largest(s.Shorten(x, 20), 3, entries)))
 	},
-	"Logistic": func(s scene) []uint64 { return mpc.RawShare(s.Logistic(s.pick(entries, mpc.Format{Frac: 20, Max: 40}, 0.1, -40))) },
+	"Logistic": func(s scene) []uint64 {
+		return mpc.RawShare(s.Logistic(s.pick(entries, mpc.Format{Frac: 20, Max: 40}, 0.1, -40)))
+	},
 	"Products": func(s scene) []uint64 {
 		return mpc.RawShare(s.Products(s.pick(entries, medium, 0, -999.9), s.pick(entries, medium, 1, 7.7), 2, 2, 2, math.Inf(1)))
 	},
-	"Convolution":       func(s scene) []uint64 { return convolutionScene(s, 1<<40) },
-	"Short convolution": func(s scene) []uint64 { return convolutionScene(s, 1<<20) },
-	"RKN fast mean": func(s scene) []uint64 { return scoreScene(s, private.Options{}, rkn.PoolMean, 0.5, 256) },
-	"RKN fast max":  func(s scene) []uint64 { return scoreScene(s, private.Options{}, rkn.PoolMax, 0.5, 128) },
+	"Convolution":       func(s scene) []uint64 { return convolutionScene(s, 1<<40, true) },
+	"Convolution once":  func(s scene) []uint64 { return convolutionScene(s, 1<<40, false) },
+	"Short convolution": func(s scene) []uint64 { return convolutionScene(s, 1<<20, true) },
+	"RKN fast mean":     func(s scene) []uint64 { return scoreScene(s, private.Options{}, rkn.PoolMean, 0.5, 256) },
+	"RKN fast max":      func(s scene) []uint64 { return scoreScene(s, private.Options{}, rkn.PoolMax, 0.5, 128) },
 	"RKN paper": func(s scene) []uint64 {
 		return scoreScene(s, private.Options{Protocol: private.Paper}, rkn.PoolLast, 0.5, 2)
 	},
@@ -144,10 +147,14 @@ var scenes = map[string]func(scene) []uint64{
 }
 
 // convolutionScene has secrets that differ in the weights, the bias and the input.
-func convolutionScene(s scene, bound float64) []uint64 {
+func convolutionScene(s scene, bound float64, fixed bool) []uint64 {
 	whole := mpc.Format{Max: 100}
 	k := &mpc.Kernel{Result: mpc.Format{Max: bound}, Geometry: mpc.Geometry{Length: 128, In: 32, Steps: 128, Out: 32, Taps: 4, Stride: 1, Dilation: 1, Before: 1, Groups: 1}}
-	s.FixKernel(k, s.pick(entries, whole, 0, -100))
+	if weights := s.pick(entries, whole, 0, -100); fixed {
+		s.FixKernel(k, weights)
+	} else {
+		k.Weights = weights
+	}
 	x, bias := s.pick(entries, whole, 1, 50), s.pick(32, whole, 7, 0)
 	if k.Result.IsShort() {
 		return mpc.RawShare(s.Lengthen(s.ConvolveShort(x, k, bias)))

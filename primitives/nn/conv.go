@@ -33,10 +33,10 @@ func (c Precision) result() primitives.Format {
 	return primitives.Format{Frac: c.InputFrac + c.WeightFrac, Max: c.Bound}
 }
 
-// Conv is a convolution along samples × length × In, with secret weights that many runs use.
-// With one tap it is a dense layer, which takes any shape that ends in In.
+// Conv is a convolution along samples × length × In, with secret weights from [Conv.Use] or
+// [Conv.Fix]. With one tap it is a dense layer, which takes any shape that ends in In.
 type Conv struct {
-	// Slot picks the standing mask of the weights. No two layers share one.
+	// Slot picks the standing mask for Fix. No two layers share one.
 	Slot    int
 	In, Out int
 	Groups  int // 0 means 1
@@ -46,6 +46,8 @@ type Conv struct {
 	Precision
 	// Share is a proxy's secret state, which Fix sets and the proxy keeps.
 	Share primitives.Secret
+
+	weights, bias primitives.Vector // from Use
 }
 
 // Dense returns a layer that multiplies by an in × out matrix, and adds a bias.
@@ -56,7 +58,7 @@ func Dense(slot, in, out int, precision Precision) *Conv {
 // kernel is for samples of a length, over which the window has this many steps.
 func (c *Conv) kernel(length, steps int) *primitives.Kernel {
 	w := c.filled()
-	return &primitives.Kernel{Slot: c.Slot, Frac: c.WeightFrac, Result: c.result(), Geometry: primitives.Geometry{
+	return &primitives.Kernel{Slot: c.Slot, Frac: c.WeightFrac, Result: c.result(), Weights: c.weights, Geometry: primitives.Geometry{
 		Length: length, In: c.In, Steps: steps, Out: c.Out, Taps: w.Taps, Stride: w.Stride, Dilation: w.Dilation, Before: w.Before, Groups: max(1, c.Groups),
 	}}
 }
@@ -66,15 +68,21 @@ func (c *Conv) biases() int { return max(1, c.BiasRows) * c.Out }
 // ShareBytes returns the size of a proxy's Share.
 func (c *Conv) ShareBytes() int { return 8*c.biases() + c.kernel(1, 1).ShareBytes() }
 
-// Fix sets c.Share, in a run that has [primitives.Config.Standing]. The weights are
-// Groups × Taps × In/Groups × Out/Groups.
+// Use gives c its weights for this run. They are Groups × Taps × In/Groups × Out/Groups. Each
+// Apply then sends 16 bytes for each of them.
+func (c *Conv) Use(p *primitives.Party, weights, bias primitives.Vector) {
+	require(p, weights.Len() > 0 && bias.Len() == c.biases(), primitives.ErrShape, "%d weights, and a bias of %d entries for %d", weights.Len(), bias.Len(), c.biases())
+	c.weights, c.bias = p.Rescale(weights, c.WeightFrac), p.Rescale(bias, c.result().Frac)
+}
+
+// Fix is Use for all later runs, which send nothing for the weights. It sets c.Share, in a run
+// that has [primitives.Config.Standing].
 func (c *Conv) Fix(p *primitives.Party, weights, bias primitives.Vector) {
-	k := c.kernel(1, 1)
-	p.FixKernel(k, weights)
-	if require(p, bias.Len() == c.biases(), primitives.ErrShape, "a bias of %d entries, expected %d", bias.Len(), c.biases()) {
-		words, _ := binary.Append(nil, binary.LittleEndian, p.Share(p.Rescale(bias, k.Result.Frac))) // words always encode
-		c.Share = slices.Concat(words, k.Share)
-	}
+	once, k := *c, c.kernel(1, 1)
+	once.Use(p, weights, bias)
+	p.FixKernel(k, once.weights)
+	words, _ := binary.Append(nil, binary.LittleEndian, p.Share(once.bias)) // words always encode
+	c.Share, c.weights = slices.Concat(words, k.Share), primitives.Vector{}
 }
 
 // Apply takes a round, and another if it has to round x. It adds no error but that of the
@@ -91,11 +99,14 @@ func (c *Conv) Apply(p *primitives.Party, x Tensor) Tensor {
 		}
 		k, shape[1] = c.kernel(x.shape[1], steps), steps
 	}
-	var words []uint64
-	if len(c.Share) == c.ShareBytes() && c.biases() > 0 {
-		words, k.Share = ring.Words[uint64](c.Share[:8*c.biases()]), c.Share[8*c.biases():]
+	bias := c.bias
+	if c.weights.Len() == 0 {
+		var words []uint64
+		if len(c.Share) == c.ShareBytes() && c.biases() > 0 {
+			words, k.Share = ring.Words[uint64](c.Share[:8*c.biases()]), c.Share[8*c.biases():]
+		}
+		bias = p.FromShare(words, c.biases(), k.Result)
 	}
-	bias := p.FromShare(words, c.biases(), k.Result)
 
 	x = Round(p, x, c.InputFrac+max(0, c.ExtraFrac))
 	terms := float64(k.Taps * k.In / k.Groups)

@@ -16,7 +16,7 @@ func Example() {
 	program := func(p *primitives.Party) {
 		x := nn.New(p, p.Input("signals", primitives.Proxy0, 8, format), 2, 4, 1)
 		conv := &nn.Conv{In: 1, Out: 1, Window: nn.Window{Taps: 2}, Precision: nn.PrecisionFor(36, 8)}
-		conv.Fix(p, p.Input("weights", primitives.Proxy1, 2, format), p.Input("bias", primitives.Proxy1, 1, format))
+		conv.Use(p, p.Input("weights", primitives.Proxy1, 2, format), p.Input("bias", primitives.Proxy1, 1, format))
 		p.Output("rises", primitives.Proxy0, nn.Sigmoid(p, nn.GlobalMaxPool(p, conv.Apply(p, x))).Vector(p))
 	}
 	outputs, err := online.RunLocal(context.Background(), program, [3]primitives.Values{

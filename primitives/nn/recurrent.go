@@ -33,10 +33,10 @@ func (a Activation) apply(p *primitives.Party, x Tensor) Tensor {
 	return Sigmoid(p, x)
 }
 
-// Recurrent is a recurrent layer in one direction or both, with secret weights that many runs
-// use. It holds the weights of the state; a [Dense] layer before it has those of the input.
+// Recurrent is a recurrent layer in one direction or both. It holds the weights of the state,
+// from [Recurrent.Use] or [Recurrent.Fix]; a [Dense] layer before it has those of the input.
 type Recurrent struct {
-	// Slot and the next pick the standing masks of the weights.
+	// Slot and the next pick the standing masks for Fix.
 	Slot   int
 	Cell   Cell
 	Hidden int
@@ -55,6 +55,8 @@ type Recurrent struct {
 	StateBound float64
 	// Share is a proxy's secret state, which Fix sets and the proxy keeps.
 	Share primitives.Secret
+
+	used []*Conv // from Use
 }
 
 // layers returns the dense layers on h: one, or one for a GRU's gates and one for its candidate.
@@ -99,20 +101,33 @@ func (r *Recurrent) valid(p *primitives.Party) bool {
 		primitives.ErrArgument, "a recurrent layer needs a kind of cell, its activations, and a bound on its state") && isShape(p, []int{len(r.Backward), r.Hidden, r.Hidden})
 }
 
-// Fix sets r.Share, as [Conv.Fix] does. The weights are directions × Hidden × gates × Hidden,
-// and the bias is directions × gates × Hidden.
+// Use is [Conv.Use] for r. The weights are directions × Hidden × gates × Hidden, and the bias is
+// directions × gates × Hidden.
+func (r *Recurrent) Use(p *primitives.Party, weights, bias primitives.Vector) {
+	r.used = r.give(p, weights, bias, (*Conv).Use)
+}
+
+// Fix is [Conv.Fix] for r, with the weights of Use.
 func (r *Recurrent) Fix(p *primitives.Party, weights, bias primitives.Vector) {
+	r.Share, r.used = nil, nil
+	for _, layer := range r.give(p, weights, bias, (*Conv).Fix) {
+		r.Share = append(r.Share, layer.Share...)
+	}
+}
+
+// give returns the layers, once each has been given the weights of its gates.
+func (r *Recurrent) give(p *primitives.Party, weights, bias primitives.Vector, take func(*Conv, *primitives.Party, primitives.Vector, primitives.Vector)) []*Conv {
 	if !r.valid(p) {
-		return
+		return nil
 	}
-	directions, from := len(r.Backward), 0
-	all := []Tensor{New(p, weights, directions*r.Hidden, int(r.Cell), r.Hidden), New(p, bias, directions, int(r.Cell), r.Hidden)}
-	r.Share = nil
-	for _, layer := range r.layers() {
+	layers, directions, from := r.layers(), len(r.Backward), 0
+	w, b := New(p, weights, directions*r.Hidden, int(r.Cell), r.Hidden), New(p, bias, directions, int(r.Cell), r.Hidden)
+	for _, layer := range layers {
 		to := from + layer.Out/layer.In
-		layer.Fix(p, Slice(p, all[0], 1, from, to).Vector(p), Slice(p, all[1], 1, from, to).Vector(p))
-		r.Share, from = append(r.Share, layer.Share...), to
+		take(layer, p, Slice(p, w, 1, from, to).Vector(p), Slice(p, b, 1, from, to).Vector(p))
+		from = to
 	}
+	return layers
 }
 
 // StepError bounds what rounding adds, in one step, to each activation and each state. It leaves
@@ -140,7 +155,10 @@ func (r *Recurrent) Apply(p *primitives.Party, x Tensor, first ...Tensor) (state
 		return Tensor{}, Tensor{}
 	}
 	samples, steps := x.shape[0], x.shape[1]
-	s := stepper{Recurrent: r, p: p, layers: r.layers(), shape: []int{samples, directions, 1, r.Hidden}}
+	s := stepper{Recurrent: r, p: p, layers: r.used, shape: []int{samples, directions, 1, r.Hidden}}
+	if s.layers == nil {
+		s.layers = r.layers()
+	}
 	s.h = Broadcast(p, constant(p, 0), s.shape...)
 	s.c = s.h
 	for i, state := range first {

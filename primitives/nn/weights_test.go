@@ -51,7 +51,7 @@ func TestWindows(t *testing.T) {
 			node.Op, node.Shape[2], node.Groups, node.Weights, node.Bias = graph.Conv, out, groups, weights.values, bias.values
 			compute(t, func(p *mpc.Party, tensors []nn.Tensor) nn.Tensor {
 				c := &nn.Conv{In: in, Out: out, Groups: groups, Window: w, BiasRows: rows, Precision: precision}
-				c.Fix(p, tensors[1].Vector(p), tensors[2].Vector(p))
+				[]func(*mpc.Party, mpc.Vector, mpc.Vector){c.Fix, c.Use}[seed%2](p, tensors[1].Vector(p), tensors[2].Vector(p))
 				return c.Apply(p, tensors[0])
 			}, x, weights, bias).holds(t, limit, reference(node, x))
 		})
@@ -85,7 +85,7 @@ func TestRecurrentLayers(t *testing.T) {
 		{Kind: graph.GRU, Backward: []bool{false}, Activations: []graph.Activation{sigmoid, tanh}, ResetAfter: true},
 		{Kind: graph.RNN, Backward: []bool{false, true}, Activations: []graph.Activation{tanh}},
 	} {
-		for _, reach := range []float64{3, 200} {
+		for k, reach := range []float64{3, 200} {
 			width, gates := len(cell.Backward)*hidden, cell.Kind.Gates()
 			x, first := sweep(1, mpc.Format{Frac: 40, Max: reach}, samples, steps, gates*width), sweep(2, mpc.Format{Frac: 30, Max: 1}, samples, width)
 			weights, bias := sweep(3, weightFormat, hidden*gates*width), sweep(4, weightFormat, gates*width)
@@ -101,7 +101,7 @@ func TestRecurrentLayers(t *testing.T) {
 				if i == 1 {
 					r.Activations = []nn.Activation{{Hard: true, Slope: 0.2, Offset: 0.5}, {Tanh: true}, {Tanh: true}}
 				}
-				r.Fix(p, in[0].Vector(p), in[1].Vector(p))
+				[]func(*mpc.Party, mpc.Vector, mpc.Vector){r.Fix, r.Use}[k](p, in[0].Vector(p), in[1].Vector(p))
 				h, c := r.Apply(p, in[2], in[3:]...)
 				if cell.Kind == graph.LSTM {
 					return nn.Concat(p, 1, h, nn.Reshape(p, c, samples, 1, width))
