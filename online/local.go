@@ -169,10 +169,16 @@ const (
 // Score pushes a model, and then deals for and scores the queries, passing their
 // scores to emit in order.
 func (l *Local) Score(ctx context.Context, model *rkn.Model, options private.Options, queries iter.Seq2[private.Query, error], emit func(private.Query, []float64) error) (Stats, error) {
+	return l.score(ctx, func(ctx context.Context, name string) error {
+		return l.Owner.Push(ctx, name, model, PushOptions{Options: options})
+	}, queries, emit)
+}
+
+func (l *Local) score(ctx context.Context, push func(ctx context.Context, name string) error, queries iter.Seq2[private.Query, error], emit func(private.Query, []float64) error) (Stats, error) {
 	const name = "local"
 	var stats Stats
 	start := time.Now()
-	if err := l.Owner.Push(ctx, name, model, PushOptions{Options: options}); err != nil {
+	if err := push(ctx, name); err != nil {
 		return stats, err
 	}
 	session, err := l.Client.Open(ctx, name)

@@ -1,11 +1,9 @@
 package network
 
 import (
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/cecilia-mpc/cecilia/prg"
