@@ -69,6 +69,7 @@ func (c *Client) Remove(ctx context.Context, name string) error {
 
 // DealOptions says how much stock to deal.
 type DealOptions struct {
+	// Residues is rounded up to whole sequences for a network.
 	Residues int64 `json:"residues"`
 	// TopUp deals only what is missing for Residues to be in stock.
 	TopUp bool `json:"top_up,omitempty"`

@@ -47,7 +47,7 @@ func splitRKN(ctx context.Context, m *rkn.Model, options PushOptions) client.Spl
 func describe(l party.Listing) json.RawMessage {
 	status := ModelStatus{
 		Name: l.Name, Owner: l.Owner, Clients: l.Clients, Residues: l.Residues, ResidueBytes: l.ResidueBytes, Problem: l.Problem,
-		Keep: l.Keep, Paused: l.Paused, Staged: l.Staged, Unpromoted: l.Unpromoted,
+		Keep: l.Keep, Paused: l.Paused, Staged: l.Staged, Unpromoted: l.Unpromoted, Push: l.Instance,
 	}
 	if spec, isRKN := l.Spec.(private.Spec); isRKN {
 		shape := spec.Shape
@@ -64,6 +64,9 @@ func describe(l party.Listing) json.RawMessage {
 		if status.Version = int(primitives.Version2); s.OnlyClass {
 			status.Reveal = private.RevealClass
 		}
+	}
+	if s := signatureOf(l.StagedSpec); l.StagedSpec != nil && (s.Alphabet != status.Alphabet || s.Length != status.Length) {
+		status.StagedInput = &ModelInput{s.Alphabet, s.Length}
 	}
 	text, _ := json.Marshal(status) // strings and whole numbers always encode
 	return text

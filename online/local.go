@@ -14,6 +14,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/online/internal/client"
 	"github.com/cecilia-mpc/cecilia/online/internal/config"
 	"github.com/cecilia-mpc/cecilia/online/internal/mesh"
+	"github.com/cecilia-mpc/cecilia/online/internal/model"
 	"github.com/cecilia-mpc/cecilia/online/internal/supply"
 	"github.com/cecilia-mpc/cecilia/online/internal/transcript"
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
@@ -189,9 +190,10 @@ func (l *Local) score(ctx context.Context, push func(ctx context.Context, name s
 	stats.SetupSeconds = time.Since(start).Seconds()
 
 	var batches []client.Packed[private.Query]
-	var residues int64
+	var units int64
+	unit := model.UnitOf(session.session.Codec())
 	turn := func() error {
-		start := time.Now()
+		start, residues := time.Now(), unit.Residues(units)
 		dealt, err := l.Dealer.Deal(ctx, name, DealOptions{Residues: residues})
 		if err != nil {
 			return fmt.Errorf("dealing: %w", err)
@@ -201,20 +203,20 @@ func (l *Local) score(ctx context.Context, push func(ctx context.Context, name s
 		next := statsOf(cost)
 		next.OfflineSeconds, next.StockBytes = offline, dealt.Bytes[0]+dealt.Bytes[1]
 		stats.Add(next)
-		batches, residues = nil, 0
+		batches, units = nil, 0
 		return err
 	}
 	for p, err := range client.Pack(session.session.Codec(), queries) {
-		more := residues + int64(p.Batch.Rows())
-		if err == nil && residues > 0 && (more > turnResidues || more*session.session.UnitBytes() > turnBytes) {
+		more := units + int64(p.Batch.Rows())
+		if err == nil && units > 0 && (unit.Residues(more) > turnResidues || more*session.session.UnitBytes() > turnBytes) {
 			err = turn()
 		}
 		if err != nil {
 			return stats, err
 		}
-		batches, residues = append(batches, p), residues+int64(p.Batch.Rows())
+		batches, units = append(batches, p), units+int64(p.Batch.Rows())
 	}
-	if residues > 0 {
+	if units > 0 {
 		err = turn()
 	}
 	stats.TranscriptSHA256 = l.Digest()

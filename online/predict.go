@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/client"
+	"github.com/cecilia-mpc/cecilia/online/internal/model"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
 
@@ -102,16 +103,17 @@ func (s *Session) Close() { s.session.Close() }
 
 // Predict returns each query's scores. It checks all queries before it sends any.
 func (s *Session) Predict(ctx context.Context, queries []private.Query) ([][]float64, Stats, error) {
-	var residues int64
+	var units int64
+	codec := s.session.Codec()
 	for i, q := range queries {
-		n, err := s.session.Codec().Check(q)
+		n, err := codec.Check(q)
 		if err != nil {
 			return nil, Stats{}, fmt.Errorf("query %d: %w", i+1, err)
 		}
-		residues += int64(n)
+		units += int64(n)
 	}
 	var all [][]float64
-	stats, err := s.Stream(ctx, residues, Queries(queries), func(_ private.Query, scores []float64) error {
+	stats, err := s.Stream(ctx, model.UnitOf(codec).Residues(units), Queries(queries), func(_ private.Query, scores []float64) error {
 		all = append(all, scores)
 		return nil
 	})
@@ -125,9 +127,9 @@ func (s *Session) Predict(ctx context.Context, queries []private.Query) ([][]flo
 func Queries(queries []private.Query) iter.Seq2[private.Query, error] { return withoutErrors(queries) }
 
 // Stream scores any number of queries in bounded memory, and passes their scores to
-// emit in order. residues is their total padded length: that much stock is set
-// aside before any is spent, unless the helper keeps a level. A query must not change
-// until it has been emitted.
+// emit in order. residues is the sum of what [Signature.Residues] gives for each: that much
+// stock is set aside before any is spent, unless the helper keeps a level. A query must not
+// change until it has been emitted.
 func (s *Session) Stream(ctx context.Context, residues int64, queries iter.Seq2[private.Query, error], emit func(private.Query, []float64) error) (Stats, error) {
 	cost, err := s.session.Score(ctx, residues, queries, emit)
 	return statsOf(cost), err
@@ -135,7 +137,7 @@ func (s *Session) Stream(ctx context.Context, residues int64, queries iter.Seq2[
 
 func statsOf(cost client.Cost) Stats {
 	return Stats{
-		Sequences: cost.Queries, Residues: cost.Units, StockBytes: cost.Stock,
+		Sequences: cost.Queries, Residues: cost.Residues, StockBytes: cost.Stock,
 		OnlineSeconds: cost.Seconds, OnlineRounds: cost.Rounds, OnlineBytes: cost.Bytes,
 	}
 }

@@ -65,7 +65,7 @@ type ModelStatus struct {
 	Pooling  rkn.Pooling      `json:"pooling"`
 	Protocol private.Protocol `json:"protocol"`
 	InvSqrt  private.InvSqrt  `json:"invsqrt"`
-	// Residues is the stock that is left, and ResidueBytes the size of one residue's.
+	// Residues is the stock that is left, and ResidueBytes the size of one residue's, rounded up.
 	// They are not known if there is a Problem.
 	Residues     int64  `json:"residues"`
 	ResidueBytes int64  `json:"residue_bytes"`
@@ -85,6 +85,16 @@ type ModelStatus struct {
 	// Staged is the stock of a version that waits to be promoted. Unpromoted says that no other serves.
 	Staged     *int64 `json:"staged_residues,omitempty"`
 	Unpromoted bool   `json:"unpromoted,omitempty"`
+	// StagedInput is what the staged version takes, if that is not Alphabet and Length.
+	StagedInput *ModelInput `json:"staged_input,omitempty"`
+	// Push is [Session.Push] for the version that serves. It is a string in JSON, since it has 64 bits.
+	Push uint64 `json:"push,omitempty,string"`
+}
+
+// ModelInput is all of a model that decides what a sequence spends. The fields are those of a [Signature].
+type ModelInput struct {
+	Alphabet string `json:"alphabet"`
+	Length   int    `json:"length,omitempty"`
 }
 
 // Status asks all three parties. It fails only if none answers, and even then it

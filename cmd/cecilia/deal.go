@@ -24,7 +24,7 @@ func dealCommand() *cli.Command {
 		Flags: append([]cli.Flag{
 			configFlag("the helper's or a dealer's"),
 			&cli.StringSliceFlag{Name: "model", Usage: "stock the model `NAME`; each of several gets the full amount", KeepSpace: true},
-			&cli.Int64Flag{Name: "residues", Usage: "deal for `N` residues", DefaultText: "none"},
+			&cli.Int64Flag{Name: "residues", Usage: "deal for `N` residues; for a network, rounded up to whole sequences", DefaultText: "none"},
 			&cli.Int64Flag{Name: "keep", Usage: "keep `N` residues in stock, through restarts and new pushes; 0 ends that", DefaultText: "none"},
 			&cli.StringFlag{Name: "only", Usage: "of a model with a staged version, stock only the one that is `WHICH`: serving or staged", DefaultText: "both"},
 			&cli.BoolFlag{Name: "top-up", Usage: "deal only what is missing for that many to be in stock"},
@@ -55,7 +55,7 @@ func deal(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	d := &dealing{c: c, client: client, models: distinct(c.StringSlice("model")), counted: map[modelInput]int64{}}
+	d := &dealing{c: c, client: client, models: distinct(c.StringSlice("model")), counted: map[online.ModelInput]int64{}}
 	if c.IsSet("for") {
 		if d.status, err = client.Status(c.Context); err != nil {
 			return err
@@ -97,16 +97,10 @@ type dealing struct {
 	// For --for: the models, the files, and their residues for each kind of input.
 	status    online.Status
 	sequences []*input
-	counted   map[modelInput]int64
+	counted   map[online.ModelInput]int64
 
 	// For --dry-run: the disk that the models so far would take at each proxy.
 	planned [2]int64
-}
-
-// modelInput is all of a model that decides what a file spends.
-type modelInput struct {
-	alphabet string
-	length   int
 }
 
 // label starts a message about a model, if there are others to tell it from.
@@ -117,7 +111,7 @@ func (d *dealing) label(model string) string {
 	return printable.Escape(model) + ": "
 }
 
-func (d *dealing) stock(model string) (err error) {
+func (d *dealing) stock(model string) error {
 	c := d.c
 	options := online.DealOptions{
 		Residues: c.Int64("residues"), TopUp: c.Bool("top-up"), DryRun: c.Bool("dry-run"), Seed: c.String("seed"), Staged: c.String("only") == "staged",
@@ -127,10 +121,6 @@ func (d *dealing) stock(model string) (err error) {
 		return d.keep(model, c.Int64("keep"))
 	case c.IsSet("keep"):
 		options.Residues, options.TopUp = c.Int64("keep"), true
-	case d.sequences != nil:
-		if options.Residues, err = d.residuesFor(model); err != nil {
-			return err
-		}
 	}
 	last, err := d.stockVersion(model, model, d.label(model), options)
 	if err == nil && last.AlsoStaged && !c.IsSet("only") {
@@ -154,6 +144,11 @@ func (d *dealing) keep(model string, level int64) error {
 
 func (d *dealing) stockVersion(model, version, label string, options online.DealOptions) (last online.DealProgress, err error) {
 	c := d.c
+	if d.sequences != nil {
+		if options.Residues, err = d.residuesFor(model, options.Staged); err != nil {
+			return last, err
+		}
+	}
 	var bar *progress
 	options.Progress = func(p online.DealProgress) {
 		if p.Dealt == 0 && p.Resumed > 0 {
@@ -215,8 +210,8 @@ func diskNeeded(p online.DealProgress) string {
 		p.Residues, size(p.Bytes[0]), size(p.Free[0]), size(p.Bytes[1]), size(p.Free[1]))
 }
 
-// residuesFor counts the residues that --for spends with a model.
-func (d *dealing) residuesFor(name string) (int64, error) {
+// residuesFor counts the residues that --for spends with a model, or with its staged version.
+func (d *dealing) residuesFor(name string, staged bool) (int64, error) {
 	i := slices.IndexFunc(d.status.Models, func(m online.ModelStatus) bool { return m.Name == name })
 	if i < 0 {
 		return 0, fmt.Errorf("there is no model %q; cecilia model list shows those that there are", name)
@@ -225,11 +220,14 @@ func (d *dealing) residuesFor(name string) (int64, error) {
 	if model.Problem != "" {
 		return 0, errors.New(model.Problem)
 	}
-	takes := modelInput{model.Alphabet, model.Length}
+	takes := online.ModelInput{Alphabet: model.Alphabet, Length: model.Length}
+	if staged && model.StagedInput != nil {
+		takes = *model.StagedInput
+	}
 	if residues, ok := d.counted[takes]; ok {
 		return residues, nil
 	}
-	file, err := checkInputs(d.c, d.sequences, online.Signature{Alphabet: takes.alphabet, Length: takes.length})
+	file, err := checkInputs(d.c, d.sequences, online.Signature{Alphabet: takes.Alphabet, Length: takes.Length})
 	if err != nil {
 		return 0, err
 	}

@@ -35,6 +35,9 @@ type Served struct {
 // Shelf names the instance's stock.
 func (m *Served) Shelf() string { return StockShelf(m.Instance) }
 
+// Unit converts the instance's units to and from residues.
+func (m *Served) Unit() model.Unit { return model.UnitOf(m.Model.Spec) }
+
 // Named returns the instance that a name stands for.
 func (c *Catalog) Named(ctx context.Context, name string) (*Served, error) {
 	instance := c.Entry(name).Instance
@@ -84,6 +87,22 @@ func (c *Catalog) read(ctx context.Context, instance uint64) (m *Served, err err
 	}
 	m.Plan, err = m.Model.ResiduePlan(ctx)
 	return m, err
+}
+
+// Spec returns an instance's spec without loading its share, or nil if it cannot be read. Load says why.
+func (c *Catalog) Spec(instance uint64) model.Spec {
+	if m, found := c.loaded.Get(instance); found {
+		return m.Model.Spec
+	}
+	r, err := c.Record(instance)
+	if err != nil {
+		return nil
+	}
+	m, err := c.kinds.Open(r.Description)
+	if err != nil {
+		return nil
+	}
+	return m.Spec
 }
 
 // Record reads an instance's record.

@@ -13,9 +13,9 @@ type backlog[Q any] struct {
 	emit  func(Q, []float64) error
 	codec model.Codec[Q]
 
-	held   []Q
-	units  int64 // of all queries that have no row, read or not
-	failed bool  // the caller's own code did, which no new link mends
+	held     []Q
+	residues int64 // of all queries that have no row, read or not
+	failed   bool  // the caller's own code did, which no new link mends
 }
 
 // all yields the queries that have no row, from the first.
@@ -36,7 +36,7 @@ func (b *backlog[Q]) all(yield func(Q, error) bool) {
 func (b *backlog[Q]) answer(q Q, row []float64) error {
 	units, _ := b.codec.Check(q) // it passed when it was packed
 	clear(b.held[:1])
-	b.held, b.units = b.held[1:], b.units-int64(units)
+	b.held, b.residues = b.held[1:], b.residues-model.UnitOf(b.codec).Residues(int64(units))
 	err := b.emit(q, row)
 	b.failed = b.failed || err != nil
 	return err

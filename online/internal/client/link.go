@@ -19,6 +19,7 @@ type link[Q any] struct {
 	*visit
 	instance uint64
 	codec    model.Codec[Q]
+	unit     model.Unit
 	plan     primitives.Plan // of one unit
 	pad      prg.Key
 	sent     uint64 // batches
@@ -63,7 +64,7 @@ func (l *link[Q]) open(ctx context.Context, r message.Request, kinds model.Kinds
 	if l.codec, fits = hollow.Spec.(model.Codec[Q]); !fits {
 		return fmt.Errorf("the model %q takes another kind of query", r.Model)
 	}
-	l.instance = r.Instance
+	l.instance, l.unit = r.Instance, model.UnitOf(hollow.Spec)
 	l.plan, err = hollow.ResiduePlan(ctx)
 	return err
 }
@@ -75,21 +76,22 @@ func (l *link[Q]) failWith(ctx context.Context) (stop func() bool) {
 
 // Cost is what a request took.
 type Cost struct {
-	Queries, Units, Stock int64
-	Seconds               float64
-	Rounds                int
-	Bytes                 int64
+	Queries, Residues, Stock int64
+	Seconds                  float64
+	Rounds                   int
+	Bytes                    int64
 }
 
-// score sends batches of this many units in all, and passes each query's row to emit, in order.
+// score sends batches of this many residues in all, and passes each query's row to emit, in order.
 // It adds to cost, and ends the link if it fails.
-func (l *link[Q]) score(ctx context.Context, units int64, batches iter.Seq2[Packed[Q], error], emit func(Q, []float64) error, cost *Cost) error {
+func (l *link[Q]) score(ctx context.Context, residues int64, batches iter.Seq2[Packed[Q], error], emit func(Q, []float64) error, cost *Cost) error {
 	defer l.failWith(ctx)()
-	p, start, before := &pipeline[Q]{link: l, reserve: units, emit: emit, cost: cost}, time.Now(), cost.Units
+	units := l.unit.Covering(residues)
+	p, start, before := &pipeline[Q]{link: l, reserve: units, emit: emit, cost: cost}, time.Now(), cost.Residues
 	err := p.run(batches)
 	cost.Seconds += time.Since(start).Seconds()
-	if scored := cost.Units - before; err == nil && scored != units {
-		err = fmt.Errorf("the queries hold %d residues, and %d were announced", scored, units)
+	if scored := cost.Residues - before; err == nil && scored != l.unit.Residues(units) {
+		err = fmt.Errorf("the queries hold %d residues, and %d were announced", scored, residues)
 	}
 	if err != nil {
 		return l.end(err)

@@ -14,7 +14,7 @@ const maxAnswer = 64 << 20
 // pipeline keeps a window of batches under way.
 type pipeline[Q any] struct {
 	*link[Q]
-	reserve int64
+	reserve int64 // units
 	emit    func(Q, []float64) error
 	cost    *Cost
 	waiting []flight[Q]
@@ -87,7 +87,7 @@ func (p *pipeline[Q]) receive() error {
 	}
 	p.lastChain = f.chain + rounds
 	p.cost.Rounds = max(p.cost.Rounds, p.lastChain)
-	p.cost.Units += int64(f.Batch.Rows())
+	p.cost.Residues += p.unit.Residues(int64(f.Batch.Rows()))
 	p.cost.Stock += int64(f.Batch.Rows()) * p.plan.Bytes()
 
 	rows, err := p.codec.Decode(f.queries, answers)

@@ -108,24 +108,24 @@ func (s *Session[Q]) inTurn(ctx context.Context, request func(context.Context) e
 	return s.err
 }
 
-// ScoreBatches scores batches of this many units in all, and does not go on after a failure.
-func (s *Session[Q]) ScoreBatches(ctx context.Context, units int64, batches iter.Seq2[Packed[Q], error], emit func(Q, []float64) error) (cost Cost, err error) {
-	err = s.inTurn(ctx, func(ctx context.Context) error { return s.current.Load().score(ctx, units, batches, emit, &cost) })
+// ScoreBatches scores batches of this many residues in all, and does not go on after a failure.
+func (s *Session[Q]) ScoreBatches(ctx context.Context, residues int64, batches iter.Seq2[Packed[Q], error], emit func(Q, []float64) error) (cost Cost, err error) {
+	err = s.inTurn(ctx, func(ctx context.Context) error { return s.current.Load().score(ctx, residues, batches, emit, &cost) })
 	return cost, err
 }
 
-// Score scores queries of this many units in all, and passes each one's row to emit, in order.
+// Score scores queries of this many residues in all, and passes each one's row to emit, in order.
 // All rows come from one version of the model. On a new link it goes on from the first query
 // that has no row yet.
-func (s *Session[Q]) Score(ctx context.Context, units int64, queries iter.Seq2[Q, error], emit func(Q, []float64) error) (cost Cost, err error) {
+func (s *Session[Q]) Score(ctx context.Context, residues int64, queries iter.Seq2[Q, error], emit func(Q, []float64) error) (cost Cost, err error) {
 	err = s.inTurn(ctx, func(ctx context.Context) error {
 		next, stop := iter.Pull2(queries)
 		defer stop()
-		b, away, instance := &backlog[Q]{next: next, emit: emit, units: units}, &absence{}, s.pinned.Load()
+		b, away, instance := &backlog[Q]{next: next, emit: emit, residues: residues}, &absence{}, s.pinned.Load()
 		for {
 			l, before := s.current.Load(), cost.Queries
 			b.codec = l.codec
-			err := l.score(ctx, b.units, Pack(l.codec, b.all), b.answer, &cost)
+			err := l.score(ctx, b.residues, Pack(l.codec, b.all), b.answer, &cost)
 			if cost.Queries > before {
 				instance, *away = l.instance, absence{}
 			}

@@ -59,7 +59,7 @@ type Opened struct {
 }
 
 // Submission precedes Proxy0's share of a batch. The first of a request reserves
-// the stock for all of it.
+// the stock for all of it, in units.
 type Submission struct {
 	Reserve int64            `json:"reserve,omitempty"`
 	Batch   primitives.Batch `json:"batch"`

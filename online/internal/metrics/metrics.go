@@ -90,7 +90,7 @@ func (m *Metrics) Counter(peer string) func(sent, received int) {
 }
 
 // Scored counts a batch.
-func (m *Metrics) Scored(model string, residues int, took time.Duration) {
+func (m *Metrics) Scored(model string, residues int64, took time.Duration) {
 	m.residues.WithLabelValues(model).Add(float64(residues))
 	m.latency.WithLabelValues(model).Observe(took.Seconds())
 }

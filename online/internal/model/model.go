@@ -3,6 +3,7 @@
 //
 // Input is counted in units, which for an RKN are residues. A query is some number of
 // units, a batch holds whole queries or a piece of one, and a unit takes a fixed stock.
+// Members see only residues; [Unit] converts.
 package model
 
 import (

@@ -48,20 +48,20 @@ func (a *assistant) target(ctx context.Context, name string, staged bool) (*cata
 }
 
 func (a *assistant) dealFor(e *wire.Exchange, m *catalog.Served, order message.DealOrder) error {
-	models := a.n.catalog
-	var resumed int64
+	models, unit := a.n.catalog, m.Unit()
+	var resumed int64 // residues
 	return a.supply.Deal(e.Context(), supply.Consignment{
-		Shelf: m.Shelf(), Instance: m.Instance, Plan: m.Plan, Standing: *m.Standing, Seed: order.Seed, DryRun: order.DryRun,
+		Shelf: m.Shelf(), Instance: m.Instance, Plan: m.Plan, Standing: *m.Standing, Seed: order.Seed, Unit: unit, DryRun: order.DryRun,
 		Units: func(surveys [2]message.Survey) (int64, error) {
-			left := surveys[proxy0].Left
+			left := unit.Residues(surveys[proxy0].Left)
 			if order.TopUp {
-				return max(0, order.Residues-left), nil
+				return unit.Covering(max(0, order.Residues-left)), nil
 			}
 			earlier, err := models.Unfinished(m.Instance)
 			if earlier.Residues == order.Residues {
 				resumed = min(earlier.Dealt, left)
 			}
-			return order.Residues - resumed, err
+			return unit.Covering(order.Residues - resumed), err
 		},
 		Report: func(progress message.DealProgress) error {
 			if progress.Resumed = resumed; !order.TopUp && progress.Dealt > 0 {

@@ -45,14 +45,14 @@ type admission struct {
 	busy *gate
 }
 
-func (l *leader) admit(who config.Member, m *catalog.Served, residues int64) (*admission, error) {
+func (l *leader) admit(who config.Member, m *catalog.Served, units int64) (*admission, error) {
 	if err := l.busy.enter(); err != nil {
 		return nil, err
 	}
 	var t *supply.Ticket
 	who, err := l.door.Current(who)
 	if err == nil {
-		t, err = l.supply.Admit(who, m, residues)
+		t, err = l.supply.Admit(who, m, units)
 	}
 	if err != nil {
 		l.busy.leave()
@@ -124,14 +124,14 @@ func (l *leader) advise(ss *session, err error) error {
 			fuller, free = proxy, c.Free
 		}
 	}
-	m, missing := ss.model, short.Needed-short.Left+short.Reserved
+	m, unit, missing := ss.model, ss.model.Unit(), short.Needed-short.Left+short.Reserved
 	each := max(1, m.Plan.Bytes()) // one proxy may have to store nearly all of a small lot
 	advice := "run cecilia deal --config HELPER_CONFIG --model " + m.Name
 	switch room := free - supply.DiskReserve; {
-	case missing <= free/each/10*9:
+	case unit.Covering(missing) <= free/each/10*9:
 		advice += fmt.Sprint(" --residues ", missing)
 	case room/each >= int64(m.Model.MaxRows()):
-		advice += fmt.Sprintf(" --keep %d, since that many may not fit on the proxies' disks at once", max(1, min(room/2, 2<<30)/each))
+		advice += fmt.Sprintf(" --keep %d, since that many may not fit on the proxies' disks at once", unit.Residues(max(1, min(room/2, 2<<30)/each)))
 	default:
 		advice = fmt.Sprintf("%v's disk is too full to deal them: %d MB are free", fuller, free/1e6)
 	}
@@ -263,7 +263,7 @@ func (n *node) runBatch(j *supply.Job, m *catalog.Served, batch primitives.Batch
 		j.Patience *= 2
 	}
 	if _, err = j.Run(supply.Task{Plan: m.Plan, Program: func(p *primitives.Party) { scores = m.Model.Score(p, batch, input, memory) }}); err == nil {
-		n.metrics.Scored(m.Name, batch.Rows(), time.Since(j.Started))
+		n.metrics.Scored(m.Name, m.Unit().Residues(int64(batch.Rows())), time.Since(j.Started))
 	}
 	return scores, err
 }

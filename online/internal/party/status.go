@@ -16,6 +16,7 @@ import (
 type Listing struct {
 	Name, Owner string
 	Clients     []string
+	Instance    uint64 // that serves, or 0
 	// Problem says why the model cannot be served. The rest may then be unknown.
 	Problem                string
 	Spec                   model.Spec
@@ -24,7 +25,8 @@ type Listing struct {
 	Keep   int64
 	Paused string
 	// Staged is the stock of the version that waits to be promoted, if there is one.
-	Staged *int64
+	Staged     *int64
+	StagedSpec model.Spec
 	// Unpromoted says that there is only that version.
 	Unpromoted bool
 	// Advise asks for what a new push would gain.
@@ -53,7 +55,7 @@ func (n *node) status(ctx context.Context, who config.Member) (r message.Report)
 }
 
 func (n *node) list(ctx context.Context, e message.Entry, who config.Member, s survey) (l Listing, visible bool) {
-	l = Listing{Name: e.Name, Owner: e.Owner, Problem: s.lacking(e.Name), Unpromoted: e.Instance == 0}
+	l = Listing{Name: e.Name, Owner: e.Owner, Instance: e.Instance, Problem: s.lacking(e.Name), Unpromoted: e.Instance == 0}
 	m, err := n.catalog.Load(ctx, cmp.Or(e.Instance, e.Staged))
 	switch {
 	case who.Role == config.Client && (err != nil || l.Unpromoted || !n.catalog.Admits(m, who)):
@@ -62,9 +64,9 @@ func (n *node) list(ctx context.Context, e message.Entry, who config.Member, s s
 		l.Problem = n.role.String() + ": " + err.Error()
 		return l, true
 	}
-	l.Spec, l.ResidueBytes, l.Keep = m.Model.Spec, m.Plan.Bytes(), n.duties.level(e.Name)
+	l.Spec, l.ResidueBytes, l.Keep = m.Model.Spec, m.Unit().PerResidue(m.Plan.Bytes()), n.duties.level(e.Name)
 	if !l.Unpromoted {
-		l.Residues = n.shelves.Left(m.Shelf())
+		l.Residues = n.stock(m.Instance)
 	}
 	if c := s.conditions[helper]; c != nil {
 		l.Paused = c.Paused[e.Name]
@@ -72,10 +74,15 @@ func (n *node) list(ctx context.Context, e message.Entry, who config.Member, s s
 	if who.Role != config.Client {
 		l.Advise = !n.version1
 		if l.Clients = n.catalog.Clients(m); e.Staged != 0 {
-			l.Staged = new(n.shelves.Left(catalog.StockShelf(e.Staged)))
+			l.Staged, l.StagedSpec = new(n.stock(e.Staged)), n.catalog.Spec(e.Staged)
 		}
 	}
 	return l, true
+}
+
+// stock returns the residues that an instance has left.
+func (n *node) stock(instance uint64) int64 {
+	return model.UnitOf(n.catalog.Spec(instance)).Residues(n.shelves.Left(catalog.StockShelf(instance)))
 }
 
 // complete adds what only Proxy0 says: a client's quota, and differences that stop nothing.
@@ -101,7 +108,7 @@ func (n *node) gauges() metrics.Gauges {
 	}
 	for _, e := range n.catalog.List() {
 		if e.Instance != 0 && n.role != helper {
-			g.Stock[e.Name] = n.shelves.Left(catalog.StockShelf(e.Instance))
+			g.Stock[e.Name] = n.stock(e.Instance)
 		}
 	}
 	return g

@@ -15,8 +15,8 @@ const lookAgain = 250 * time.Millisecond
 
 // Await sets the stock of a request's next batch aside. Where the helper keeps a level it waits
 // for a refill, in turn with the other requests' batches.
-func (t *Ticket) Await(ctx context.Context, residues int) error {
-	l, shelf, n := t.leader, t.model.Shelf(), int64(residues)
+func (t *Ticket) Await(ctx context.Context, units int) error {
+	l, shelf, n := t.leader, t.model.Shelf(), int64(units)
 	l.mu.Lock()
 	covered := t.stock >= n && l.Left(shelf) >= n
 	l.mu.Unlock()
@@ -56,14 +56,14 @@ func (t *Ticket) Await(ctx context.Context, residues int) error {
 }
 
 // want counts in a batch that waits, until the function that it returns is called.
-func (l *Leader) want(shelf string, residues int64) (done func()) {
+func (l *Leader) want(shelf string, units int64) (done func()) {
 	change := func(by int64) {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		l.ledger.waiting.add(shelf, by)
 	}
-	change(residues)
-	return func() { change(-residues) }
+	change(units)
+	return func() { change(-units) }
 }
 
 // wanted returns what a shelf must hold for the batches that wait, or 0 if none does.

@@ -8,6 +8,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/dealer"
 	"github.com/cecilia-mpc/cecilia/online/internal/catalog"
 	"github.com/cecilia-mpc/cecilia/online/internal/message"
+	"github.com/cecilia-mpc/cecilia/online/internal/model"
 	"github.com/cecilia-mpc/cecilia/online/internal/wire"
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives"
@@ -44,10 +45,11 @@ type Consignment struct {
 	Plan     primitives.Plan
 	Standing [2]prg.Key
 	Seed     string
+	Unit     model.Unit
 	// Units says how many to deal, given the proxies' shelves.
 	Units  func([2]message.Survey) (int64, error)
 	DryRun bool
-	// Report, if not nil, hears the size of the whole, and then of each lot that is safe.
+	// Report, if not nil, hears the size of the whole, and then of each lot that is safe, in residues.
 	Report func(message.DealProgress) error
 }
 
@@ -104,10 +106,10 @@ func (d *Dealer) dealLots(e *wire.Exchange, c Consignment, surveys [2]message.Su
 		return err
 	}
 	if units > maxDealBytes/unitBytes {
-		return message.Failure(message.Limit, "%d residues of %d bytes each fit on no disk", units, unitBytes)
+		return message.Failure(message.Limit, "%d residues of %d bytes each fit on no disk", c.Unit.Residues(units), c.Unit.PerResidue(unitBytes))
 	}
 	perLot := unitsPerLot(c.Plan)
-	progress := message.DealProgress{Residues: units, Left: surveys[proxy0].Left}
+	progress := message.DealProgress{Residues: c.Unit.Residues(units), Left: c.Unit.Residues(surveys[proxy0].Left)}
 	for _, proxy := range wire.Proxies {
 		progress.Bytes[proxy] = dealer.Order{Plan: c.Plan, Units: int(perLot)}.Bytes(proxy) * (units / perLot)
 		if rest := units % perLot; rest > 0 {
@@ -127,12 +129,13 @@ func (d *Dealer) dealLots(e *wire.Exchange, c Consignment, surveys [2]message.Su
 		}
 	}
 	start := max(d.store.Mark(c.Shelf), surveys[proxy0].End, surveys[proxy1].End)
-	for progress.Dealt < units {
-		lot := message.Lot{ID: d.Entropy.ID("lot") &^ seededLot, Start: start + uint64(progress.Dealt), Units: int(min(perLot, units-progress.Dealt))}
+	for dealt := int64(0); dealt < units; dealt += perLot {
+		lot := message.Lot{ID: d.Entropy.ID("lot") &^ seededLot, Start: start + uint64(dealt), Units: int(min(perLot, units-dealt))}
 		if err := d.dealLot(e, c, lot); err != nil {
 			return err
 		}
-		progress.Dealt, progress.Left = progress.Dealt+int64(lot.Units), progress.Left+int64(lot.Units)
+		residues := c.Unit.Residues(int64(lot.Units))
+		progress.Dealt, progress.Left = progress.Dealt+residues, progress.Left+residues
 		if err := c.Report(progress); err != nil {
 			return err
 		}

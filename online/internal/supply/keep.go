@@ -105,7 +105,7 @@ func (d *Dealer) keep(ctx context.Context, instance uint64, k *keeper) {
 			return
 		}
 		if quiet = time.After(lull); err == nil {
-			level := d.Catalog.Levels()[m.Name]
+			level := m.Unit().Covering(d.Catalog.Levels()[m.Name])
 			if !k.urgent.Swap(false) && k.spent.Load() < min(level/refillPart, unitsPerLot(m.Plan)) {
 				continue
 			}
@@ -135,7 +135,7 @@ func (d *Dealer) notePause(ctx context.Context, k *keeper, err error) {
 	}
 }
 
-// refill deals one lot towards a level, so that other deals and a change of level get their turn.
+// refill deals one lot towards a level of units, so that other deals and a change of level get their turn.
 func (d *Dealer) refill(ctx context.Context, m *catalog.Served, level int64) (more bool, err error) {
 	if level == 0 {
 		return false, nil
@@ -163,7 +163,7 @@ func (d *Dealer) refill(ctx context.Context, m *catalog.Served, level int64) (mo
 	return more && err == nil, err
 }
 
-// SetLevel has a model's stock kept at a level from now on. 0 ends that.
+// SetLevel has a model's stock kept at a level of residues from now on. 0 ends that.
 func (d *Dealer) SetLevel(ctx context.Context, name string, level int64) error {
 	if err := d.Catalog.SetLevel(name, level); err != nil {
 		return err

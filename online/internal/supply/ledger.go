@@ -21,9 +21,10 @@ const (
 
 // ledger is the account of what admitted requests are still to use. The leader's lock guards it.
 type ledger struct {
-	stock, quota tally[string] // by shelf, and by client
-	waiting      tally[string] // for a refill, by shelf
-	requests     tally[uint64] // by instance
+	stock    tally[string] // units, by shelf
+	quota    tally[string] // residues, by client
+	waiting  tally[string] // units that wait for a refill, by shelf
+	requests tally[uint64] // by instance
 }
 
 // tally is a count for each key, which forgets those at 0.
@@ -40,14 +41,14 @@ type Ticket struct {
 	leader *Leader
 	model  *catalog.Served
 	client config.Member
-	left   int64 // residues that are still to come
+	left   int64 // units that are still to come
 	// Of those, the ones that the ledger has set aside of the stock and of the client's quota.
 	stock, quota int64
-	recent       int64 // spent since the timer was set
+	recent       int64 // residues spent since the timer was set
 	idle         *time.Timer
 }
 
-// Shortage is the refusal of a request for which too little is dealt.
+// Shortage is the refusal of a request for which too little is dealt. It counts residues.
 type Shortage struct {
 	Needed, Left, Reserved int64
 }
@@ -62,16 +63,16 @@ func (s *Shortage) Error() string {
 
 // Admit finds too little stock or quota before a request starts. Where the helper keeps a level,
 // no stock is set aside: each batch waits for its own, so a large request holds up no other.
-func (l *Leader) Admit(who config.Member, m *catalog.Served, residues int64) (*Ticket, error) {
-	t := &Ticket{leader: l, model: m, client: who, left: residues}
+func (l *Leader) Admit(who config.Member, m *catalog.Served, units int64) (*Ticket, error) {
+	t := &Ticket{leader: l, model: m, client: who, left: units}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if e := l.Catalog.Entry(m.Name); e.Instance != m.Instance && e.Promoted {
 		return nil, message.Failure(message.Stale, "a new version of the model %q has been promoted; open a new session", m.Name)
 	}
-	err := t.check(residues)
+	err := t.check(units)
 	if err == nil && l.levels[m.Name] == 0 {
-		err = t.setAside(residues)
+		err = t.setAside(units)
 	}
 	if err != nil {
 		t.hold(-t.stock, -t.quota)
@@ -82,26 +83,26 @@ func (l *Leader) Admit(who config.Member, m *catalog.Served, residues int64) (*T
 	return t, nil
 }
 
-// Left returns the residues that the request has still to claim.
+// Left returns the units that the request has still to claim.
 func (t *Ticket) Left() int64 { return t.left }
 
-// Claim is [Leader.Claim] for the next of the request's residues, which Await has set aside.
-func (t *Ticket) Claim(ctx context.Context, o message.Order, residues int) (*Job, error) {
-	n := int64(residues)
+// Claim is [Leader.Claim] for the next of the request's units, which Await has set aside.
+func (t *Ticket) Claim(ctx context.Context, o message.Order, units int) (*Job, error) {
+	n := int64(units)
 	for {
-		j, err := t.leader.claim(ctx, o, residues, func() error { return t.spend(n) })
+		j, err := t.leader.claim(ctx, o, units, func() error { return t.spend(n) })
 		if _, short := errors.AsType[*Shortage](err); !short {
 			return j, err
 		}
 		// What was set aside has lapsed, or was lost in a crash.
-		if err := t.Await(ctx, residues); err != nil {
+		if err := t.Await(ctx, units); err != nil {
 			return nil, err
 		}
 	}
 }
 
-// check makes sure that the client may still use the model, for this many residues.
-func (t *Ticket) check(residues int64) error {
+// check makes sure that the client may still use the model, for this many units.
+func (t *Ticket) check(units int64) error {
 	l, m := t.leader, t.model
 	// After a promotion, the requests under way finish on the instance that they began on.
 	if e := l.Catalog.Entry(m.Name); e.Instance != m.Instance && !e.Promoted {
@@ -110,13 +111,14 @@ func (t *Ticket) check(residues int64) error {
 	if !l.Catalog.Admits(m, t.client) {
 		return catalog.NoModel(m.Name)
 	}
-	if t.quota >= residues {
+	if t.quota >= units {
 		return nil
 	}
-	if allowed := l.allowance(t.client) + t.quota; allowed < residues {
-		return message.Failure(message.Limit, "%s needs %d residues and has %d left of its limit of %d a day", t.client.Name, t.left, max(0, allowed), t.client.DailyResidues)
+	unit := m.Unit()
+	if allowed := l.allowance(t.client) + unit.Residues(t.quota); allowed < unit.Residues(units) {
+		return message.Failure(message.Limit, "%s needs %d residues and has %d left of its limit of %d a day", t.client.Name, unit.Residues(t.left), max(0, allowed), t.client.DailyResidues)
 	}
-	t.hold(0, residues-t.quota)
+	t.hold(0, units-t.quota)
 	return nil
 }
 
@@ -131,14 +133,15 @@ func (l *Leader) Quota(who config.Member) message.Quota {
 	return message.Quota{Limit: who.DailyResidues, Left: max(0, l.allowance(who))}
 }
 
-// setAside makes sure that this many of the request's residues are kept from others.
-func (t *Ticket) setAside(residues int64) error {
+// setAside makes sure that this many of the request's units are kept from others.
+func (t *Ticket) setAside(units int64) error {
 	l, shelf := t.leader, t.model.Shelf()
 	left, others := l.Left(shelf), l.ledger.stock[shelf]-t.stock
-	if left < residues || t.stock < residues && left-others < residues {
-		return &Shortage{t.left, left, min(left, others)}
+	if left < units || t.stock < units && left-others < units {
+		unit := t.model.Unit()
+		return &Shortage{unit.Residues(t.left), unit.Residues(left), unit.Residues(min(left, others))}
 	}
-	t.hold(max(0, residues-t.stock), 0)
+	t.hold(max(0, units-t.stock), 0)
 	return nil
 }
 
@@ -146,16 +149,17 @@ func (t *Ticket) setAside(residues int64) error {
 func (t *Ticket) hold(stock, quota int64) {
 	t.stock, t.quota = t.stock+stock, t.quota+quota
 	t.leader.ledger.stock.add(t.model.Shelf(), stock)
-	t.leader.ledger.quota.add(t.client.Name, quota)
+	t.leader.ledger.quota.add(t.client.Name, t.model.Unit().Residues(quota))
 }
 
-// spend is called under the leader's lock, just before residues leave the shelf.
-func (t *Ticket) spend(residues int64) error {
-	if err := cmp.Or(t.check(residues), t.setAside(residues)); err != nil {
+// spend is called under the leader's lock, just before units leave the shelf.
+func (t *Ticket) spend(units int64) error {
+	if err := cmp.Or(t.check(units), t.setAside(units)); err != nil {
 		return err
 	}
-	t.left -= residues
-	t.hold(-residues, -residues)
+	t.left -= units
+	t.hold(-units, -units)
+	residues := t.model.Unit().Residues(units)
 	t.leader.usage.Add(t.client.Name, residues, time.Now())
 	if t.recent += residues; t.recent >= leastProgress {
 		t.recent = 0
