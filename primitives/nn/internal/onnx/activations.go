@@ -11,27 +11,21 @@ func leakyRelu(c *call) *value {
 	return c.emit(graph.Node{Op: graph.Leaky, Shape: x.shape, A: c.float("alpha", 0.01)}, x)
 }
 
-// sides returns max(x, 0) and min(x, 0), for one comparison.
-func (b *builder) sides(x *value) (positive, negative *value) {
-	positive = b.unary(graph.ReLU, x)
-	return positive, b.binary(graph.Sub, x, positive)
-}
-
 func pRelu(c *call) *value {
 	x, slope := c.input(0), c.input(1)
 	if c.opset < 7 && slope.rank() == 1 && x.rank() > 2 {
 		slope = slope.reshape(append([]int{slope.size()}, ones(x.rank()-2)...)...)
 	}
-	positive, negative := c.sides(x)
-	return c.binary(graph.Add, positive, c.binary(graph.Mul, negative, slope))
+	positive := c.unary(graph.ReLU, x)
+	return c.binary(graph.Add, positive, c.binary(graph.Mul, c.binary(graph.Sub, x, positive), slope))
 }
 
 // exponential is max(x, 0) + alpha·(exp(rate·min(x, 0)) − 1).
 func (b *builder) exponential(x *value, alpha, rate float64) *value {
-	positive := b.unary(graph.ReLU, x)
-	// Not x − positive, whose range interval arithmetic would not see to end at 0.
-	negative := b.affine(b.unary(graph.ReLU, b.negate(x)), -rate, 0)
-	return b.binary(graph.Add, positive, b.affine(b.unary(graph.Exp, negative), alpha, -alpha))
+	// One comparison gives both sides. It goes to Exp's, so that its range is seen to end at 0.
+	below := b.unary(graph.ReLU, b.negate(x))
+	curve := b.affine(b.unary(graph.Exp, b.affine(below, -rate, 0)), alpha, -alpha)
+	return b.binary(graph.Add, b.binary(graph.Add, x, below), curve)
 }
 
 func elu(c *call) *value { return c.exponential(c.input(0), c.float("alpha", 1), 1) }

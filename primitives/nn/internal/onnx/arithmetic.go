@@ -111,13 +111,32 @@ func mean(c *call) *value {
 	return c.affine(chain(binaryStep(graph.Add))(c), 1/float64(len(c.inputs)), 0)
 }
 
-// where takes a condition of zeros and ones, which on secrets comes from the letters.
-func where(c *call) *value {
-	condition, x, y := c.input(0), c.input(1), c.input(2)
-	if !slices.ContainsFunc(c.inputs, (*value).varies) {
-		return c.compute(x.kind, func(v []float64) float64 { return v[2-int(truth(v[0] != 0))] }, condition, x, y)
+func where(c *call) *value { return c.choose(c.input(0), c.input(1), c.input(2)) }
+
+// choose takes a condition of zeros and ones, which is constant or comes from the letters.
+func (b *builder) choose(condition, x, y *value) *value {
+	all := []*value{condition, x, y}
+	if !slices.ContainsFunc(all, (*value).varies) {
+		return b.compute(x.kind, func(v []float64) float64 { return v[2-int(truth(v[0] != 0))] }, all...)
 	}
-	return c.binary(graph.Add, c.binary(graph.Mul, x, condition), c.binary(graph.Mul, y, c.affine(condition, -1, 1)))
+	if condition.isKnown() && (condition.isZero() || !slices.Contains(condition.data, 0)) {
+		return b.broadcast(all[1+int(truth(condition.isZero()))], commonShape(shapesOf(all)...))
+	}
+	for _, choice := range all[1:] {
+		if choice.isKnown() && slices.ContainsFunc(choice.data, func(v float64) bool { return math.Abs(v) >= math.MaxFloat32 }) {
+			refuse("it fills with infinity, which has no fixed-point form; mask with a number such as -30")
+		}
+	}
+	return b.binary(graph.Add, b.binary(graph.Mul, x, condition), b.binary(graph.Mul, y, b.affine(condition, -1, 1)))
+}
+
+// isNaN is false of every secret, as these are fixed-point numbers.
+func isNaN(c *call) *value {
+	x := c.input(0)
+	if x.varies() {
+		return c.broadcast(scalar(0).as(kindBool), x.shape)
+	}
+	return c.compute(kindBool, func(v []float64) float64 { return truth(math.IsNaN(v[0])) }, x)
 }
 
 func cast(c *call) *value {

@@ -23,6 +23,7 @@ type builder struct {
 	loader
 	graph graph.Graph
 	name  string // of the layer at hand
+	batch int    // that the file fixes, if it is over 1
 
 	entries, weights, indices, folded, work int
 }

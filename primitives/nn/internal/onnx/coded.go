@@ -56,8 +56,8 @@ func (b *builder) concatCoded(n graph.Node, parts []*value) *value {
 	return &value{state: coded, kind: parts[first].kind, shape: n.Shape, data: b.fold(&n, places), table: table}
 }
 
-// onTables applies an operator that works on each entry alone to tables, in place of coded
-// inputs. It returns nil unless these have the same places, and the others are single numbers.
+// onTables applies an operator that works on each entry alone to tables in place of coded
+// inputs, if these have the same places and the others are single numbers.
 func (c *call) onTables(lower func(*call) *value) *value {
 	var x *value
 	tables, rank := slices.Clone(c.inputs), 0
@@ -70,12 +70,12 @@ func (c *call) onTables(lower func(*call) *value) *value {
 		case in.state == coded && (x == nil || slices.Equal(in.shape, x.shape) && slices.Equal(in.data, x.data) && len(in.table) == len(x.table)):
 			x, tables[i] = in, vector(in.kind, in.table)
 		default:
-			return nil
+			return lower(c)
 		}
 		rank = max(rank, in.rank())
 	}
 	if x == nil {
-		return nil
+		return lower(c)
 	}
 	c.inputs = tables
 	result := lower(c)

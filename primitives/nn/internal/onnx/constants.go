@@ -76,6 +76,7 @@ func constantOfShape(c *call) *value {
 
 func numberRange(c *call) *value {
 	start, limit, delta := c.single(0, "start"), c.single(1, "limit"), c.single(2, "delta")
+	c.accept("stash_type") // the precision for floats of 16 bits, which is the greatest here
 	k := c.input(0).kind
 	count := math.Ceil((limit - start) / delta)
 	if k == kindFloat {

@@ -18,7 +18,13 @@ func (l *lowering) network(options Options) *graph.Graph {
 	var in port
 	x := &value{state: lostSecret}
 	// A file whose input does not fit still has its missing operators listed.
-	l.note(try(func() { in = l.model.onlyInput(); x = l.encode(in, options) }))
+	l.note(try(func() {
+		// Of integers, it cannot be told which operators would have worked on the letters' tables.
+		if in = l.model.onlyInput(); !in.kind.isFloat() {
+			x = &value{state: lostKnown}
+		}
+		x = l.encode(in, options)
+	}))
 	inputs := map[string]*value{}
 	for _, p := range l.model.fed() {
 		inputs[p.name] = x
@@ -41,9 +47,13 @@ func (l *lowering) lowerOneSample(in port, inputs map[string]*value) (outputs []
 	if l.refused != nil || in.shape[0] <= 1 {
 		return l.lower(inputs)
 	}
+	l.batch = in.shape[0]
 	err := try(func() { outputs = l.lower(inputs) })
 	if err == nil && slices.ContainsFunc(outputs, func(v *value) bool { return v.rank() > 0 && v.shape[0] != 1 }) {
 		err = errors.New("an output does not have a batch of 1")
+	}
+	if errors.Is(err, ErrOperators) || l.ctx.Err() != nil {
+		check(err)
 	}
 	if err != nil {
 		refuse("%w; the file fixes the batch at %d, so export it with a batch of 1 or an open one", err, in.shape[0])
@@ -95,7 +105,11 @@ func (l *lowering) encode(in port, options Options) *value {
 	in.kind.bytes()
 	l.name = printable(in.name, graph.MaxName)
 	// Keras gives an embedding its letters' numbers as floats, and PyTorch users keep one-hot rows as integers.
-	if len(in.axes(1)) == 1 && (!in.kind.isFloat() || l.model.castsToInteger(in.name)) {
+	numbers := len(in.axes(1)) == 1 && (!in.kind.isFloat() || l.model.castsToInteger(in.name))
+	if options.Uniform && (numbers || !in.kind.isFloat()) {
+		refuse("--unknown uniform needs one-hot floats, but %v takes integers, where an unknown letter is 0", in)
+	}
+	if numbers {
 		return l.encodeNumbers(in, options)
 	}
 	return l.encodeOneHot(in, options)
@@ -137,9 +151,6 @@ func (l *lowering) addLetters(in port, lengthAxis, given, symbols int) []int {
 }
 
 func (l *lowering) encodeNumbers(in port, options Options) *value {
-	if options.Uniform {
-		refuse("--unknown uniform needs a one-hot input, but %v takes the letters' numbers, where an unknown letter is 0", in)
-	}
 	shape := l.addLetters(in, in.axes(1)[0], options.Length, options.Letters+1)
 	return &value{state: coded, kind: in.kind, shape: shape, data: floatsOf(span(0, graph.Size(shape))), table: floatsOf(span(0, options.Letters+1))}
 }

@@ -2,8 +2,6 @@ package onnx
 
 import (
 	"slices"
-
-	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/graph"
 )
 
 // positions counts negative indices from the end, and refuses those outside an axis.
@@ -34,10 +32,10 @@ func gather(c *call) *value {
 	}
 	table := c.take(x, axis, positions(rows, x.shape[axis])).around(axis)
 	outer, inner := table.shape[0], table.shape[2]
-	found := c.lookUp(indices, c.transpose(table, 1, 0, 2).reshape(len(rows), outer*inner))
 	if outer*inner == 1 && !x.kind.isFloat() { // the letters' numbers, mapped to others
 		return &value{state: coded, kind: x.kind, shape: shape, data: indices.data, table: table.data}
 	}
+	found := c.lookUp(indices, c.transpose(table, 1, 0, 2).reshape(len(rows), outer*inner))
 	return c.transpose(found.reshape(indices.size(), outer, inner), 1, 0, 2).reshape(shape...)
 }
 
@@ -49,6 +47,9 @@ func oneHot(c *call) *value {
 	indices := x.data
 	if x.state == coded {
 		indices = x.table
+		if _, _, symbols := c.letters(); depth < symbols && slices.Equal(indices[:symbols], floatsOf(span(0, symbols))) {
+			refuse("its depth of %d is too small for the alphabet's %d letters, which count from 1; check --alphabet", depth, symbols-1)
+		}
 	}
 	shape := []int{len(indices), depth}
 	rows := constant(values.kind, shape, slices.Repeat(values.data[:1], c.room(shape)))
@@ -64,67 +65,21 @@ func oneHot(c *call) *value {
 	return c.moveAxis(rows, x.rank(), axisOf(c.integer("axis", -1), x.rank()+1))
 }
 
-func pad(c *call) *value {
-	x, amounts, mode := c.input(0), c.list(1, "pads"), c.choice("mode", "constant", "reflect", "edge", "wrap")
-	axes := span(0, x.rank())
-	if c.optional(3) != nil {
-		axes = axesOf(c.indices(3, "axes"), x.rank())
+// reverseSequence is how TensorFlow turns a sequence round for a backward layer.
+func reverseSequence(c *call) *value {
+	x, lengths := c.ranked(0, 2), c.indices(1, "sequence_lens")
+	batch, time := c.integer("batch_axis", 1), c.integer("time_axis", 0)
+	if min(batch, time) != 0 || max(batch, time) != 1 || len(lengths) != x.shape[batch] || x.size() == 0 {
+		refuse("its axes and sequence_lens do not fit an input of shape %v", x.shape)
 	}
-	if len(amounts) != 2*len(axes) {
-		refuse("it has %d pads for %d axes", len(amounts), len(axes))
-	}
-	fill := c.optional(2)
-	if fill == nil || fill.size() == 0 {
-		fill = scalar(c.float("value", 0))
-	}
-	for k, axis := range axes {
-		before, after := amounts[k], amounts[len(axes)+k]
-		left := x.shape[axis] + min(before, 0) + min(after, 0)
-		if left < 0 {
-			refuse("its pads remove more than axis %d has", axis)
+	samples := make([]*value, len(lengths))
+	for i, length := range lengths {
+		if length < 0 || length > x.shape[time] {
+			refuse("its sequence_lens are outside the length of %d", x.shape[time])
 		}
-		x = c.part(x, axis, -min(before, 0), left)
-		before, after = max(before, 0), max(after, 0)
-		sizeWithin(resized(x.shape, axis, before+left+after), max(graph.MaxEntries, c.loaded))
-		switch {
-		case before == 0 && after == 0:
-		case mode != "constant":
-			x = c.padFromInside(x, axis, before, after, mode)
-		case fill.isZero() && x.state != coded && x.size() > 0:
-			x = c.padZeros(x, axis, before, after)
-		default:
-			x = c.padWith(x, fill.reshape().as(x.kind), axis, before, after)
-		}
+		order := span(0, c.room(x.shape[time:time+1]))
+		slices.Reverse(order[:length])
+		samples[i] = c.take(c.part(x, batch, i, 1), time, order)
 	}
-	return x
-}
-
-func (b *builder) padWith(x, fill *value, axis, before, after int) *value {
-	if x.state == secret {
-		fill = b.hidden(fill)
-	}
-	return b.concat(axis, b.broadcast(fill, resized(x.shape, axis, before)), x, b.broadcast(fill, resized(x.shape, axis, after)))
-}
-
-func (b *builder) padFromInside(x *value, axis, before, after int, mode string) *value {
-	size := x.shape[axis]
-	if size == 0 {
-		refuse("an empty axis cannot be padded in mode %s", mode)
-	}
-	margin := func(from, to int) *value {
-		indices := make([]int, b.room([]int{to - from}))
-		for k := range indices {
-			switch i, period := from+k, max(1, 2*size-2); mode {
-			case "edge":
-				indices[k] = min(max(i, 0), size-1)
-			case "wrap":
-				indices[k] = (i%size + size) % size
-			default:
-				i = (i%period + period) % period
-				indices[k] = min(i, period-i)
-			}
-		}
-		return b.take(x, axis, indices)
-	}
-	return b.concat(axis, margin(-before, 0), x, margin(size, size+after))
+	return c.concat(batch, samples...)
 }

@@ -33,6 +33,8 @@ func (k kind) bytes() int {
 		return 4
 	case kindDouble, kindInt64, kindUint64:
 		return 8
+	case 0:
+		refuse("only tensors are supported, not sequences, maps or optional values")
 	case kindString:
 		refuse("tensors of strings are not supported")
 	}

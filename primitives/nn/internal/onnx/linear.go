@@ -88,3 +88,32 @@ func batchNormalization(c *call) *value {
 	shift := c.binary(graph.Sub, perChannel(2, "bias"), c.binary(graph.Mul, perChannel(3, "mean"), scale))
 	return c.binary(graph.Add, c.binary(graph.Mul, x, scale), shift)
 }
+
+// triangle returns a matrix with ones from a diagonal upwards or downwards.
+func (b *builder) triangle(rows, cols, diagonal int, upper bool) *value {
+	data := make([]float64, b.room([]int{rows, cols}))
+	for i := range data {
+		above := i%cols - i/cols - diagonal
+		data[i] = truth(above == 0 || above > 0 == upper)
+	}
+	return constant(kindBool, []int{rows, cols}, data)
+}
+
+func trilu(c *call) *value {
+	x, diagonal := c.ranked(0, 2), 0
+	if c.optional(1) != nil {
+		diagonal = whole(c.single(1, "diagonal"))
+	}
+	mask := c.triangle(x.shape[x.rank()-2], x.shape[x.rank()-1], diagonal, c.flag("upper", true))
+	return c.choose(mask, x, scalar(0))
+}
+
+func cumSum(c *call) *value {
+	x := c.ranked(0, 1)
+	axis, last, forward := axisOf(whole(c.single(1, "axis")), x.rank()), x.rank()-1, !c.flag("reverse", false)
+	diagonal := int(truth(c.flag("exclusive", false)))
+	if !forward {
+		diagonal = -diagonal
+	}
+	return c.moveAxis(c.dense(c.moveAxis(x, axis, last), c.triangle(x.shape[axis], x.shape[axis], diagonal, forward), nil), last, axis)
+}

@@ -109,6 +109,8 @@ func (l *lowering) value(s *scope, name string) *value {
 
 func (l *lowering) note(err error) { l.refused = cmp.Or(l.refused, err) }
 
+func (l *lowering) miss(what, layer string) { l.missing[what] = cmp.Or(l.missing[what], layer) }
+
 // step lowers a layer, or notes why it cannot.
 func (l *lowering) step(s *scope, n *layer) []*value {
 	c := &call{builder: &l.builder, opset: s.opset, inputs: l.find(s, n.inputs), outputs: len(n.outputs), attributes: s.resolve(n.attributes)}
@@ -116,8 +118,8 @@ func (l *lowering) step(s *scope, n *layer) []*value {
 	if fn := l.model.functions[n.operatorID]; fn != nil {
 		return l.inline(s, fn, c, name)
 	}
-	varies := slices.ContainsFunc(c.inputs, (*value).varies)
 	op, supported := operators[n.op]
+	varies := op.resultVaries(c.inputs)
 	isIf := n.operatorID == operatorID{op: "If"}
 	if isIf && len(c.inputs) == 1 && c.inputs[0] != nil && c.inputs[0].isKnown() {
 		return l.branch(s, c, name)
@@ -131,14 +133,15 @@ func (l *lowering) step(s *scope, n *layer) []*value {
 			refuse("it needs one condition")
 		case isIf:
 		case !supported || n.domain != "":
-			l.missing[n.operatorID.String()] = cmp.Or(l.missing[n.operatorID.String()], name)
+			l.miss(n.operatorID.String(), name)
+		case s.opset == 0:
+			refuse("the file names no opset of the standard operators")
 		default:
 			results = op.apply(c)
 		}
 	})
 	if errors.Is(err, errOnSecret) {
-		what := n.op + " on values that depend on the input"
-		l.missing[what] = cmp.Or(l.missing[what], name)
+		l.miss(n.op+" on values that depend on the input", name)
 	} else if err != nil {
 		l.note(fmt.Errorf("layer %q (%s): %w", name, n.operatorID, err))
 	}
@@ -146,7 +149,7 @@ func (l *lowering) step(s *scope, n *layer) []*value {
 		return results
 	}
 	lost := &value{state: lostKnown}
-	if l.survey(s, n) || varies && op.reach != shapeOnly {
+	if l.survey(s, n) || varies {
 		lost.state = lostSecret
 	}
 	return slices.Repeat([]*value{lost}, len(n.outputs))

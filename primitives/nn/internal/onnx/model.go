@@ -47,7 +47,10 @@ type body struct {
 	initializers map[string]*stored
 	inputs       []port
 	outputs      []string
-	order        []*layer // once it is known
+
+	// These are kept once they are known.
+	order  []*layer
+	makers map[string]*layer
 }
 
 // open is the size of an axis that the file does not fix.
@@ -118,20 +121,20 @@ func (p *parser) count() {
 }
 
 func parseModel(file []byte) *model {
-	p, m := &parser{}, &model{functions: map[operatorID]*function{}}
+	p, m, hasOpset := &parser{}, &model{functions: map[operatorID]*function{}}, false
 	for f := range fields(file) {
 		switch f.number {
 		case modelGraph:
 			m.body = p.graph(f.bytes())
 		case modelOpset:
-			m.opset = max(m.opset, parseOpset(f.bytes()))
+			m.opset, hasOpset = max(m.opset, parseOpset(f.bytes())), true
 		case modelFunction:
 			id, function := p.function(f.bytes())
 			m.functions[id] = function
 		}
 	}
-	if m.body == nil || m.opset == 0 && len(m.functions) == 0 {
-		refuse("%w: it has no graph, or no opset of the standard operators", errDamaged)
+	if m.body == nil || !hasOpset {
+		refuse("%w: it has no graph, or no opset", errDamaged)
 	}
 	return m
 }

@@ -9,6 +9,7 @@ package onnx
 import (
 	"context"
 	"errors"
+	"fmt"
 	"path/filepath"
 	"slices"
 
@@ -16,7 +17,7 @@ import (
 )
 
 // newestOpset is the last whose changes are known.
-const newestOpset = 26
+const newestOpset = 28
 
 // ErrOperators is wrapped by the error that lists a file's missing operators.
 var ErrOperators = errors.New("the network needs operators that are not supported")
@@ -55,6 +56,9 @@ type Tensor struct {
 	kind  kind
 }
 
+// IsHalf reports whether the file had it as float16.
+func (t Tensor) IsHalf() bool { return t.kind == kindFloat16 }
+
 // IsFloat reports whether the file had it as floats.
 func (t Tensor) IsFloat() bool { return t.kind.isFloat() }
 
@@ -85,16 +89,31 @@ func (l *lowering) general(feeds []Feed) *graph.Graph {
 		refuse("the graph has %d inputs, and %d are given", len(ports), len(feeds))
 	}
 	for i, feed := range feeds {
-		v := vector(feed.kind, feed.Data).reshape(feed.Shape...)
-		if l.name = printable(ports[i].name, graph.MaxName); feed.Secret && v.size() > 0 {
-			v = &value{state: secret, kind: v.kind, shape: v.shape, node: l.add(graph.Node{Op: graph.Input, Shape: v.shape})}
+		in := ports[i]
+		inputs[in.name] = &value{state: lostKnown}
+		if err := try(func() { inputs[in.name] = l.feed(in, feed) }); err != nil {
+			l.note(fmt.Errorf("input %.100q: %w", in.name, err))
 		}
-		inputs[ports[i].name] = v
 	}
 	for i, v := range l.lower(inputs) {
 		l.graph.Outputs = append(l.graph.Outputs, l.output(l.model.outputs[i], func() *value { return v }))
 	}
 	return &l.graph
+}
+
+func (l *lowering) feed(in port, feed Feed) *value {
+	if in.kind.bytes(); in.kind != feed.kind {
+		refuse("it is given a tensor of another type")
+	}
+	v := vector(feed.kind, feed.Data).reshape(feed.Shape...)
+	if !feed.Secret {
+		return v
+	}
+	if slices.ContainsFunc(v.data, notFinite) {
+		refuse("a secret must be a finite number")
+	}
+	l.name = printable(in.name, graph.MaxName)
+	return &value{state: secret, kind: v.kind, shape: v.shape, node: l.add(graph.Node{Op: graph.Input, Shape: v.shape})}
 }
 
 // output returns the node of an output, which it names in a refusal.

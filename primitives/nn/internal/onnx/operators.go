@@ -18,6 +18,7 @@ const (
 	anything  reach = iota
 	knownOnly       // constants, and if it works on each entry alone, coded values
 	shapeOnly       // anything, of which it reads only the shape
+	firstOnly       // anything, and of inputs after the first it reads only the kind
 )
 
 // operator says how to lower one of ONNX's. Either one or several is set.
@@ -42,6 +43,13 @@ func (op operator) within(r reach) operator {
 	return op
 }
 
+func (op operator) resultVaries(inputs []*value) bool {
+	if op.reach == firstOnly {
+		inputs = inputs[:min(1, len(inputs))]
+	}
+	return op.reach != shapeOnly && slices.ContainsFunc(inputs, (*value).varies)
+}
+
 // apply returns the results, or nil if an input is lost.
 func (op operator) apply(c *call) []*value {
 	if len(c.inputs) > op.inputs {
@@ -57,10 +65,7 @@ func (op operator) apply(c *call) []*value {
 	case op.several != nil:
 		results = op.several(c)
 	case op.entrywise:
-		if results = []*value{c.onTables(op.lowerOne)}; results[0] != nil {
-			break
-		}
-		fallthrough
+		results = []*value{c.onTables(op.lowerOne)}
 	default:
 		results = []*value{op.lowerOne(c)}
 	}
@@ -89,6 +94,7 @@ var operators = map[string]operator{
 	"Conv":               tensorOp(3, conv),
 	"Gemm":               tensorOp(3, gemm),
 	"MatMul":             tensorOp(2, func(c *call) *value { return c.matMul(c.ranked(0, 1), c.ranked(1, 1)) }),
+	"Einsum":             tensorOp(2, einsum),
 	"BatchNormalization": tensorOp(5, batchNormalization),
 	"LSTM":               {inputs: 8, several: recurrent(graph.LSTM)},
 	"GRU":                {inputs: 6, several: recurrent(graph.GRU)},
@@ -106,6 +112,7 @@ var operators = map[string]operator{
 	"ReduceSumSquare":   reduction(reduceSumSquare),
 	"ReduceProd":        reduction(reduceProd).within(knownOnly),
 	"ReduceL2":          reduction(reduceL2).within(knownOnly),
+	"CumSum":            tensorOp(2, cumSum),
 	"Softmax":           tensorOp(1, softmax),
 	"ArgMax":            tensorOp(1, argExtreme(1)),
 	"ArgMin":            tensorOp(1, argExtreme(-1)),
@@ -146,9 +153,10 @@ var operators = map[string]operator{
 	"LessOrEqual":    comparison(func(x, y float64) bool { return x <= y }),
 	"Greater":        comparison(func(x, y float64) bool { return x > y }),
 	"GreaterOrEqual": comparison(func(x, y float64) bool { return x >= y }),
+	"IsNaN":          entryOp(1, isNaN),
 	"Where":          entryOp(3, where),
 	"Cast":           entryOp(1, cast),
-	"CastLike":       tensorOp(2, castLike),
+	"CastLike":       tensorOp(2, castLike).within(firstOnly),
 	"Mod":            entryOp(2, mod).within(knownOnly),
 	"Floor":          formula(math.Floor),
 	"Ceil":           formula(math.Ceil),
@@ -160,21 +168,23 @@ var operators = map[string]operator{
 	"Cos":            formula(math.Cos),
 	"Erf":            formula(math.Erf),
 
-	"Identity":  tensorOp(1, func(c *call) *value { return c.input(0) }),
-	"Dropout":   {inputs: 3, several: dropout},
-	"Reshape":   tensorOp(2, reshape),
-	"Flatten":   tensorOp(1, flatten),
-	"Squeeze":   tensorOp(2, squeeze),
-	"Unsqueeze": tensorOp(2, unsqueeze),
-	"Transpose": tensorOp(1, transpose),
-	"Expand":    tensorOp(2, expand),
-	"Tile":      tensorOp(2, tile),
-	"Slice":     tensorOp(5, slice),
-	"Split":     {inputs: 2, several: split},
-	"Concat":    tensorOp(many, concat),
-	"Pad":       tensorOp(4, pad),
-	"Gather":    tensorOp(2, gather),
-	"OneHot":    tensorOp(3, oneHot),
+	"Identity":        tensorOp(1, func(c *call) *value { return c.input(0) }),
+	"Dropout":         {inputs: 3, several: dropout},
+	"Reshape":         tensorOp(2, reshape),
+	"Flatten":         tensorOp(1, flatten),
+	"Squeeze":         tensorOp(2, squeeze),
+	"Unsqueeze":       tensorOp(2, unsqueeze),
+	"Transpose":       tensorOp(1, transpose),
+	"Expand":          tensorOp(2, expand),
+	"Tile":            tensorOp(2, tile),
+	"Slice":           tensorOp(5, slice),
+	"Split":           {inputs: 2, several: split},
+	"Concat":          tensorOp(many, concat),
+	"Pad":             tensorOp(4, pad),
+	"Gather":          tensorOp(2, gather),
+	"ReverseSequence": tensorOp(2, reverseSequence),
+	"Trilu":           tensorOp(2, trilu),
+	"OneHot":          tensorOp(3, oneHot),
 
 	"Constant":        tensorOp(0, literal),
 	"ConstantOfShape": tensorOp(1, constantOfShape).within(knownOnly),

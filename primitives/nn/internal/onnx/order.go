@@ -29,6 +29,9 @@ func (b *body) outside() []string {
 }
 
 func (b *body) producers() map[string]*layer {
+	if b.makers != nil {
+		return b.makers
+	}
 	producers := map[string]*layer{}
 	for _, n := range b.layers {
 		for _, name := range n.outputs {
@@ -41,6 +44,7 @@ func (b *body) producers() map[string]*layer {
 			producers[name] = n
 		}
 	}
+	b.makers = producers
 	return producers
 }
 

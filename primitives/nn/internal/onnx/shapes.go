@@ -8,6 +8,10 @@ import (
 
 func reshape(c *call) *value {
 	x, shape := c.input(0), c.list(1, "shape")
+	// An export with a fixed batch has its size in the shapes.
+	if c.batch > 1 && x.varies() && len(shape) > 0 && shape[0] == c.batch && x.rank() > 0 && x.shape[0] == 1 {
+		shape[0] = 1
+	}
 	if !c.flag("allowzero", false) {
 		for k, d := range shape {
 			if d == 0 && k < x.rank() {
