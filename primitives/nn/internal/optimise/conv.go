@@ -82,7 +82,7 @@ func foldPadding(o *optimiser, t *term) *term {
 				return nil
 			}
 		}
-		sample = append(sample, part...)
+		sample, u.origin = append(sample, part...), derived(u, x.constantOrigin())
 	}
 	u.Bias, u.RowBias = t.response(sample), true
 	return u
@@ -109,7 +109,7 @@ func foldView(o *optimiser, t *term) *term {
 		return nil
 	}
 	u, outputs := t.with(t.Shape, reshape(source, x.Shape[0], x.Shape[1], width)), t.Shape[2]
-	u.Weights = make([]float64, u.weightCount())
+	u.Weights, u.origin = make([]float64, u.weightCount()), derived(x, t.origin)
 	for row := range t.Taps * channels {
 		addScaled(u.Weights[(row/channels*width+places[row%channels])*outputs:], 1, t.Weights[row*outputs:][:outputs])
 	}

@@ -22,7 +22,8 @@ func (t *term) isLetters() bool {
 type lookup struct {
 	letters *term
 	table   []float64 // symbols × channels
-	spare   int       // the cost of a Conv that only this tensor's one user needs
+	origin  origin
+	spare   int // the cost of a Conv that only this tensor's one user needs
 }
 
 // lookupOf returns t as a look-up, or nil.
@@ -53,7 +54,7 @@ func (o *optimiser) lookupOf(t *term) *lookup {
 	if !l.letters.isLetters() || !o.spend(entryEffort*symbols*channels) {
 		return nil
 	}
-	l.table = make([]float64, symbols*channels)
+	l.table, l.origin = make([]float64, symbols*channels), source.origin
 	for i := range l.table {
 		if symbol, column := i/channels, offset%width+i%channels*strides[2]; source.Op == graph.Conv {
 			l.table[i] = source.Weights[symbol*width+column] + source.Bias[column]
@@ -86,16 +87,16 @@ func tabulate(o *optimiser, t *term) *term {
 		return nil
 	}
 	var letters *term
-	tables := make([][]float64, len(t.in))
+	tables, origins := make([][]float64, len(t.in)), make([]origin, len(t.in))
 	for k, x := range t.in {
-		if x.isConstant() {
+		if origins[k] = x.constantOrigin(); x.isConstant() {
 			continue
 		}
 		l := o.lookupOf(x)
 		if l == nil || letters != nil && !sameView(letters, l.letters) || l.letters.Shape[2] > fewSymbols && l.spare == 0 {
 			return nil
 		}
-		letters, tables[k] = l.letters, l.table
+		letters, tables[k], origins[k] = l.letters, l.table, l.origin
 	}
 	if letters == nil {
 		return nil
@@ -113,7 +114,7 @@ func tabulate(o *optimiser, t *term) *term {
 		}
 		shapes[k] = x.with([]int{1, symbols, x.Shape[2]})
 	}
-	u.Weights = t.with([]int{1, symbols, t.Shape[2]}, shapes...).evaluate(tables...)
+	u.Weights, u.origin = t.with([]int{1, symbols, t.Shape[2]}, shapes...).evaluate(tables...), derived(t, origins...)
 	return u.withBias().centre()
 }
 
@@ -132,7 +133,7 @@ func foldLookup(o *optimiser, t *term) *term {
 		return nil
 	}
 	first := pointwise(t.Name, l.letters, second.in[0].Shape[2], 1)
-	first.Weights = l.table
+	first.Weights, first.origin = l.table, l.origin
 	u := o.fuse(first, second, 2*t.cost()+l.spare)
 	if u != nil && u.isPointwise() && !u.RowBias {
 		return u.centre()

@@ -19,7 +19,7 @@ func (o *optimiser) depthwise(t *term, shape []int) *term {
 	}
 	all := func(v float64) []float64 { return slices.Repeat([]float64{v}, channels) }
 	u := pointwise(t.Name, reshape(x, shape...), channels, channels)
-	if t.Op == graph.Affine {
+	if u.origin = derived(t, t.in[0].constantOrigin(), t.in[len(t.in)-1].constantOrigin()); t.Op == graph.Affine {
 		if u.Weights = all(t.A); t.B != 0 {
 			u.Bias = all(t.B)
 		}
@@ -128,6 +128,7 @@ func (o *optimiser) fuse(first, second *term, allowed int) *term {
 		return nil
 	}
 	u.Weights, u.Bias = fusedWeights(first, second, u, near, far), fusedBias(first, second, u.RowBias)
+	u.origin = derived(second, first.origin)
 	return u
 }
 

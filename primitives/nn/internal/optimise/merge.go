@@ -71,6 +71,7 @@ func (o *optimiser) mergeOutputs(siblings []*term) {
 	all.Window = w
 	for _, t := range siblings[1:] {
 		all.Shape[2], all.RowBias = all.Shape[2]+t.Shape[2], all.RowBias || t.RowBias
+		all.origin = derived(all, t.origin)
 	}
 	if !all.fits() || !o.spend(entryEffort*(all.weightCount()+all.Size())) {
 		return

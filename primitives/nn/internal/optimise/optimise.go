@@ -1,7 +1,7 @@
 // Package optimise rewrites a graph so that it computes the same function at less cost on shares.
 //
 // The result's structure is public, so no rewrite looks at the values of weights, except to see
-// that two layers have the very same ones.
+// which layers of the given graph have the very same ones.
 package optimise
 
 import (
@@ -56,12 +56,12 @@ func Graph(ctx context.Context, g *graph.Graph) (*graph.Graph, error) {
 	if err := g.CheckSecrets(); err != nil {
 		return nil, err
 	}
-	o := &optimiser{effort: maxEffort}
+	o, origins := &optimiser{effort: maxEffort}, originsOf(g)
 	for _, stage := range []struct {
 		merge    func(o *optimiser, terms []*term)
 		rewrites []rewrite
 	}{{nil, tidying}, {nil, folding}, {mergeSiblings, tidying}, {stackTwins, tidying}} {
-		net := load(g)
+		net := load(g, origins)
 		if stage.merge != nil {
 			stage.merge(o, net.terms())
 		}
@@ -69,8 +69,8 @@ func Graph(ctx context.Context, g *graph.Graph) (*graph.Graph, error) {
 			return nil, err
 		}
 		// A stage may take a graph that is near a limit past it.
-		if next := net.graph(); next.Validate() == nil {
-			g = next
+		if next, derived := net.graph(); next.Validate() == nil {
+			g, origins = next, derived
 		}
 	}
 	if err := errors.Join(ctx.Err(), g.CheckSecrets()); err != nil {

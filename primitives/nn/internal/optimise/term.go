@@ -2,8 +2,6 @@ package optimise
 
 import (
 	"fmt"
-	"math"
-	"slices"
 
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/graph"
 )
@@ -11,14 +9,15 @@ import (
 // term is a node that points to its inputs. The slices of its Node are never written to.
 type term struct {
 	graph.Node
-	in    []*term
-	users int   // the live terms that read it, and the outputs that it is
-	final *term // what stands for it, once this sweep has visited it
+	in     []*term
+	origin origin
+	users  int   // the live terms that read it, and the outputs that it is
+	final  *term // what stands for it, once this sweep has visited it
 }
 
 // with returns a new term that does what t does to other inputs.
 func (t *term) with(shape []int, in ...*term) *term {
-	u := &term{Node: t.Node, in: in}
+	u := &term{Node: t.Node, in: in, origin: t.origin}
 	u.Shape = shape
 	return u
 }
@@ -58,34 +57,6 @@ func (t *term) evaluate(in ...[]float64) []float64 {
 	return g.Step(n, in)
 }
 
-// identity is equal for terms that do the same, and seldom for others. sameSecrets makes sure.
-type identity struct {
-	public, inputs string
-	digest         uint64
-}
-
-// identity leaves inputs to the caller.
-func (t *term) identity() identity {
-	n := t.Node
-	n.Name, n.Inputs, n.Cell = "", nil, nil
-	id := identity{public: fmt.Sprint(n, t.Cell)}
-	if t.Op == graph.Weight {
-		// Small weights may be equal by chance, which sharing a node would tell.
-		id.public += fmt.Sprintf("%p", []float64(t.Weights))
-		return id
-	}
-	for _, secret := range []graph.Secret{t.Weights, t.Bias} {
-		for _, w := range secret {
-			id.digest = (id.digest>>29 ^ id.digest ^ math.Float64bits(w)) * 0x9e3779b97f4a7c15
-		}
-	}
-	return id
-}
-
-func sameSecrets(a, b *term) bool {
-	return slices.Equal(a.Weights, b.Weights) && slices.Equal(a.Bias, b.Bias)
-}
-
 func addresses(terms []*term) string {
 	var text []byte
 	for _, t := range terms {
@@ -97,11 +68,11 @@ func addresses(terms []*term) string {
 // network is a graph of terms.
 type network struct{ sources, outputs []*term }
 
-func load(g *graph.Graph) network {
+func load(g *graph.Graph, origins []origin) network {
 	var net network
 	terms := make([]*term, len(g.Nodes))
 	for i, n := range g.Nodes {
-		if terms[i] = (&term{Node: n, in: graph.InputsOf(&n, terms)}); terms[i].isSource() {
+		if terms[i] = (&term{Node: n, in: graph.InputsOf(&n, terms), origin: origins[i]}); terms[i].isSource() {
 			net.sources = append(net.sources, terms[i])
 		}
 	}
@@ -130,7 +101,7 @@ func (net network) terms() []*term {
 	return terms
 }
 
-func (net network) graph() *graph.Graph {
+func (net network) graph() (g *graph.Graph, origins []origin) {
 	g, index := new(graph.Graph), map[*term]int{}
 	indices := func(terms []*term) (list []int) {
 		for _, t := range terms {
@@ -139,9 +110,9 @@ func (net network) graph() *graph.Graph {
 		return list
 	}
 	for i, t := range net.terms() {
-		g.Nodes, index[t] = append(g.Nodes, t.Node), i
+		g.Nodes, origins, index[t] = append(g.Nodes, t.Node), append(origins, t.origin), i
 		g.Nodes[i].Inputs = indices(t.in)
 	}
 	g.Outputs = indices(net.outputs)
-	return g
+	return g, origins
 }
