@@ -92,7 +92,7 @@ func (p *Party) ConvolveShort(x Vector, k *Kernel, bias Vector) Short {
 		return Short{}
 	}
 	defer p.giveBack(len(p.borrowed))
-	z := p.shortZeros(k.Result, samples*k.Steps*k.Out)
+	z := p.newShort(k.Result, samples*k.Steps*k.Out)
 	if k.Weights.n > 0 {
 		ring.LowWords(z.w, p.convolveOnce(k, samples, x, bias).w)
 	} else {

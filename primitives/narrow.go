@@ -117,9 +117,10 @@ func (p *Party) narrow(z Narrow, x shares, drop int) {
 		return
 	}
 	defer p.giveBack(len(p.borrowed))
-	round := p.roundUp()
-	for i, dither := range p.dither(x.n) {
-		z.w[i] = uint32((x.w[i] + uint64(round^dither)>>(32-drop)) >> drop)
+	round, from, to := p.roundUp(), x.w[:x.n], z.w[:x.n]
+	below, dropped := uint(32-drop)&63, uint(drop)&63 // the masks spare each shift a check
+	for i, dither := range p.dither(x.n)[:x.n] {
+		to[i] = uint32((from[i] + uint64(round^dither)>>below) >> dropped)
 	}
 }
 
@@ -137,8 +138,9 @@ func (p *Party) widen(x Narrow, offset uint32) shares {
 	high := p.borrowNarrow(x.rows, x.cols)
 	p.highWords(high, x, offset)
 	z := p.zeros(x.size())
+	lows, highs := x.w[:len(z.w)], high.w[:len(z.w)]
 	for i := range z.w {
-		z.w[i] = uint64(x.w[i]) | uint64(high.w[i])<<32
+		z.w[i] = uint64(lows[i]) | uint64(highs[i])<<32
 	}
 	return z
 }

@@ -102,7 +102,9 @@ type Party struct {
 
 	commonStreams, assistStreams, ownStreams uint64
 
-	borrowed [][]byte
+	borrowed  [][]byte
+	kept      [][]byte // until the run ends
+	keptBytes int
 }
 
 // Run runs one party's side of a program and returns the outputs meant for it.
@@ -123,7 +125,10 @@ func Run(ctx context.Context, config Config, program Program) (Values, error) {
 
 func (p *Party) run(program Program) error {
 	p.outputs, p.named, p.fixed = Values{}, map[output]bool{}, map[int]bool{}
-	defer p.giveBack(0)
+	defer func() {
+		p.borrowed, p.kept = append(p.borrowed, p.kept...), nil
+		p.giveBack(0)
+	}()
 	program(p)
 	return p.err
 }
@@ -219,4 +224,17 @@ func (p *Party) giveBack(keep int) {
 		p.pool().Put(b)
 	}
 	p.borrowed = p.borrowed[:keep]
+}
+
+// keep returns n elements of arbitrary content, valid until the run ends. Past the first few
+// megabytes they are the garbage collector's, so that a long run does not pile them up.
+func keep[W element](p *Party, n int) []W {
+	const most = 8 << 20
+	size := n * ring.Size[W]()
+	if p.keptBytes+size > most || size < 4<<10 {
+		return make([]W, n)
+	}
+	b := p.pool().Get(size)
+	p.kept, p.keptBytes = append(p.kept, b), p.keptBytes+size
+	return ring.Words[W](b)
 }

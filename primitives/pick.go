@@ -31,6 +31,7 @@ func pick[W ring.Word](z, x []W, r Runs) {
 		for i, start := range r.Starts {
 			switch {
 			case start < 0:
+				clear(z[i*r.Width:][:r.Width])
 			case r.Width == 1:
 				z[i] = block[start]
 			default:
@@ -70,7 +71,7 @@ func (p *Party) PickShort(r Runs, parts ...Short) Short {
 	if !ok {
 		return Short{}
 	}
-	z := p.shortZeros(joined.format, n)
+	z := p.newShort(joined.format, n)
 	pick(z.w, joined.w, r)
 	return z
 }

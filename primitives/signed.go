@@ -8,7 +8,7 @@ import (
 
 // Short is a secret vector like [Vector], but shared modulo 2^32, so its format allows only
 // values below 2^30 units. Rounding to it takes no message, and its comparisons send a third
-// as much. Operations never change one.
+// as much. Operations never change one, and it lasts until its run ends.
 type Short struct {
 	format Format
 	n      int
@@ -25,11 +25,12 @@ func (x Short) Precision() Format { return x.format }
 // IsShort reports whether a [Short] can have this format.
 func (f Format) IsShort() bool { return f.check() == nil && math.Ldexp(f.Max, f.Frac) < 1<<shortBits }
 
-func (p *Party) shortZeros(format Format, n int) Short {
+// newShort returns a vector whose words are yet to be set.
+func (p *Party) newShort(format Format, n int) Short {
 	if !p.holding() {
 		return Short{format: format, n: n, origin: p.newOrigin()}
 	}
-	return Short{format: format, n: n, w: make([]uint32, n)}
+	return Short{format: format, n: n, w: keep[uint32](p, n)}
 }
 
 // part views some entries as a narrow row, for the protocols that work on words in place.
@@ -63,7 +64,7 @@ func (p *Party) Shorten(x Vector, frac int) Short {
 	if !p.usable(x) || !p.fitsShort("Shorten", format) {
 		return Short{}
 	}
-	z := p.shortZeros(format, x.n)
+	z := p.newShort(format, x.n)
 	if drop == 0 {
 		ring.LowWords(z.w, x.w)
 	} else {
@@ -96,7 +97,7 @@ func (p *Party) Largest(x Short, rows, cols int) Short {
 	for left := rows; left > 1; left -= left / 2 {
 		p.selectLarger(field.part(0, left/2*width), field.part((left-left/2)*width, left*width))
 	}
-	z := p.shortZeros(x.format, width)
+	z := p.newShort(x.format, width)
 	copy(z.w, field.w)
 	return z
 }
@@ -123,7 +124,7 @@ func (p *Party) ClipShort(x Short, low, high float64) Short {
 		p.addPublic(other.row(i), limits[i])
 	}
 	p.selectLarger(larger, other)
-	z := p.shortZeros(Format{x.format.Frac, min(reach, max(-low, high))}.rounded(), x.n)
+	z := p.newShort(Format{x.format.Frac, min(reach, max(-low, high))}.rounded(), x.n)
 	if !p.holding() {
 		return z
 	}
