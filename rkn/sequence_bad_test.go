@@ -15,6 +15,7 @@ var badResidues = map[string][]string{
 	"placeholder": {
 		"Sequence unavailable", "SEQUENCE UNAVAILABLE", "No sequence available for this gene", "not found", "Error 404",
 		"Please retry later", "unavailable", "Unknown.", "sequence_unavailable", "N/A", "nan", "None", "NULL", "#N/A",
+		"Sequenceunavailable", "SEQUENCEUNAVAILABLE", "to be determined", "see supplement",
 	},
 	"three-letter": {
 		"Gly-Ile-Gly-Lys", "GLY-ILE", "Gly Ile Gly", "GLY ILE GLY LYS", "GlyIleGly", "GLYILEGLYLYS", "H-D-Ala-Gly-Phe-OH", "gly.ile.lys",
@@ -22,7 +23,7 @@ var badResidues = map[string][]string{
 	},
 	"end group": {
 		"H-GIGKF-OH", "Ac-GIGKF", "GIGKF-NH2", "GIGKFNH2", "GIGKF-CONH2", "H2N-GIGKF-COOH", "Biotin-Ahx-GIGKF", "GIG-Aib-KF", "HAibEGTF",
-		"GIGKF-amide", "pGlu-HWSY", strings.Repeat(long1, 9) + "-NH2",
+		"GIGKF-amide", "GIGKFamide", "Dabcyl-GIGKF-Edans", "Bz-GIGKF", "GIGKF-OtBu", "GIGKF-Am", "pGlu-HWSY", strings.Repeat(long1, 9) + "-NH2",
 	},
 	"flanking":     {"K.GIGKFLR.A"},
 	"modification": {"GIGM(ox)KF", "GIGK[+42]F"},
@@ -82,6 +83,9 @@ func TestBadRecordsAreSkippedAndCounted(t *testing.T) {
 		{"id,sequence\na,NA\nb,HE\n", "b:HE", "1@2(a)", "placeholder"},
 		{"sequence,label\n#" + long1 + ",1\nHE,0\n", "2:HE=0", "1@2()", "frameshift"},
 		{"id,note,sequence,label\na,kinase, human,MKV,1\nb,,HE,0\n", "b:HE=0", "1@2(a)", "more cells"},
+		{"P01308\nHE\nNP_000198.1\n", "2:HE", "1@1() 3@3()", "accession"},
+		{">a\nMKVL\nMKVL\n#RAT\n>b\nHE", "b:HE", "1@4(a)", "frameshift"},
+		{">a\nMKVL\nMK\n#RAT\nVL\n>b\nHE", "b:HE", "1@4(a)", "frameshift"},
 		{"a1,M$K\nb," + long1, "b:" + long1, "1@1(a1)", "'$'"},
 		{"a,unavailable\nb," + long1, "b:" + long1, "1@1(a)", "placeholder"},
 	} {

@@ -109,6 +109,15 @@ func TestTables(t *testing.T) {
 	wantRecords(t, protein, rkn.FormatTable, "p1\t1\t9\tGLF\n", "p1:GLF", "")
 }
 
+func TestANameWithSpacesIsNotCutInSilence(t *testing.T) {
+	wantRecords(t, protein, "", ">a label=cell wall\nMK", "a:MK=cell", "in quotes")
+	for header, label := range map[string]string{
+		`label="cell wall" human`: "cell wall", "[label=cell wall]": "cell wall", "label=wall OS=Homo sapiens": "wall", "label=1 kinase": "1",
+	} {
+		wantRecords(t, protein, "", ">a "+header+"\nMK", "a:MK="+label, "")
+	}
+}
+
 func TestAGivenFormatIsHeldTo(t *testing.T) {
 	files := map[rkn.InputFormat]string{
 		rkn.FormatFASTA: ">a\nGLF\n", rkn.FormatFASTQ: "@a\nGLF\n+\nIII\n", rkn.FormatTable: "id,sequence\na,GLF\n",
@@ -132,6 +141,12 @@ func TestLookalikesAreStillRead(t *testing.T) {
 		{"MKV\n#comment\n# FLQ\n#TODO\n#END\n####\n#-----\n#70\t1\n!note to self\n;HEDP\nLW", "MKVLW", "may be residues"},
 		{"MKV\n#comment\n# FLQ\n#TODO\n#alignment filtered with hmmalign\n;HEDP\nLW", "MKVLW"},
 		{"MKV\n#>old\n#" + long1, "MKV"},
+		{"MKVL\nMK\n#RAT\n>b\nHE", "MKVLMK b:HE", "may be residues"},
+		{"MKVL\n\n#KINASES\n>b\nHE", "MKVL b:HE", "may be residues"},
+		{"MKVL\n#NEGATIVES\n>b\nHE", "MKVL b:HE", "may be residues"},
+		{"MKVL\n\x00>b\nHE\n\x00", "MKVL b:HE"},
+		{"Lauryl-GIGKF", "LA?RYLGIGKF", "end group"},
+		{"GIG-Cys-KF", "GIGCYSKF", "end group"},
 		{"mkv\n#flq", "MKV", "may be residues"},
 		{long1 + "\nNA", long1 + "NA"},
 		{"NA", "NA", "placeholder"},

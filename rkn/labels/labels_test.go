@@ -125,6 +125,8 @@ func TestNumber(t *testing.T) {
 		{"inner bound control", "", "[2 1 0] [control bound inner]"},
 		{"positive neutral negative", "", "[2 1 0] [negative neutral positive]"},
 		{"3.4.21.4 a/b a c,d", "", "[0 2 1 3] [3.4.21.4 a a/b c,d]"},
+		{"+ -", "", "[1 0] [- +]"},
+		{"a A", "", "at least two classes"},
 		{"a b", "b a", "[1 0] [b a]"},
 		{"1 0", "off on", "[1 0] [off on]"},
 		{"a b", "b c", "line 2 (1): the label is none of the given classes"},

@@ -155,6 +155,8 @@ func (l *List) Number(order []string) (classes []int, names []string, err error)
 	case len(used) > fewClasses && 2*len(used) > len(l.items):
 		// Names become public, so a column of ids or residues must not pass for them.
 		return nil, nil, fmt.Errorf("%s: the %d labels have %d different values, too many for classes; is it the right column?", used[0].place, len(l.items), len(used))
+	case len(used) == 1:
+		return nil, nil, fmt.Errorf("training needs sequences of at least two classes, and all have the label %.60q", used[0].text)
 	default:
 		names = defaultOrder(used)
 	}
@@ -202,7 +204,7 @@ func (l *List) warnOfSpellings() {
 
 var (
 	negation  = regexp.MustCompile(`^(non|not|no|un|in)[-_ ]?`)
-	leftovers = regexp.MustCompile(`^(non[-_ ]|not[-_ ]|no[-_ ])|^(no|none|background|bg|controls?|decoys?|negatives|others?|random|rest|shuffled)$`)
+	leftovers = regexp.MustCompile(`^(non[-_ ]|not[-_ ]|no[-_ ])|^(-|no|none|background|bg|controls?|decoys?|negatives|others?|random|rest|shuffled)$`)
 )
 
 // defaultOrder puts what the others are told from first, since one score speaks for class 1.

@@ -11,13 +11,6 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn/printable"
 )
 
-// The names of the two columns, best first.
-var (
-	idNames = []string{"id", "sequence_id", "seq_id", "seqid", "identifier", "accession", "name",
-		"entry", "uniprot_id", "uniprot", "protein_id", "transcript_id", "gene_id", "entry_name", "seq_name", "sequence_name", "header"}
-	labelNames = []string{"label", "class", "target", "y", "labels", "class_label", "class_name", "category"}
-)
-
 func readTable(r io.Reader, name string) (*Set, error) {
 	rows, err := table.NewReader(r, name)
 	if err != nil {
@@ -32,7 +25,7 @@ func readTable(r io.Reader, name string) (*Set, error) {
 		if table.Column(header, "label") < 0 && table.Column(header, "probability") >= 0 {
 			return nil, fmt.Errorf("%s: this is a table of scores, whose classes are predictions and not labels", name)
 		}
-		idColumn, labelColumn = table.Column(header, idNames...), table.Column(header, labelNames...)
+		idColumn, labelColumn = table.Column(header, table.IDNames...), table.Column(header, table.LabelNames...)
 	} else if rows.Start(isPair) != nil && rows.Start(isNamePair) != nil {
 		return nil, fmt.Errorf("%s: expected FASTA headers with label=, a table with columns named id and label, or just those two columns", name)
 	}
@@ -64,7 +57,7 @@ func readTable(r io.Reader, name string) (*Set, error) {
 }
 
 func isHeader(cells []string) bool {
-	return table.Column(cells, idNames...) >= 0 && table.Column(cells, labelNames...) >= 0
+	return table.Column(cells, table.IDNames...) >= 0 && table.Column(cells, table.LabelNames...) >= 0
 }
 
 func namesItsColumns(r io.Reader) bool {

@@ -26,12 +26,14 @@ var (
 		sec pyl asx glx xaa ter aib orn nle nva hyp dab cit mse`)
 
 	// Each has a digit, a letter that no protein has, or a case that no alignment has.
-	leadingGroup  = regexp.MustCompile(`^((?i:H2N|NH2|NH3|Boc|Fmoc|Cbz|Biotin|Biotinyl|Acetyl|Formyl|Palmitoyl|Myristoyl|Dansyl|cyclo|FITC|TAMRA|\d-FAM|Cy\d|pGlu|Suc)|Ac|Ace|Pyr|Myr|Pal|Palm|For) ?-|^(ac|pE)-[A-Z]`)
-	trailingGroup = regexp.MustCompile(`(?i)(NH2|[- ](OH|COOH|CHO|OMe|OEt|NHMe|NHEt|amide|Biotin|FITC))$|[A-Z](?-i:-(pNA|acid|ol))$`)
+	leadingGroup  = regexp.MustCompile(`^((?i:H2N|NH2|NH3|Boc|Fmoc|Cbz|Biotin|Biotinyl|Acetyl|Formyl|Palmitoyl|Myristoyl|Dansyl|cyclo|FITC|TAMRA|\d-FAM|Cy\d|pGlu|Suc|Dabcyl|Abz|Bz|Tos|Bio)|Ac|Ace|Pyr|Myr|Pal|Palm|For|Mca) ?-|^(ac|pE)-[A-Z]`)
+	trailingGroup = regexp.MustCompile(`(?i)(NH2|[- ](OH|COOH|CHO|OMe|OEt|NHMe|NHEt|OtBu|OBzl|amide|Biotin|FITC))$|(?-i:[A-Z](amide|-(pNA|acid|ol|Am|Dnp|Edans|EDANS)))$`)
 	innerResidue  = regexp.MustCompile(`(^|-)(Aib|Orn|Nle|Nva|Hyp|Dab|Dap|Cit|Abu|Ahx|Sar)(-|$)|[A-Z](Aib|Orn)[A-Z]`)
 	flanked       = regexp.MustCompile(`^[A-Z-]\.[A-Z]{4,}\.[A-Z-]$`)
 	// These could be residues beside a gap as well.
-	possibleGroup = regexp.MustCompile(`^(H|AC|ACE|FAM|MYR|PYR)-[A-Za-z]{2}|[A-Za-z]-(NH|AMC|NME|PNA|ACID)$`)
+	possibleGroup = regexp.MustCompile(`^(H|AC|ACE|FAM|MYR|PYR|PEG)-[A-Za-z]{2}|[A-Za-z]-(NH|AMC|NME|PNA|ACID)$`)
+	// namedGroup is a word among residues in upper case, as Lauryl-GIGK or GIG-Cys-KF. In A3M it could be an insertion.
+	namedGroup = regexp.MustCompile(`(^|-)[A-Z][a-z]{2,}-[A-Z]{2}|[A-Z]{2}-[A-Z][a-z]{2,}$`)
 )
 
 // edges keeps the start and the end of a record's text.
@@ -82,7 +84,8 @@ func (p *Parser) doubtfulNotation() string {
 	switch {
 	case IsPlaceholder(head), !p.alphabet.nucleic && len(head) < longSequence && isCapitalised(head):
 		return "this was read as residues, but looks like a word or a placeholder"
-	case p.alphabet.protein && p.dashes > 0 && p.dashes <= 2 && p.edges.size <= maxPeptide && possibleGroup.Match(head):
+	case !p.alphabet.protein || p.dashes == 0 || p.edges.size > maxPeptide:
+	case p.dashes <= 2 && possibleGroup.Match(head), p.mayHaveGroups() && namedGroup.Match(head):
 		return "what may be an end group (such as H- or -AMC) was read as residues beside a gap"
 	}
 	return ""
@@ -136,7 +139,7 @@ func wordSet(list string) words {
 }
 
 func (w words) has(word []byte) bool {
-	var lower [16]byte
+	var lower [24]byte
 	if len(word) > len(lower) {
 		return false
 	}

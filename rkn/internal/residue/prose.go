@@ -24,10 +24,12 @@ var ErrPlaceholder = errors.New("this is a placeholder or other text, not a sequ
 
 var (
 	placeholders = wordSet(`na n/a n.a. <na> #n/a nan null none nil tbd true false unknown missing empty undefined
-		unavailable notavailable notfound nosequence nodata error failed deleted removed obsolete withdrawn redacted pending sequence`)
+		unavailable notavailable notfound nosequence nodata error failed deleted removed obsolete withdrawn redacted pending sequence
+		sequenceunavailable sequencenotavailable sequencenotfound nosequenceavailable todo`)  // Biopython drops the spaces
 	proseWords = wordSet(`no not for of found available unavailable sequence sequences protein peptide peptides unknown
-		missing error failed invalid deleted obsolete entry record records request`)
-	commentWords = wordSet("end start test draft header final new check checked fixme data")
+		missing error failed invalid deleted obsolete entry record records request to provided withheld supplement supplementary`)
+	commentWords = wordSet(`end start test tests train training valid draft header final new check checked fixme data
+		negative negatives peptides targets samples variants`)
 )
 
 // IsPlaceholder reports whether the whole text of a record stands for a missing one.

@@ -31,10 +31,17 @@ var (
 type fasta struct {
 	*Reader
 	// guessed is set if lines without a header are joined on a guess.
-	guessed   bool
-	lowerCase bool // the last line ended in it
+	guessed bool
+	last    shape // of the open record's last line
 	// disabled is set after a header that is commented out, until the comments end.
 	disabled bool
+}
+
+// shape is what tells whether a line with a comment mark goes on from the line before.
+type shape struct {
+	number, width int
+	lowerCase     bool // it ended in lower case
+	narrower      bool // than the line above, as the last line of a wrapped sequence is
 }
 
 // newFASTA passes over any title.
@@ -55,6 +62,7 @@ func newFASTA(r *Reader, s *sample) *fasta {
 }
 
 func (f *fasta) open() (head, error) {
+	f.last = shape{}
 	for {
 		line, err := f.uncommented()
 		if err != nil {
@@ -106,8 +114,8 @@ func (f *fasta) next() (text.Line, error) {
 		f.lines.Unread(line)
 		return text.Line{}, io.EOF
 	}
-	if len(line.Text) > 0 {
-		f.lowerCase = unicode.IsLower(rune(line.Text[len(line.Text)-1]))
+	if width := len(line.Text); width > 0 {
+		f.last = shape{line.Number, width, unicode.IsLower(rune(line.Text[width-1])), width < f.last.width}
 	}
 	return line, err
 }
@@ -124,7 +132,7 @@ func (f *fasta) uncommented() (text.Line, error) {
 		case line.More:
 			return line, text.ErrLongLine
 		case f.disabled:
-		case !f.alphabet.IsComment(line.Text):
+		case !f.alphabet.IsComment(line.Text) && !f.isHeading(&line):
 			return line, nil
 		case line.Text[0] != ';' && f.inRecord && f.fitsRecord(f.alphabet.MarkedResidues(line.Text)):
 			f.warn(line.Number, "this line was skipped as a comment, but may be residues after a frameshift mark")
@@ -132,7 +140,19 @@ func (f *fasta) uncommented() (text.Line, error) {
 	}
 }
 
+// isHeading reports whether a marked word, such as #KINASES, stands between the end of a record and a header.
+func (f *fasta) isHeading(line *text.Line) bool {
+	const longestHeading = 20
+	ended := f.last.narrower || f.last.number > 0 && line.Number > f.last.number+1
+	if !ended || len(line.Text) > longestHeading {
+		return false
+	}
+	line.Text = bytes.Clone(line.Text) // to outlast the Peek
+	following, err := f.lines.Peek(0)
+	return err == nil && startsWith(following, '>')
+}
+
 // fitsRecord reports whether a comment's letters are in the case of the line before.
 func (f *fasta) fitsRecord(letters []byte) bool {
-	return len(letters) > 0 && f.lowerCase == unicode.IsLower(rune(letters[len(letters)-1]))
+	return len(letters) > 0 && f.last.lowerCase == unicode.IsLower(rune(letters[len(letters)-1]))
 }

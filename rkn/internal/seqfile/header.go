@@ -26,6 +26,8 @@ var (
 	// spacedLabel is a name of several words, as in [label=cell wall].
 	spacedLabel = regexp.MustCompile(`^(\pL[^=\]]*)\]`)
 	labelValue  = regexp.MustCompile(`^["']?([^\s\p{Z}\p{Cc}|;,\])"']+)`)
+	// cutName is a name with no quotes, and then a word that is not the next field.
+	cutName = regexp.MustCompile(`^\pL[\pL\d_-]* +[\pL\d][\pL\d_-]*($|[ ,;|])`)
 	// furtherValue may continue a list. With an = it is the next field.
 	furtherValue = regexp.MustCompile(`^([|;,])( ?)([^\s\p{Z}\p{Cc}|;,\])"'=]+)( *=)?`)
 	number       = regexp.MustCompile(`^[+\x{2212}-]?\d+([.,]\d+)?([eE][+-]?\d+)?$`)
@@ -42,6 +44,9 @@ func parseHeader(line text.Line) head {
 			if label := wholeLabel(header[key[1]:], string(header[key[2]:key[3]])); label != "" && !slices.Contains(labels, label) {
 				labels = append(labels, label)
 			}
+		}
+		if len(labels) == 1 && !strings.Contains(labels[0], " ") && cutName.Match(header[keys[0][1]:]) {
+			h.doubt = `the label ends at the first space; put a name of several words in quotes, as in label="cell wall"`
 		}
 		if h.label = strings.Join(labels, ","); h.label != "" && keys[0][0] == 0 { // the label is no id
 			return h

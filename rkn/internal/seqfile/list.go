@@ -4,10 +4,16 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"regexp"
 
 	"github.com/cecilia-mpc/cecilia/rkn/internal/residue"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/text"
 )
+
+const longestAccession = 32
+
+// accession matches P01308, NP_000198.1 and TP53, whose digits are no position numbers.
+var accession = regexp.MustCompile(`^[A-Za-z]{1,8}_?\d[\w.]*$`)
 
 // list reads a sequence a line.
 type list struct {
@@ -29,6 +35,9 @@ func (l *list) open() (head, error) {
 			continue
 		}
 		h := head{line: line.Number}
+		if len(line.Text) <= longestAccession && accession.Match(line.Text) && !bytes.HasSuffix(line.Text, []byte("NH2")) {
+			h.fault = errors.New("this looks like an accession or a name, not a sequence; fetch the sequences first, or start a header with >")
+		}
 		if hasOddBlanks(line.Text) {
 			h.doubt = "blanks within the line were dropped; if they set off columns, add a header such as: id sequence"
 		}

@@ -158,8 +158,11 @@ func (l *Lines) fill() error {
 
 // clean drops the marks around a line, and makes it UTF-8.
 func (l *Lines) clean(line []byte) ([]byte, error) {
+	// MMseqs2 and HH-suite end a file with a zero, which starts a line where files were joined.
+	if l.scanned > 1 && (bytes.HasPrefix(line, []byte("\x00>")) || bytes.HasPrefix(line, []byte("\x00#"))) {
+		line = line[1:]
+	}
 	if zero := bytes.IndexByte(line, 0); zero >= 0 {
-		// MMseqs2 and HH-suite end a file with one.
 		if zero < len(line)-1 || !l.atEnd() {
 			return nil, explainBinary(line)
 		}
