@@ -5,7 +5,6 @@ import (
 	"crypto/x509"
 	"encoding/json"
 	"encoding/pem"
-	"flag"
 	"fmt"
 	"io"
 	"math"
@@ -24,10 +23,9 @@ import (
 
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 	"github.com/cecilia-mpc/cecilia/testdata/ports"
 )
-
-var wholeGateway = flag.Bool("gateway", false, "also run the gateway's example in R, which needs httr, and its test of TLS, --wait and refusals")
 
 // exampleSequences are those of docs/gateway.md.
 var exampleSequences = []string{"MKVLAAGIVGLLLAQW", "GSHMTEYKLVVVGAGG"}
@@ -118,8 +116,14 @@ func TestGateway(t *testing.T) {
 
 	for language, command := range map[string][]string{"sh": {"curl", "sh"}, "python": {"python3", "python3"}, "r": {"Rscript", "Rscript"}} {
 		t.Run("example in "+language, func(t *testing.T) {
-			if _, err := exec.LookPath(command[0]); err != nil || language == "r" && !*wholeGateway {
-				t.Skipf("needs %s, and for R the flag -gateway", command[0])
+			if _, err := exec.LookPath(command[0]); err != nil {
+				t.Skipf("needs %s", command[0])
+			}
+			if language == "r" {
+				heavy.Only(t)
+				if exec.Command("Rscript", "-e", "library(httr)").Run() != nil {
+					t.Skip("needs R's package httr")
+				}
 			}
 			code := regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindStringSubmatch(readDoc(t, "gateway.md"))[1]
 			g.write("example", strings.ReplaceAll(code, "http://127.0.0.1:8000/", g.url))
@@ -172,9 +176,7 @@ func TestGateway(t *testing.T) {
 }
 
 func TestGatewayWithTokenAndTLS(t *testing.T) {
-	if !*wholeGateway {
-		t.Skip("needs -gateway")
-	}
+	heavy.Only(t)
 	g := newGatewayTrial(t, "daily_residues = 70")
 	lender := httptest.NewTLSServer(nil) // of a certificate for loopback, and a client that trusts it
 	defer lender.Close()

@@ -2,7 +2,6 @@ package motif_test
 
 import (
 	"encoding/json"
-	"flag"
 	"io"
 	"math"
 	"math/rand/v2"
@@ -21,9 +20,8 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn/motif"
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
 	"github.com/cecilia-mpc/cecilia/rkn/train"
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 )
-
-var slow = flag.Bool("ctcf", false, "train a model on the CTCF data, and look at its motifs")
 
 func check(t *testing.T, err error) {
 	t.Helper()
@@ -166,9 +164,7 @@ func TestInformation(t *testing.T) {
 }
 
 func TestCTCFShowsItsCore(t *testing.T) {
-	if !*slow {
-		t.Skip("trains on 2,000 sequences; give -ctcf")
-	}
+	heavy.Only(t)
 	sequences, labels := reference.Sequences(t, reference.Path(t, "sequences", "ctcf.train.fasta"), rkn.DNAAlphabet)
 	examples := make([]train.Example, len(sequences))
 	for n, sequence := range sequences {

@@ -21,6 +21,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
 	"github.com/cecilia-mpc/cecilia/rkn/train"
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 )
 
 // planted returns random proteins in which each class but 0 has its own motif.
@@ -287,9 +288,7 @@ func TestBLOSUMEmbeddingIsCloseToTheAuthors(t *testing.T) {
 }
 
 func TestDefaultsReachTheTargetsOnRealData(t *testing.T) {
-	if testing.Short() {
-		t.Skip("trains on thousands of sequences")
-	}
+	heavy.Only(t)
 	for _, c := range []struct {
 		task, alphabet        string
 		pooling               rkn.Pooling
