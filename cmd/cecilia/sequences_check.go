@@ -25,11 +25,6 @@ func openScan(c *cli.Context, paths []string, model online.Signature) (*sequence
 	return file, err
 }
 
-// openSequences is openScan for one file, and a model of which only the alphabet matters.
-func openSequences(c *cli.Context, path, alphabet string) (*sequenceFile, error) {
-	return openScan(c, []string{path}, online.Signature{Alphabet: alphabet})
-}
-
 // checkInputs is openScan for inputs that are open already.
 func checkInputs(c *cli.Context, inputs []*input, model online.Signature) (*sequenceFile, error) {
 	scanner, err := newScanner(c, model)

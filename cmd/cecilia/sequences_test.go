@@ -8,8 +8,14 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/cecilia-mpc/cecilia/online"
 	"github.com/cecilia-mpc/cecilia/rkn"
 )
+
+// openSequences is openScan for one file, and a model of which only the alphabet matters.
+func openSequences(c *cli.Context, path, alphabet string) (*sequenceFile, error) {
+	return openScan(c, []string{path}, online.Signature{Alphabet: alphabet})
+}
 
 func TestSecondPassNoticesAChangedFile(t *testing.T) {
 	const original = ">a\nACG\n>b\nTT\n"

@@ -100,7 +100,7 @@ func reportExamples(c *cli.Context, examples []train.Example, options train.Opti
 	}
 	counts := make([]string, len(census.Counts))
 	for class, count := range census.Counts {
-		counts[class] = fmt.Sprintf("%d of class %s", count, options.ClassName(class))
+		counts[class] = fmt.Sprintf("%d of class %s", count, census.Names[class])
 	}
 	notef(c, "Sequences: %s.", strings.Join(counts, ", "))
 	if len(options.ClassNames) == 2 {

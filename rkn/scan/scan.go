@@ -13,6 +13,7 @@ import (
 	"sync"
 
 	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/internal/residue"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
 
@@ -35,7 +36,7 @@ func (o Options) Validate() error {
 	case o.Step > 0 && o.Window == 0:
 		return errors.New("a step needs a window")
 	}
-	return o.Strand.Validate()
+	return o.Strand.validate()
 }
 
 const maxStep = 1_000_000_000
@@ -53,7 +54,7 @@ type Model struct {
 type Scanner struct {
 	options    Options
 	form       scores.Form
-	complement *Complement // nil for one strand
+	complement *residue.Complement // nil for one strand
 }
 
 // New reports options that do not suit the model.
@@ -74,7 +75,7 @@ func New(model Model, options Options) (*Scanner, error) {
 		return nil, fmt.Errorf("the model reveals only which of %d classes it finds, and that does not say which strand scores higher", s.form.Scores)
 	}
 	var err error
-	if s.complement, err = NewComplement(model.Alphabet); err != nil {
+	if s.complement, err = residue.NewComplement(model.Alphabet); err != nil {
 		return nil, err
 	}
 	return s, nil

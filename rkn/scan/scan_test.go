@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/internal/residue"
 	"github.com/cecilia-mpc/cecilia/rkn/scan"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
@@ -72,7 +73,7 @@ func TestComplement(t *testing.T) {
 		{"ACGTU", "AUTC", "GAAT"},
 		{"ACGT-", "A-C", "G-T"},
 	} {
-		complement, err := scan.NewComplement(c.alphabet)
+		complement, err := residue.NewComplement(c.alphabet)
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -81,7 +82,7 @@ func TestComplement(t *testing.T) {
 		}
 	}
 	for _, alphabet := range []string{"", "AT", "ACG", "ACGTR", "ACGTé", rkn.ProteinAlphabet} {
-		if _, err := scan.NewComplement(alphabet); err == nil {
+		if _, err := residue.NewComplement(alphabet); err == nil {
 			t.Errorf("%q has a complement", alphabet)
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"strconv"
 
 	"github.com/cecilia-mpc/cecilia/rkn"
-	"github.com/cecilia-mpc/cecilia/rkn/scan"
+	"github.com/cecilia-mpc/cecilia/rkn/internal/residue"
 )
 
 const (
@@ -20,6 +20,8 @@ const (
 type Census struct {
 	// Counts has the number of examples of each class.
 	Counts []int
+	// Names has each class's name, or else its number.
+	Names []string
 	// Warnings says what in the set is likely to spoil a model.
 	Warnings []string
 }
@@ -34,10 +36,13 @@ func Survey(examples []Example, options Options) (Census, error) {
 		return Census{}, err
 	}
 	c := Census{Counts: countClasses(examples)}
+	for class := range c.Counts {
+		c.Names = append(c.Names, options.className(class))
+	}
 	warnf := func(format string, args ...any) { c.Warnings = append(c.Warnings, fmt.Sprintf(format, args...)) }
 
 	fewest, most := slices.Min(c.Counts), slices.Max(c.Counts)
-	smallest := options.ClassName(slices.Index(c.Counts, fewest))
+	smallest := c.Names[slices.Index(c.Counts, fewest)]
 	if fewest*rareRatio < most && !options.Balance {
 		warnf("class %s is rare, with %d of %d sequences, so the model may never predict it; balanced class weights (--balance) mend that",
 			smallest, fewest, len(examples))
@@ -54,9 +59,8 @@ func Survey(examples []Example, options Options) (Census, error) {
 	return c, nil
 }
 
-// ClassName returns the name of a class, or else its number.
-func (o Options) ClassName(class int) string {
-	if class < 0 || class >= len(o.ClassNames) {
+func (o Options) className(class int) string {
+	if class >= len(o.ClassNames) {
 		return strconv.Itoa(class)
 	}
 	return o.ClassNames[class]
@@ -83,7 +87,7 @@ func classWeights(examples []Example, balance bool) []float64 {
 	return weights
 }
 
-func withReverseStrands(examples []Example, complement *scan.Complement) []Example {
+func withReverseStrands(examples []Example, complement *residue.Complement) []Example {
 	both := make([]Example, 0, 2*len(examples))
 	for _, e := range examples {
 		both = append(both, e, Example{rkn.Sequence{ID: e.ID, Residues: complement.Reverse(e.Residues)}, e.Class})

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/internal/residue"
 	"github.com/cecilia-mpc/cecilia/rkn/scan"
 )
 
@@ -88,11 +89,11 @@ func (o Options) Validate() error {
 }
 
 // complement returns nil unless both strands count.
-func (o Options) complement() (*scan.Complement, error) {
+func (o Options) complement() (*residue.Complement, error) {
 	if o.Strand != scan.Both {
-		return nil, o.Strand.Validate()
+		return nil, scan.Options{Strand: o.Strand}.Validate()
 	}
-	return scan.NewComplement(o.Alphabet)
+	return residue.NewComplement(o.Alphabet)
 }
 
 func (o Options) shape(outputs int) (shape rkn.Shape, err error) {
