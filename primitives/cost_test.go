@@ -42,7 +42,7 @@ var primitives = map[string]struct {
 		mpc.SelectLarger(p, p.ToNarrow(zeros(p, n, 30), 1, n), p.ToNarrow(zeros(p, n, 30), 1, n))
 	}},
 	"One-hot of 22 choices": {0, false, func(p *mpc.Party, n int) { p.OneHot(make([]uint64, n), n, 22) }},
-	"Logistic function": {0, false, func(p *mpc.Party, n int) { p.Logistic(zeros(p, n, 20)) }},
+	"Logistic function":     {0, false, func(p *mpc.Party, n int) { p.Logistic(zeros(p, n, 20)) }},
 	"INVSQRT (helper)":      {15, true, func(p *mpc.Party, n int) { p.InvSqrtByHelper(zeros(p, n*n, 48), n, 0.01, 100) }},
 	"INVSQRT (private)":     {0, true, func(p *mpc.Party, n int) { p.InvSqrt(zeros(p, n*n, 48), n, 0.01, 100) }},
 }

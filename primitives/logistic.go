@@ -7,8 +7,9 @@ import (
 )
 
 const (
-	// LogisticReach is the largest magnitude that [Party.Logistic] takes, and LogisticError its largest error.
+	// LogisticReach is the largest magnitude that [Party.Logistic] takes.
 	LogisticReach = 43
+	// LogisticError is its largest error.
 	LogisticError = 1e-7
 
 	logisticFrac  = 26 // leaves 31 bits for log2(e) in a word

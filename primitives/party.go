@@ -94,7 +94,7 @@ type Party struct {
 	named   map[output]bool
 	tally   map[Correlation]int // set when planning, which sends nothing
 	traffic int                 // bytes among the parties, which the planner counts without sending
-	rounds  int // which it counts too, as if no two steps overlapped
+	rounds  int                 // which it counts too, as if no two steps overlapped
 	trace   hash.Hash           // of the steps, when planning
 	steps   *stepTrace          // of the local steps too, for StepsOf
 	version Version             // 0 unless the program has chosen one

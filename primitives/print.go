@@ -38,4 +38,6 @@ func (c Config) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "primitives.Config(
 func (s Scan) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "primitives.Scan(%+v)", s.batch) }
 
 // Format prints the length and the format alone.
-func (x Short) Format(f fmt.State, _ rune) { fmt.Fprintf(f, "primitives.Short(%d of %+v)", x.n, x.format) }
+func (x Short) Format(f fmt.State, _ rune) {
+	fmt.Fprintf(f, "primitives.Short(%d of %+v)", x.n, x.format)
+}

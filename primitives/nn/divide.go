@@ -60,7 +60,7 @@ func normaliser(p *primitives.Party, x primitives.Vector, low, high int, signed 
 		edges, steps = append(edges, unit(-j)), append(steps, unit(j+1))
 	}
 	if signed {
-		for i := range len(edges) {
+		for i := range edges {
 			edges, steps = append(edges, -edges[i]), append(steps, steps[i])
 		}
 		edges, steps = append(edges, 0), append(steps, -unit(low))

@@ -51,7 +51,9 @@ func (s *Side) score(p *primitives.Party, sequences int, input []byte, after fun
 	d := s.spec.public
 	scores := program.Batch{
 		Program: d.Program, Party: p, State: s.state, Samples: sequences, After: after,
-		Source: func(int) primitives.Vector { return p.OneHot(ring.Words[uint64](input), sequences*d.Length, d.symbols()) },
+		Source: func(int) primitives.Vector {
+			return p.OneHot(ring.Words[uint64](input), sequences*d.Length, d.symbols())
+		},
 	}.Run()[0]
 	answer := scores.Vector(p)
 	switch {
