@@ -6,7 +6,9 @@
 //
 // On three hosts, each party calls [Start] with its own [Config]. An owner, a
 // dealer and the labs then use a [Client]: [Client.Push], [Client.Deal] and
-// [Client.Predict]. To run a program of their own, all three parties call
+// [Client.Predict]. A neural network goes by [Client.PushNetwork] and [Local.ScoreNetwork].
+//
+// To run a program of their own, all three parties call
 // [Server.Deal] ahead of time and [Server.Run] when the inputs are there.
 //
 // For tests, [LocalOptions] can seed a cluster and record it, and [Replay] checks

@@ -25,7 +25,7 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	app := &cli.App{
 		Name:      "cecilia",
 		Version:   version,
-		Usage:     "private inference with recurrent kernel networks",
+		Usage:     "private inference on protein and DNA sequences",
 		UsageText: "cecilia COMMAND [OPTIONS] [ARGUMENTS]",
 		Description: "Results go to standard output, and all else to standard error.\n\n" +
 			"Exit status: 0 done, 1 failed, 2 wrong usage.\n\n" + example("cecilia plain --help"),

@@ -24,8 +24,18 @@ func TestTutorial(t *testing.T) {
 	if testing.Short() {
 		t.Skip("trains a model")
 	}
+	followPage(t, "tutorial.md", 2)
+}
+
+func TestNetworksPage(t *testing.T) {
+	t.Parallel()
+	followPage(t, "networks.md", 1)
+}
+
+// followPage runs a page's commands, which must evaluate a good model so many times.
+func followPage(t *testing.T, name string, evaluations int) {
 	script := "set -e\n"
-	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(readDoc(t, "tutorial.md"), -1) {
+	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(readDoc(t, name), -1) {
 		script += block[1]
 	}
 	shell := exec.Command("bash", "-c", strings.Replace(script, "cecilia init", "cecilia init "+strings.Join(addressFlags(t), " "), 1))
@@ -39,7 +49,7 @@ func TestTutorial(t *testing.T) {
 	out, err := os.ReadFile(log.Name())
 	check(t, err)
 	aurocs := regexp.MustCompile(`(?m)^auroc\t(.*)$`).FindAllStringSubmatch(string(out), -1)
-	if failure != nil || len(aurocs) != 2 || aurocs[0][1] != aurocs[1][1] {
+	if failure != nil || len(aurocs) != evaluations || aurocs[0][1] != aurocs[evaluations-1][1] {
 		t.Fatalf("%v\n%s", failure, out)
 	}
 	if auroc, _ := strconv.ParseFloat(aurocs[0][1], 64); auroc < 0.95 {

@@ -1,5 +1,5 @@
-// Command cecilia scores sequences with recurrent kernel networks, privately
-// among three parties or in plaintext, and trains and imports the models.
+// Command cecilia scores sequences with neural networks and recurrent kernel networks,
+// privately among three parties or in plaintext, and trains and imports the models.
 package main
 
 import (
