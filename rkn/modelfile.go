@@ -8,7 +8,6 @@ import (
 	"io"
 	"os"
 	"strconv"
-	"strings"
 
 	"github.com/cecilia-mpc/cecilia/rkn/atomicfile"
 	"github.com/cecilia-mpc/cecilia/rkn/internal/residue"
@@ -66,9 +65,6 @@ func decodeModel(data *io.SectionReader) (*Model, error) {
 		return nil, errors.New("this is a PyTorch checkpoint, not a model file; import it first")
 	}
 	file, err := safetensors.Open(data)
-	if err != nil && startsLikeONNX(data) {
-		return nil, errors.New("this looks like an ONNX network, not an RKN with anchors")
-	}
 	if err != nil {
 		return nil, err
 	}
@@ -79,17 +75,7 @@ func decodeModel(data *io.SectionReader) (*Model, error) {
 	return assemble(file, fileTensors, shape)
 }
 
-// startsLikeONNX looks for the field that exporters write first, a small version, and then another.
-func startsLikeONNX(data io.ReaderAt) bool {
-	var start [3]byte
-	_, err := data.ReadAt(start[:], 0)
-	return err == nil && start[0] == 0x08 && start[1] < 32 && start[2] >= 0x12
-}
-
 func parseMetadata(metadata map[string]string) (Shape, error) {
-	if format := metadata["format"]; format != fileFormat && strings.HasPrefix(format, "cecilia-") {
-		return Shape{}, fmt.Errorf("this is a network (%.40q), not an RKN with anchors", format)
-	}
 	if format := metadata["format"]; format != fileFormat {
 		return Shape{}, fmt.Errorf("not a cecilia model: the metadata's format is %.40q, expected %q", format, fileFormat)
 	}

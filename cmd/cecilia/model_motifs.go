@@ -1,11 +1,14 @@
 package main
 
 import (
+	"errors"
+	"fmt"
 	"io"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/cecilia-mpc/cecilia/cmd/cecilia/internal/plots"
+	"github.com/cecilia-mpc/cecilia/primitives/nn/network"
 	"github.com/cecilia-mpc/cecilia/rkn/motif"
 )
 
@@ -35,11 +38,14 @@ func showMotifs(c *cli.Context) error {
 	if c.IsSet("top") && c.Int("top") < 1 {
 		return usageErrorf("--top is %d, expected 1 or more", c.Int("top"))
 	}
-	model, err := loadModel(c, path)
-	if err != nil {
+	opened, err := openModel(c, path)
+	file, isRKN := opened.(rknFile)
+	if errors.Is(err, network.ErrNotImported) || err == nil && !isRKN {
+		return fmt.Errorf("%s is a neural network, and only an RKN has anchors to show as motifs", path)
+	} else if err != nil {
 		return err
 	}
-	motifs, err := motif.Extract(c.Context, model)
+	motifs, err := motif.Extract(c.Context, file.model)
 	if err != nil {
 		return err
 	}
@@ -50,7 +56,7 @@ func showMotifs(c *cli.Context) error {
 		return err
 	}
 	if !toStandardOutput(c) {
-		notef(c, "Wrote %s: %d of %d anchors as motifs.", c.String("output"), len(motifs), model.Shape.Anchors)
+		notef(c, "Wrote %s: %d of %d anchors as motifs.", c.String("output"), len(motifs), file.model.Shape.Anchors)
 	}
 	return writePlot(c, func(w io.Writer) error { return plots.Logos(w, motifs) })
 }
