@@ -197,7 +197,7 @@ func TestMembersSeeResiduesWhateverTheUnit(t *testing.T) {
 	status, err := c.as(config.Client).Status(ctx)
 	check(t, err)
 	expect("the quota", status.Quota.Left, quota-21)
-	expect("a residue's bytes", status.Models[0].ResidueBytes, (cost.Stock+13)/14)
+	expect("a residue's bytes", status.Models[0].ResidueBytes, cost.Stock/14)
 	status, err = c.as(config.Owner).Status(ctx)
 	check(t, err)
 	expect("the staged stock", *status.Models[0].Staged, 14)

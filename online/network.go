@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"iter"
+	"strings"
 
 	"github.com/cecilia-mpc/cecilia/online/internal/model"
 	"github.com/cecilia-mpc/cecilia/prg"
@@ -25,7 +26,7 @@ func (c *Client) PushNetwork(ctx context.Context, name string, m *network.Model,
 	if options.Protocol == private.Paper || options.InvSqrt == private.ByHelper || options.InvSqrt == private.OnShares {
 		return errors.New("the paper's protocol and INVSQRT are for RKNs, and this model is a neural network")
 	}
-	return c.client.Push(ctx, name, options.Clients, options.Staged, func(random *prg.Stream) (model.Description, [2][]uint64, error) {
+	err := c.client.Push(ctx, name, options.Clients, options.Staged, func(random *prg.Stream) (model.Description, [2][]uint64, error) {
 		text, err := m.Spec(options.Reveal == private.RevealClass).MarshalJSON()
 		shares := m.Split(random)
 		if options.Split != nil {
@@ -33,6 +34,11 @@ func (c *Client) PushNetwork(ctx context.Context, name string, m *network.Model,
 		}
 		return model.Description{Kind: networkKind, Spec: text, Needs: int(primitives.Version2)}, shares, err
 	})
+	// A helper of the first release gets no request that it could refuse by name, and reads any model as an RKN.
+	if err != nil && strings.Contains(err.Error(), "helper: the number of anchors is 0") {
+		return errors.New("helper: it runs an older release, which knows no neural networks, and its operator must upgrade it")
+	}
+	return err
 }
 
 // ScoreNetwork is [Local.Score] for a neural network.

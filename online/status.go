@@ -65,7 +65,7 @@ type ModelStatus struct {
 	Pooling  rkn.Pooling      `json:"pooling"`
 	Protocol private.Protocol `json:"protocol"`
 	InvSqrt  private.InvSqrt  `json:"invsqrt"`
-	// Residues is the stock that is left, and ResidueBytes the size of one residue's, rounded up.
+	// Residues is the stock that is left, and ResidueBytes the size of one residue's.
 	// They are not known if there is a Problem.
 	Residues     int64  `json:"residues"`
 	ResidueBytes int64  `json:"residue_bytes"`

@@ -38,5 +38,5 @@ func (u Unit) Covering(residues int64) int64 {
 	return units
 }
 
-// PerResidue returns a residue's part of what a unit takes, rounded up.
-func (u Unit) PerResidue(amount int64) int64 { return u.Covering(amount) }
+// PerResidue returns a residue's part of what a unit takes.
+func (u Unit) PerResidue(amount int64) int64 { return amount / u.size() }

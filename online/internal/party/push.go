@@ -46,6 +46,10 @@ func planSetUp(ctx context.Context, m model.Model) (primitives.Plan, error) {
 	if m.ShareWords() > maxShareWords {
 		return nil, message.Failure(message.Limit, "the model is over the limit of 1 GiB")
 	}
+	// No batch is smaller than a unit, and the helper's memory for a batch grows with the proxies'.
+	if need := m.RowMemory(); need > message.BatchMemory {
+		return nil, message.Failure(message.Limit, "a proxy would work in %d MiB for one sequence, over the limit of %d", (need-1)>>20+1, message.BatchMemory>>20)
+	}
 	plan, err := m.SetUpPlan(ctx)
 	if err != nil {
 		return nil, err

@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	// LotBytes is the size of a full lot, over both proxies. A crash loses at most
-	// one, and spent stock gives its disk back a lot at a time.
+	// LotBytes is the size of a full lot, over both proxies, unless one unit is more. A crash
+	// loses at most one, and spent stock gives its disk back a lot at a time.
 	LotBytes = 128 << 20
 	// maxDealBytes keeps sizes far from overflowing.
 	maxDealBytes = 1 << 56
