@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"iter"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -23,6 +24,32 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 )
+
+// framesOf yields each frame of a transcript, with its sender and receiver.
+func framesOf(t *testing.T, dir string) iter.Seq2[[2]string, wire.Frame] {
+	log, err := os.ReadFile(filepath.Join(dir, "messages.bin"))
+	check(t, err)
+	return func(yield func([2]string, wire.Frame) bool) {
+		for rest := bytes.NewReader(log); rest.Len() > 0; {
+			var ends [2]byte
+			_, _ = rest.Read(ends[:])
+			f, err := wire.ReadFrame(rest, func(n int) []byte { return make([]byte, n) })
+			check(t, err)
+			_, _ = rest.Seek(crc32.Size, io.SeekCurrent)
+			if !yield([2]string{config.LocalMembers[ends[0]], config.LocalMembers[ends[1]]}, f) {
+				return
+			}
+		}
+	}
+}
+
+var longOffset = regexp.MustCompile(`"before":\d\d`)
+
+func tellsOfAClient(payload []byte) bool {
+	payload = bytes.ReplaceAll(payload, []byte(`"clients":null`), nil)
+	words := []string{`client"`, `"client`, `client:`, `the client`, `"digest"`, `"index"`, `"session"`}
+	return longOffset.Match(payload) || slices.ContainsFunc(words, func(word string) bool { return bytes.Contains(payload, []byte(word)) })
+}
 
 // TestNoFrameToTheHelperNamesOrLinksAClient reads all that the proxies send it, through a push,
 // a grant, health checks and a request that its client gives up.
@@ -51,23 +78,12 @@ func TestNoFrameToTheHelperNamesOrLinksAClient(t *testing.T) {
 	check(t, l.Owner.Remove(t.Context(), "m"))
 	check(t, l.Close())
 
-	log, err := os.ReadFile(filepath.Join(dir, "messages.bin"))
-	check(t, err)
-	orders, telling := 0, []*regexp.Regexp{} // apart, each is searched for as fast as a plain word
-	for _, pattern := range []string{`client"`, `"client`, `client:`, `the client`, `"digest"`, `"index"`, `"session"`, `"before":\d\d`} {
-		telling = append(telling, regexp.MustCompile(pattern))
-	}
-	for rest := bytes.NewReader(log); rest.Len() > 0; {
-		var ends [2]byte
-		_, _ = rest.Read(ends[:])
-		f, err := wire.ReadFrame(rest, func(n int) []byte { return make([]byte, n) })
-		check(t, err)
-		_, _ = rest.Seek(crc32.Size, io.SeekCurrent)
-		if primitives.Role(ends[0]) > proxy1 || primitives.Role(ends[1]) != helper {
+	orders := 0
+	for link, f := range framesOf(t, dir) {
+		if !strings.HasPrefix(link[0], "proxy") || link[1] != "helper" {
 			continue
 		}
-		payload := bytes.ReplaceAll(f.Payload, []byte(`"clients":null`), nil)
-		if slices.ContainsFunc(telling, func(r *regexp.Regexp) bool { return r.Match(payload) }) {
+		if tellsOfAClient(f.Payload) {
 			t.Errorf("the helper is sent %.300s", f.Payload)
 		}
 		orders += bytes.Count(f.Payload, []byte(`"op":"score"`))

@@ -10,8 +10,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/rkn/synthetic"
 	"github.com/cecilia-mpc/cecilia/testdata/heavy"
+	"github.com/cecilia-mpc/cecilia/testdata/nets"
 )
 
 var kills = flag.Int("kills", 0, "how many times TestKills kills each party, if not 2, or 6 with -heavy")
@@ -23,11 +25,11 @@ func TestKills(t *testing.T) {
 		t.Skip("deals several full lots")
 	}
 	t.Parallel()
-	k := &killer{deployment: newTrial(t), random: rand.New(rand.NewPCG(1, 2)), takes: map[string]time.Duration{}, running: map[string]int{}, failures: map[string]int{}}
+	k := newKiller(t)
 	k.addClient("lab")
 	k.addClient("visitor")
 	k.start(partyNames...)
-	dealt, kept := newDealtModel(k), newKeptModel(k)
+	dealt, kept := newDealtModel(k, k.rkns(standardSpec)), newKeptModel(k)
 	phases := []struct {
 		name string
 		try  func()
@@ -53,6 +55,25 @@ func TestKills(t *testing.T) {
 	}
 }
 
+// TestKillsWithANetwork does so for dealing, pushing and predicting, where stock is spent by the sequence.
+func TestKillsWithANetwork(t *testing.T) {
+	t.Parallel()
+	k := newKiller(t)
+	k.start(partyNames...)
+	// With many channels, a deal is several lots and a job several batches.
+	spec := nets.Spec{Alphabet: rkn.ProteinAlphabet, Length: manyLength, Channels: 16, Scores: 1}
+	points := cmp.Or(*kills, heavy.Or(3, 1)) * len(partyNames)
+	if points > len(partyNames) {
+		spec.Channels = 512
+	}
+	dealt := newDealtModel(k, func(name string, seed uint64) { k.writeNetwork(name, spec, seed) })
+	for k.point = range points {
+		k.victim, k.phase = partyNames[k.point%3], []string{"predict", "deal", "push"}[(k.point+k.point/3)%3]
+		dealt.try()
+	}
+	t.Logf("commands running at the kill: %v, and failing: %v; the parties used %d ranges of stock", k.running, k.failures, k.checkNoReuse())
+}
+
 // killer is a cluster at one point of TestKills.
 type killer struct {
 	*deployment
@@ -62,6 +83,10 @@ type killer struct {
 	point             int
 	victim, phase     string
 	said              string // by the command that was interrupted
+}
+
+func newKiller(t *testing.T) *killer {
+	return &killer{deployment: newTrial(t), random: rand.New(rand.NewPCG(1, 2)), takes: map[string]time.Duration{}, running: map[string]int{}, failures: map[string]int{}}
 }
 
 func (k *killer) failf(format string, args ...any) {
@@ -117,10 +142,17 @@ type versions struct {
 	serving int
 }
 
-func newVersions(d *deployment, name string, spec synthetic.Spec, inputs ...string) (v versions) {
+// modelWriter writes a synthetic model to a file.
+type modelWriter func(name string, seed uint64)
+
+func (d *deployment) rkns(spec synthetic.Spec) modelWriter {
+	return func(name string, seed uint64) { d.writeModel(name, spec, seed) }
+}
+
+func newVersions(d *deployment, name string, write modelWriter, inputs ...string) (v versions) {
 	for i := range v.files {
 		v.files[i], v.plain[i] = fmt.Sprint(name, i), map[string]string{}
-		d.writeModel(v.files[i], spec, uint64(i))
+		write(v.files[i], uint64(i))
 		for _, input := range inputs {
 			v.plain[i][input] = d.must("", "plain", "--model", v.files[i], input)
 		}
@@ -144,10 +176,10 @@ func dealResidues() int64 {
 	return heavy.Or[int64](6400, 3200)
 }
 
-func newDealtModel(k *killer) *dealtModel {
+func newDealtModel(k *killer, write modelWriter) *dealtModel {
 	k.writeSequences("many", manyCount, manyLength)
 	k.writeSequences("one", 1, 20)
-	m := &dealtModel{k, newVersions(k.deployment, "dealt", standardSpec, "many", "one")}
+	m := &dealtModel{k, newVersions(k.deployment, "dealt", write, "many", "one")}
 	m.must("owner", "model", "push", "--name", "m", m.files[0])
 	for _, phase := range []string{"push", "deal", "predict"} {
 		m.measure(phase, m.commandOf(phase))
@@ -203,7 +235,7 @@ type keptModel struct {
 
 func newKeptModel(k *killer) *keptModel {
 	k.writeSequences("job", 3, batchLength)
-	m := &keptModel{killer: k, versions: newVersions(k.deployment, "kept", gaplessSpec, "job", "one")}
+	m := &keptModel{killer: k, versions: newVersions(k.deployment, "kept", k.rkns(gaplessSpec), "job", "one")}
 	m.must("owner", "model", "push", "--name", "k", "--clients", "lab", m.files[1])
 	m.must("helper", "deal", "--model", "k", "--keep", "400")
 	m.must("owner", "model", "push", "--name", "k", "--staged", m.files[0])

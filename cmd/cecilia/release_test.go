@@ -73,3 +73,29 @@ func TestReleaseAndNewPushes(t *testing.T) {
 	d.must("helper", "deal", "--model", "m", "--residues", "50")
 	d.fails([]string{"upgrade cecilia"}, "client", "predict", "--model", "m", "seqs")
 }
+
+func TestReleaseMeetsANetwork(t *testing.T) {
+	needRelease(t)
+	d := newTrial(t)
+	d.writeNetwork("network", proteinNetwork, 1)
+	d.writeSequences("seqs", 1, 20)
+	d.start(partyNames...)
+	push := []string{"model", "push", "--name", "m", "network"}
+	for _, name := range partyNames {
+		d.binaries = map[string]string{name: *release}
+		d.restartWith(name, func() {})
+		d.models("owner")
+		d.fails([]string{name, "upgrade"}, "owner", push...)
+		d.binaries = nil
+		d.restartWith(name, func() {})
+	}
+	d.models("owner")
+	d.must("owner", push...)
+	d.binaries = map[string]string{"client": *release, "helper": *release, "": *release}
+	d.must("helper", "deal", "--model", "m", "--residues", "1")
+	if left := d.left(); left != int64(proteinNetwork.Length) {
+		t.Errorf("the released client is told of %d residues in stock", left)
+	}
+	d.fails([]string{"upgrade cecilia"}, "client", "predict", "--model", "m", "seqs")
+	d.fails([]string{"network: "}, "", "plain", "--model", "network", "seqs")
+}

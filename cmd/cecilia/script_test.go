@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cecilia-mpc/cecilia/testdata/nets"
 	"github.com/rogpeppe/go-internal/testscript"
 	"github.com/urfave/cli/v2"
 )
@@ -39,8 +40,19 @@ func TestScripts(t *testing.T) {
 			_, err := os.Stat(data)
 			return err == nil, nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "onnx": writeONNX},
 	})
+}
+
+// writeONNX is the script command "onnx FILE SCORES [LAST]", for a synthetic network that takes 12 letters of DNA.
+func writeONNX(ts *testscript.TestScript, negated bool, args []string) {
+	if negated || len(args) < 2 {
+		ts.Fatalf("usage: onnx FILE SCORES [LAST]")
+	}
+	scores, err := strconv.Atoi(args[1])
+	ts.Check(err)
+	spec := nets.Spec{Alphabet: "ACGT", Length: 12, Channels: 4, Scores: scores, Last: strings.Join(args[2:], "")}
+	ts.Check(os.WriteFile(ts.MkAbs(args[0]), spec.ONNX(5), 0o600))
 }
 
 // exits is the script command "exits STATUS PROGRAM ARGS...".
