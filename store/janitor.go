@@ -169,6 +169,5 @@ func (s *Store) eraseLot(l *lot) {
 	s.closeLot(l)
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	emptyLogs(s.volumeDir(l.entry)) // a stuck reader still has them open
 	s.erase(l.entry)
 }

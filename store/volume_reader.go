@@ -2,42 +2,46 @@ package store
 
 import (
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/crc32"
+	"io"
 	"math"
+	"os"
+	"path/filepath"
+	"reflect"
 	"sync"
-	"sync/atomic"
 
 	"github.com/dgraph-io/badger/v4"
 )
 
 // volumeReader reads a finished volume. Reads may be concurrent, but not with close.
+//
+// Badger says where the records are, and they are then read from its value logs with system
+// calls. Its own reads go through mapped pages, whose faults take longer than decrypting them.
 type volumeReader struct {
 	cipher recordCipher
-	db     *database
 	dir    string
 	sealed checksum
 
 	// index is looked up once, just after its files were checked. Reads then
 	// search nothing, and later damage to those files cannot reach them.
-	index map[position]*indexed
-
-	// stuck is set when Badger fails on a record, which may leave a lock held.
-	stuck atomic.Bool
-
-	mu       sync.Mutex
-	mappings map[*byte][]byte // the touched part of each value log, by its last byte
-	resident int
+	index map[position]place
+	logs  map[uint32]*os.File
 }
 
-type indexed struct {
-	mu      sync.Mutex // an item is not safe for concurrent use
-	item    *badger.Item
-	binding binding // scratch space that spares each read an allocation
+// place is Badger's pointer to an entry of a value log: a header, the key, the record and a CRC.
+type place struct{ Log, Length, Offset uint32 }
+
+// placeOf reads a field that Badger does not export, but whose bytes are those of its tables on disk.
+func placeOf(item *badger.Item) (p place, err error) {
+	_, err = binary.Decode(reflect.ValueOf(item).Elem().FieldByName("vptr").Bytes(), binary.NativeEndian, &p)
+	return p, err
 }
 
 func (s *Store) openVolume(e entry) (_ *volumeReader, err error) {
-	r := &volumeReader{dir: s.volumeDir(e), sealed: e.Checksum, index: map[position]*indexed{}, mappings: map[*byte][]byte{}}
+	r := &volumeReader{dir: s.volumeDir(e), sealed: e.Checksum, index: map[position]place{}, logs: map[uint32]*os.File{}}
 	if err := verifyVolume(r.dir, r.sealed); err != nil {
 		return nil, err
 	}
@@ -45,26 +49,42 @@ func (s *Store) openVolume(e entry) (_ *volumeReader, err error) {
 		return nil, err
 	}
 	// The files are sound, so no failure from here on is damage.
-	if r.db, err = s.engine.openReadOnly(badgerOptions(r.dir, minVolumeMemTable)); err != nil {
+	db, err := s.engine.openReadOnly(badgerOptions(r.dir, minVolumeMemTable))
+	if err != nil {
 		return nil, err
 	}
-	if err := guarded(r.readIndex); err != nil {
+	err = guarded(func() error { return r.readIndex(db) })
+	_ = db.close() // nothing was written
+	if err == nil {
+		err = r.openLogs()
+	}
+	if err != nil {
 		r.close()
 		return nil, err
 	}
 	return r, nil
 }
 
-func (r *volumeReader) readIndex() error {
-	txn := r.db.NewTransactionAt(math.MaxUint64, false) // lasts as long as its items
+func (r *volumeReader) readIndex(db *database) (err error) {
+	txn := db.NewTransactionAt(math.MaxUint64, false)
+	defer txn.Discard()
 	it := txn.NewIterator(badger.IteratorOptions{})
 	defer it.Close()
-	for it.Rewind(); it.Valid(); it.Next() {
-		item, err := txn.Get(it.Item().KeyCopy(nil)) // the iterator reuses its own
-		if err != nil {
-			return err
+	for it.Rewind(); err == nil && it.Valid(); it.Next() {
+		r.index[position(it.Item().Key())], err = placeOf(it.Item())
+	}
+	return err
+}
+
+func (r *volumeReader) openLogs() error {
+	for _, p := range r.index {
+		if r.logs[p.Log] == nil {
+			log, err := os.Open(filepath.Join(r.dir, fmt.Sprintf("%06d%s", p.Log, valueLogExt)))
+			if err != nil {
+				return err
+			}
+			r.logs[p.Log] = log
 		}
-		r.index[position(item.Key())] = &indexed{item: item}
 	}
 	return nil
 }
@@ -72,9 +92,11 @@ func (r *volumeReader) readIndex() error {
 // read fills dst, or clears it and fails.
 func (r *volumeReader) read(pool uint32, index uint64, dst []byte) error {
 	for piece := range pieceCount(dst) {
-		var b binding
-		b.set(pool, index, piece, len(dst))
-		if err := r.readPiece(b, pieceOf(dst, piece)); err != nil {
+		buffer := readBuffers.Get().(*readBuffer)
+		buffer.binding.set(pool, index, piece, len(dst))
+		err := r.readPiece(buffer, pieceOf(dst, piece))
+		readBuffers.Put(buffer)
+		if err != nil {
 			clear(dst)
 			return err
 		}
@@ -82,58 +104,32 @@ func (r *volumeReader) read(pool uint32, index uint64, dst []byte) error {
 	return nil
 }
 
-func (r *volumeReader) readPiece(b binding, dst []byte) error {
-	found := r.index[b.position()]
-	if found == nil {
-		return fmt.Errorf("%w: the record is missing or too short", ErrCorrupt)
-	}
-	found.mu.Lock()
-	defer found.mu.Unlock()
-	found.binding = b
-
-	delivered := false
-	err := guarded(func() error {
-		return found.item.Value(func(record []byte) error {
-			// Badger reports a failed read as an empty value.
-			if delivered = len(record) > 0; delivered {
-				defer r.touched(record)
-			}
-			return r.cipher.open(dst, record, found.binding[:])
-		})
-	})
-	if !delivered {
-		r.stuck.Store(true)
-	}
-	if errors.Is(err, errPageFault) { // a file was cut short, or the disk failed to read it
-		return cmp.Or(verifyVolume(r.dir, r.sealed), err)
-	}
-	return damageError(err)
+// readBuffer holds nothing but what is encrypted or public, so all stores can share it.
+type readBuffer struct {
+	binding binding
+	record  [pieceSize + recordOverhead]byte
 }
 
-// touched keeps the volume's resident pages under residentLimit.
-func (r *volumeReader) touched(record []byte) {
-	mapping := mappingFrom(record)
-	last := &mapping[len(mapping)-1]
+var readBuffers = sync.Pool{New: func() any { return new(readBuffer) }}
 
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if len(mapping) > len(r.mappings[last]) {
-		r.mappings[last] = mapping
+func (r *volumeReader) readPiece(b *readBuffer, dst []byte) error {
+	p, record := r.index[b.binding.position()], b.record[:len(dst)+recordOverhead]
+	before := int64(p.Length) - crc32.Size - int64(len(record))
+	if before < 0 {
+		return fmt.Errorf("%w: the record is missing or too short", ErrCorrupt)
 	}
-	if r.resident += len(record); r.resident >= residentLimit {
-		r.resident = 0
-		for _, mapping := range r.mappings {
-			evict(mapping)
-		}
+	switch _, err := r.logs[p.Log].ReadAt(record, int64(p.Offset)+before); {
+	case errors.Is(err, io.EOF):
+		return cmp.Or(verifyVolume(r.dir, r.sealed), damageError(err))
+	case err != nil:
+		return err
 	}
+	return r.cipher.open(dst, record, b.binding[:])
 }
 
 // close has no error to report, since nothing was written.
 func (r *volumeReader) close() {
-	closeDB := func() { _ = r.db.close() }
-	if r.stuck.Load() {
-		go closeDB() // may never return
-		return
+	for _, log := range r.logs {
+		_ = log.Close()
 	}
-	closeDB()
 }
