@@ -16,6 +16,9 @@ func ReadConfig(path string) (*Config, error) {
 	return &Config{own}, nil
 }
 
+// Role returns the member's role, as the file spells it.
+func (c *Config) Role() string { return c.own.Role }
+
 // GenerateKey writes a new secret key to path, readable by its owner only, and
 // returns the public key for the others to pin. It makes the folder if need be, and
 // never replaces a file.

@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"log/slog"
+	"os"
+	"runtime/debug"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -26,6 +28,10 @@ func serveCommand() *cli.Command {
 	}
 }
 
+// helperMemory has garbage collected early, so that the helper stays under 512 MiB even when
+// the largest deal meets the largest batch.
+const helperMemory = 384 << 20
+
 func serve(c *cli.Context) error {
 	if err := noArguments(c); err != nil {
 		return err
@@ -33,6 +39,9 @@ func serve(c *cli.Context) error {
 	config, err := readConfig(c)
 	if err != nil {
 		return err
+	}
+	if config.Role() == "helper" && os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetMemoryLimit(helperMemory)
 	}
 	logging := &slog.HandlerOptions{}
 	if c.Bool("verbose") {
