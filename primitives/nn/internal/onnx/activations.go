@@ -22,10 +22,10 @@ func pRelu(c *call) *value {
 
 // exponential is max(x, 0) + alpha·(exp(rate·min(x, 0)) − 1).
 func (b *builder) exponential(x *value, alpha, rate float64) *value {
-	// One comparison gives both sides. It goes to Exp's, so that its range is seen to end at 0.
+	// Each side has its own comparison: as a difference, its range would not be seen to end at 0.
 	below := b.unary(graph.ReLU, b.negate(x))
 	curve := b.affine(b.unary(graph.Exp, b.affine(below, -rate, 0)), alpha, -alpha)
-	return b.binary(graph.Add, b.binary(graph.Add, x, below), curve)
+	return b.binary(graph.Add, b.unary(graph.ReLU, x), curve)
 }
 
 func elu(c *call) *value { return c.exponential(c.input(0), c.float("alpha", 1), 1) }
@@ -44,7 +44,7 @@ func celu(c *call) *value {
 }
 
 func (b *builder) hardSigmoid(x *value, alpha, beta float64) *value {
-	return b.emit(graph.Node{Op: graph.Clip, Shape: x.shape, B: 1}, b.affine(x, alpha, beta))
+	return b.clipTo(b.affine(x, alpha, beta), 0, 1)
 }
 
 func hardSigmoid(c *call) *value {
@@ -92,14 +92,19 @@ func (c *call) bound(i int, name string, side float64) *value {
 	return bound.reshape()
 }
 
-func softmax(c *call) *value {
-	x := c.ranked(0, 1)
-	if c.opset < 13 { // over all axes from the given one on
-		axis := axisOf(c.integer("axis", 1), x.rank())
-		return c.unary(graph.Softmax, x.reshape(graph.Size(x.shape[:axis]), graph.Size(x.shape[axis:]))).reshape(x.shape...)
-	}
-	axis, last := axisOf(c.integer("axis", -1), x.rank()), x.rank()-1
-	return c.moveAxis(c.unary(graph.Softmax, c.moveAxis(x, axis, last)), last, axis)
+func (b *builder) softmax(x *value) *value { return b.unary(graph.Softmax, x) }
+
+// alongAxis makes an operator of a function along the last axis.
+func alongAxis(f func(*builder, *value) *value) operator {
+	return tensorOp(1, func(c *call) *value {
+		x := c.ranked(0, 1)
+		if c.opset < 13 { // over all axes from the given one on
+			axis := axisOf(c.integer("axis", 1), x.rank())
+			return f(c.builder, x.reshape(graph.Size(x.shape[:axis]), graph.Size(x.shape[axis:]))).reshape(x.shape...)
+		}
+		axis, last := axisOf(c.integer("axis", -1), x.rank()), x.rank()-1
+		return c.moveAxis(f(c.builder, c.moveAxis(x, axis, last)), last, axis)
+	})
 }
 
 func dropout(c *call) []*value {

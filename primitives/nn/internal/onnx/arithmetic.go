@@ -124,7 +124,7 @@ func (b *builder) choose(condition, x, y *value) *value {
 	}
 	for _, choice := range all[1:] {
 		if choice.isKnown() && slices.ContainsFunc(choice.data, func(v float64) bool { return math.Abs(v) >= math.MaxFloat32 }) {
-			refuse("it fills with infinity, which has no fixed-point form; mask with a number such as -30")
+			refuse("it fills with infinity, which only a mask before a Softmax may; use a number such as -1e4")
 		}
 	}
 	return b.binary(graph.Add, b.binary(graph.Mul, x, condition), b.binary(graph.Mul, y, b.affine(condition, -1, 1)))

@@ -2,6 +2,8 @@ package onnx
 
 import (
 	"slices"
+
+	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/graph"
 )
 
 // positions counts negative indices from the end, and refuses those outside an axis.
@@ -37,6 +39,37 @@ func gather(c *call) *value {
 	}
 	found := c.lookUp(indices, c.transpose(table, 1, 0, 2).reshape(len(rows), outer*inner))
 	return c.transpose(found.reshape(indices.size(), outer, inner), 1, 0, 2).reshape(shape...)
+}
+
+func gatherElements(c *call) *value {
+	x, indices, shape := c.ranked(0, 1), c.indices(1, "indices"), c.input(1).shape
+	axis, strides := axisOf(c.integer("axis", 0), x.rank()), graph.Strides(x.shape)
+	if len(shape) != x.rank() || len(indices) == 0 || slices.ContainsFunc(span(0, x.rank()), func(k int) bool { return k != axis && shape[k] > x.shape[k] }) {
+		refuse("indices of shape %v do not fit an input of shape %v", shape, x.shape)
+	}
+	places := graph.Places(0, shape, resized(strides, axis, 0))
+	for k, i := range positions(indices, x.shape[axis]) {
+		places[k] += i * strides[axis]
+	}
+	return c.take(x.reshape(x.size()), 0, places).reshape(shape...)
+}
+
+// gatherND is how PyTorch's newer exporter writes indexing by a list.
+func gatherND(c *call) *value {
+	x, indices, shape := c.ranked(0, 1), c.indices(1, "indices"), c.ranked(1, 1).shape
+	batch, last := c.integer("batch_dims", 0), len(shape)-1
+	if batch < 0 || batch > last || batch+shape[last] > x.rank() || len(indices) == 0 || !slices.Equal(shape[:batch], x.shape[:batch]) {
+		refuse("indices of shape %v do not fit an input of shape %v", shape, x.shape)
+	}
+	depth, each := batch+shape[last], graph.Size(shape[batch:last])
+	rows := make([]int, graph.Size(shape[:last]))
+	for k := range rows {
+		rows[k] = k / each
+		for j, size := range x.shape[batch:depth] {
+			rows[k] = rows[k]*size + positions(indices[k*shape[last]+j:][:1], size)[0]
+		}
+	}
+	return c.take(x.reshape(graph.Size(x.shape[:depth]), graph.Size(x.shape[depth:])), 0, rows).reshape(slices.Concat(shape[:last], x.shape[depth:])...)
 }
 
 func oneHot(c *call) *value {

@@ -113,12 +113,16 @@ func (l *lowering) miss(what, layer string) { l.missing[what] = cmp.Or(l.missing
 
 // step lowers a layer, or notes why it cannot.
 func (l *lowering) step(s *scope, n *layer) []*value {
-	c := &call{builder: &l.builder, opset: s.opset, inputs: l.find(s, n.inputs), outputs: len(n.outputs), attributes: s.resolve(n.attributes)}
+	op, supported := operators[n.op]
+	inputs := n.inputs
+	if s.quotientOf(n) != nil {
+		op, inputs = tensorOp(3, lowerQuotient), s.needsOf(n)
+	}
+	c := &call{builder: &l.builder, opset: s.opset, inputs: l.find(s, inputs), outputs: len(n.outputs), attributes: s.resolve(n.attributes)}
 	name := printable(s.prefix+n.name, graph.MaxName)
 	if fn := l.model.functions[n.operatorID]; fn != nil {
 		return l.inline(s, fn, c, name)
 	}
-	op, supported := operators[n.op]
 	varies := op.resultVaries(c.inputs)
 	isIf := n.operatorID == operatorID{op: "If"}
 	if isIf && len(c.inputs) == 1 && c.inputs[0] != nil && c.inputs[0].isKnown() {
@@ -136,6 +140,11 @@ func (l *lowering) step(s *scope, n *layer) []*value {
 			l.miss(n.operatorID.String(), name)
 		case s.opset == 0:
 			refuse("the file names no opset of the standard operators")
+		case (n.op == "Where" || n.op == "Add") && len(n.outputs) == 1 && s.isLogits(n.outputs[0]):
+			for i, x := range c.inputs {
+				c.inputs[i] = l.floored(x)
+			}
+			fallthrough
 		default:
 			results = op.apply(c)
 		}

@@ -49,8 +49,9 @@ type body struct {
 	outputs      []string
 
 	// These are kept once they are known.
-	order  []*layer
-	makers map[string]*layer
+	order     []*layer
+	makers    map[string]*layer
+	notLogits map[string]bool
 }
 
 // open is the size of an axis that the file does not fix.

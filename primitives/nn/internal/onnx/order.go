@@ -72,7 +72,7 @@ func (b *body) ordered() []*layer {
 		if finished, seen := done[n]; seen && !finished {
 			refuse("the graph has a cycle through layer %.200q", n.name)
 		} else if n != nil && !seen {
-			done[n], path = false, append(path, visit{n, n.needs()})
+			done[n], path = false, append(path, visit{n, b.needsOf(n)})
 		}
 	}
 	return b.order

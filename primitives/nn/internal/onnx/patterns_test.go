@@ -122,3 +122,35 @@ func TestRecurrentStatesCarryOver(t *testing.T) {
 		}
 	}
 }
+
+func TestCurvesAreWithinABillionth(t *testing.T) {
+	x := Tensor{Data: scores(-1e6, -700, 700, 1e6), kind: kindDouble}
+	for v := -30.0; v < 30; v += 1.0 / 128 {
+		x.Data = append(x.Data, v)
+	}
+	x.Shape = dims(len(x.Data))
+	softplus := func(x float64) float64 { return max(x, 0) + math.Log1p(math.Exp(-math.Abs(x))) }
+	for _, c := range []struct {
+		node []byte
+		f    func(float64) float64
+	}{
+		{node("y = Erf x"), math.Erf},
+		{node("y = Softplus x"), softplus},
+		{node("y = Mish x"), func(x float64) float64 { return x * math.Tanh(softplus(x)) }},
+		{node("y = Gelu x"), func(x float64) float64 { return x * math.Erfc(-x/math.Sqrt2) / 2 }},
+		{node("y = Gelu x", textAttr("approximate", "tanh")), func(x float64) float64 {
+			return x * (1 + math.Tanh(math.Sqrt(2/math.Pi)*(x+0.044715*x*x*x))) / 2
+		}},
+	} {
+		g := newLowering(t.Context(), file(20, input("x", kindDouble), c.node), "").general([]Feed{{x, true}})
+		for i, got := range g.Evaluate(x.Data)[g.Outputs[0]] {
+			most := 1e-9
+			if bytes.Contains(c.node, []byte("Gelu")) {
+				most *= max(1, math.Abs(x.Data[i]))
+			}
+			if want := c.f(x.Data[i]); !(math.Abs(got-want) <= most) {
+				t.Fatalf("%q at %v: got %v, expected %v", c.node, x.Data[i], got, want)
+			}
+		}
+	}
+}

@@ -108,17 +108,17 @@ func TestFunctionsCannotMultiplyWithoutEnd(t *testing.T) {
 
 func TestOneErrorListsEveryMissingOperator(t *testing.T) {
 	_, err := importBytes(t.Context(), file(13, ramp,
-		node("a = Softplus v"), node("b = Sqrt a"), node("c = vendor:Fused b"), node("d = Softplus c"),
+		node("a = Lambert v"), node("b = Sqrt a"), node("c = vendor:Fused b"), node("d = Lambert c"),
 		node("s = Shape d"), node("fine = Floor s"),
 		node("e = Loop d", graphAttr("body", node("inner = Log d"), output("inner"))),
 		node("y = Add e fine")), two)
 	const onInput = " on values that depend on the input"
-	want := `: Log` + onInput + ` (layer "inner"), Loop (layer "e"), Softplus (layer "a"), Sqrt` + onInput + ` (layer "b"), vendor.Fused (layer "c")`
+	want := `: Lambert (layer "a"), Log` + onInput + ` (layer "inner"), Loop (layer "e"), Sqrt` + onInput + ` (layer "b"), vendor.Fused (layer "c")`
 	if !errors.Is(err, ErrOperators) || !strings.HasSuffix(err.Error(), want) {
 		t.Errorf("got the error %v", err)
 	}
-	_, err = importBytes(t.Context(), file(13, oneHots, node("y = Softplus x")), Options{Letters: 5})
-	checkRefusal(t, err, "Softplus", "no axis for the alphabet")
+	_, err = importBytes(t.Context(), file(13, oneHots, node("y = Lambert x")), Options{Letters: 5})
+	checkRefusal(t, err, "Lambert", "no axis for the alphabet")
 }
 
 func TestEveryTruncationIsRefused(t *testing.T) {

@@ -58,17 +58,21 @@ func (c *call) slides(lengths, kernel []int, ceil bool) []slide {
 	return all
 }
 
-// conv slides along the axis with the most outputs. The taps along any other join the channels,
-// and its outputs join the batch, which costs nothing where a kernel spans it or it has size 1.
 func conv(c *call) *value {
 	x, w, groups := c.ranked(0, 3), c.fixed(1, "weights"), c.integer("group", 1)
 	if w.rank() != x.rank() || w.size() == 0 || groups < 1 || groups > x.shape[1] || w.shape[1]*groups != x.shape[1] || w.shape[0]%groups != 0 {
 		refuse("weights of shape %v in %d groups do not fit an input of shape %v", w.shape, groups, x.shape)
 	}
+	return c.convolve(x, w, groups, c.slides(x.shape[2:], w.shape[2:], false))
+}
+
+// convolve slides along the axis with the most outputs. The taps along any other join the channels,
+// and its outputs join the batch, which costs nothing where a kernel spans it or it has size 1.
+func (c *call) convolve(x, w *value, groups int, slides []slide) *value {
 	if x.rank() > 5 {
 		refuse("it has %d spatial axes, and the limit is 3", x.rank()-2)
 	}
-	filters, slides, main := w.shape[0], c.slides(x.shape[2:], w.shape[2:], false), 0
+	filters, main := w.shape[0], 0
 	for k, s := range slides {
 		if s.outputs > slides[main].outputs || s.outputs == slides[main].outputs && x.shape[2+k] > x.shape[2+main] {
 			main = k

@@ -17,7 +17,7 @@ func (t *term) isPointwise() bool {
 	return t.Op == graph.Conv && t.Taps == 1 && t.Stride == 1 && t.Before == 0 && t.Shape[1] == t.in[0].Shape[1]
 }
 
-// readsPadding reports whether some tap of a Conv falls outside its input.
+// readsPadding reports whether some tap of a window falls outside its input.
 func (t *term) readsPadding() bool {
 	_, inside := t.At(t.Shape[1]-1, t.Taps-1, t.in[0].Shape[1])
 	return t.Before > 0 || !inside
@@ -142,5 +142,23 @@ func (t *term) unflattened() *term {
 	}
 	u := t.with(t.Shape, x)
 	u.Taps, u.Dilation = x.Shape[1], 1
+	return u
+}
+
+// sumForMean has a Conv's weights take over the division of a mean before it. On shares that
+// division would take rounds, and half of the bits that the sum's bound leaves.
+func sumForMean(o *optimiser, t *term) *term {
+	if t.Op != graph.Conv {
+		return nil
+	}
+	mean := t.in[0].unshaped()
+	if mean.Op != graph.MeanPool || mean.readsPadding() || mean.users > 1 || t.in[0].users > 1 || !o.spend(entryEffort*t.weightCount()) {
+		return nil
+	}
+	sum := mean.with(mean.Shape, mean.in...)
+	sum.Op = graph.SumPool
+	u := t.with(t.Shape, reshape(sum, t.in[0].Shape...))
+	u.Weights, u.origin = make([]float64, len(t.Weights)), derived(mean, t.origin)
+	addScaled(u.Weights, 1/float64(mean.Taps), t.Weights)
 	return u
 }

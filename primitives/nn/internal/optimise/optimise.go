@@ -5,8 +5,10 @@
 package optimise
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/graph"
@@ -19,11 +21,11 @@ var (
 	tidying = []rewrite{dropIdle, composeViews, joinViews, ignoreReversal}
 	folding = slices.Concat(tidying, []rewrite{
 		tabulate, sinkReshape, sinkTranspose,
-		foldPadding, foldLookup, foldView, foldLinear, flattenWindow, scaleByConv, poolFirst,
+		sumForMean, foldPadding, foldLookup, foldView, foldLinear, flattenWindow, scaleByConv, poolFirst,
 	})
 )
 
-// These keep the time short for any valid graph. When one runs out, the rest is left as it is.
+// These keep the time short for any graph. When one runs out, the rest is left as it is.
 const (
 	maxSweeps   = 4
 	maxRewrites = 32 * graph.MaxNodes // in one sweep
@@ -48,12 +50,9 @@ func (o *optimiser) spend(effort int) bool {
 
 // Graph returns a cheaper graph of the same function, with the Letters and Input nodes first and in
 // their order. It takes each row of a Letters node to be one-hot. It does not change g, but the
-// two may share slices.
+// two may share slices. Only the result is held to the limits of a whole graph.
 func Graph(ctx context.Context, g *graph.Graph) (*graph.Graph, error) {
-	if err := g.Validate(); err != nil {
-		return nil, err
-	}
-	if err := g.CheckSecrets(); err != nil {
+	if err := checkNodes(g); err != nil {
 		return nil, err
 	}
 	o, origins := &optimiser{effort: maxEffort}, originsOf(g)
@@ -69,14 +68,26 @@ func Graph(ctx context.Context, g *graph.Graph) (*graph.Graph, error) {
 			return nil, err
 		}
 		// A stage may take a graph that is near a limit past it.
-		if next, derived := net.graph(); next.Validate() == nil {
+		if next, derived := net.graph(); next.Validate() == nil || g.Validate() != nil {
 			g, origins = next, derived
 		}
 	}
-	if err := errors.Join(ctx.Err(), g.CheckSecrets()); err != nil {
+	if err := cmp.Or(ctx.Err(), g.Validate(), g.CheckSecrets()); err != nil {
 		return nil, err
 	}
 	return g, nil
+}
+
+func checkNodes(g *graph.Graph) error {
+	for i := range g.Nodes {
+		if err := g.CheckNode(i); err != nil {
+			return fmt.Errorf("%s: %w", g.Nodes[i].Label(), err)
+		}
+	}
+	if slices.ContainsFunc(g.Outputs, func(i int) bool { return i < 0 || i >= len(g.Nodes) }) {
+		return errors.New("the network's outputs are not among its steps")
+	}
+	return g.CheckSecrets()
 }
 
 // settle sweeps until nothing changes. A rewrite can leave an earlier term with one user, and so

@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/graph"
@@ -15,10 +16,13 @@ import (
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/interval"
 )
 
-var graphs = flag.Uint64("graphs", 400, "how many random graphs to optimise")
+var graphs = flag.Uint64("graphs", 1600, "how many random graphs to optimise")
 
 func random(seed uint64) (*graph.Graph, *rand.Rand) {
 	r := rand.New(rand.NewPCG(seed, 2))
+	if seed%4 != 0 {
+		return tangle(r), r
+	}
 	return graphtest.Random(r), r
 }
 
@@ -35,9 +39,9 @@ func optimised(t *testing.T, g *graph.Graph, inputs ...[]float64) *graph.Graph {
 	want, got := g.Evaluate(inputs...), h.Evaluate(inputs...)
 	for k, i := range g.Outputs {
 		j := h.Outputs[k]
-		near := func(a, b float64) bool { return math.Abs(a-b) <= 1e-9 }
+		near := func(a, b float64) bool { return math.Abs(a-b) <= 1e-9*max(1, math.Abs(b)) }
 		if !slices.Equal(g.Nodes[i].Shape, h.Nodes[j].Shape) || !slices.EqualFunc(got[j], want[i], near) {
-			t.Fatalf("output %d, of %s: got %v, expected %v", k, g.Nodes[i].Name, got[j], want[i])
+			t.Fatalf("output %d, of %s: got %v, expected %v, in %+v", k, g.Nodes[i].Name, got[j], want[i], g.Nodes)
 		}
 	}
 	return h
@@ -78,27 +82,68 @@ func TestKeepsInputsAndSeveralOutputs(t *testing.T) {
 	}
 }
 
-// Weights that are equal stay so, and the others change sign or become zero.
 func TestStructureIgnoresWeights(t *testing.T) {
-	for seed := range *graphs / 2 {
-		var results [2]*graph.Graph
-		for k := range results {
-			g, r := random(seed)
-			for _, n := range g.Nodes {
-				for i := 1; k == 1 && n.Op != graph.Weight && i < len(n.Weights); i++ {
-					n.Weights[i] *= float64(i%3 - 1)
-				}
-				for i := 0; k == 1 && n.Op == graph.Weight && i < len(n.Weights); i++ {
-					n.Weights[i] *= -1
-				}
+	structure := func(g *graph.Graph) *graph.Graph {
+		h, err := Graph(t.Context(), g)
+		if err != nil {
+			t.Fatal(err)
+		}
+		h = &graph.Graph{Nodes: slices.Clone(h.Nodes), Outputs: h.Outputs}
+		for i := range h.Nodes {
+			h.Nodes[i].Weights, h.Nodes[i].Bias = nil, nil
+		}
+		return h
+	}
+	for seed := range *graphs / 4 {
+		g, _ := random(seed)
+		want := structure(g)
+		for name, f := range map[string]func(int, float64) float64{
+			"ones":     func(int, float64) float64 { return 1 },
+			"positive": func(_ int, w float64) float64 { return math.Abs(w) },
+			"sparse":   func(i int, w float64) float64 { return w * float64(i%3-1) },
+		} {
+			// A zero among divisors would be refused.
+			if name == "sparse" && slices.ContainsFunc(g.Nodes, func(n graph.Node) bool { return n.Op == graph.Div }) {
+				continue
 			}
-			results[k] = optimised(t, g, graphtest.Letters(r, g))
-			for i := range results[k].Nodes {
-				results[k].Nodes[i].Weights, results[k].Nodes[i].Bias = nil, nil
+			if !reflect.DeepEqual(structure(reweighted(g, f)), want) {
+				t.Fatalf("seed %d: %s weights gave another structure", seed, name)
 			}
 		}
-		if !reflect.DeepEqual(results[0], results[1]) {
-			t.Fatalf("seed %d: other weights gave another structure", seed)
+	}
+}
+
+// Each case is a chain of steps on 6 letters of 3 symbols, and what is left of it but for Views.
+func TestSavesSteps(t *testing.T) {
+	conv := func(taps, length, outputs int) graph.Node {
+		return graph.Node{Op: graph.Conv, Shape: []int{1, length, outputs}, Window: graph.Window{Taps: taps, Stride: 1, Dilation: 1}, Groups: 1}
+	}
+	whole := func(op graph.Op) graph.Node {
+		return graph.Node{Op: op, Shape: []int{1, 1, 2}, Window: graph.Window{Taps: 5, Stride: 1, Dilation: 1}}
+	}
+	relu, scale := graph.Node{Op: graph.ReLU, Shape: []int{1, 5, 2}}, graph.Node{Op: graph.Affine, Shape: []int{1, 5, 2}, A: -2, B: 1}
+	for want, chain := range map[string][]graph.Node{
+		"conv":                   {conv(1, 6, 2), {Op: graph.Tanh, Shape: []int{1, 6, 2}}, conv(2, 5, 2), scale},
+		"conv maxpool relu":      {conv(2, 5, 2), relu, whole(graph.MaxPool)},
+		"conv relu conv":         {conv(2, 5, 2), relu, scale, {Op: graph.Pad, Shape: []int{1, 6, 2}, Axis: 1}, conv(2, 5, 2)},
+		"conv relu sumpool conv": {conv(2, 5, 2), relu, whole(graph.MeanPool), conv(1, 1, 1)},
+	} {
+		b := tangler{rand.New(rand.NewPCG(1, 1)), new(graph.Graph)}
+		b.add(graph.Node{Op: graph.Letters, Shape: []int{6, 3}})
+		last := b.add(graph.Node{Op: graph.View, Inputs: []int{0}, Shape: []int{1, 6, 3}, Strides: []int{0, 3, 1}})
+		for _, n := range chain {
+			n.Inputs = []int{last}
+			last = b.add(n)
+		}
+		b.g.Outputs = []int{1 + len(chain)}
+		var steps []string
+		for _, n := range optimised(t, b.g, graphtest.Letters(b.Rand, b.g)).Nodes[1:] {
+			if n.Op != graph.View {
+				steps = append(steps, string(n.Op))
+			}
+		}
+		if got := strings.Join(steps, " "); got != want {
+			t.Errorf("got %s, expected %s", got, want)
 		}
 	}
 }
@@ -113,5 +158,17 @@ func TestRefusals(t *testing.T) {
 	g.Nodes[1].Inputs = []int{1}
 	if _, err := Graph(t.Context(), g); err == nil {
 		t.Error("a cycle was optimised")
+	}
+}
+
+func TestLimitsHoldOfTheResult(t *testing.T) {
+	for op, fits := range map[graph.Op]bool{graph.Affine: true, graph.Tanh: false} {
+		g := &graph.Graph{Nodes: []graph.Node{{Op: graph.Input, Shape: []int{1}}}, Outputs: []int{graph.MaxNodes}}
+		for i := range graph.MaxNodes {
+			g.Nodes = append(g.Nodes, graph.Node{Op: op, Inputs: []int{i}, Shape: []int{1}, A: 1})
+		}
+		if _, err := Graph(t.Context(), g); fits != (err == nil) {
+			t.Errorf("a chain of %s: got the error %v", op, err)
+		}
 	}
 }

@@ -1,0 +1,128 @@
+package onnx
+
+import (
+	"slices"
+
+	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/graph"
+)
+
+// Exporters spell some layers out in steps that have no bounds, or no fixed-point form, one by one.
+
+// maker returns the layer that gives a tensor, if it is a standard operator with so many inputs or more.
+func (b *body) maker(name, op string, inputs int) *layer {
+	if n := b.producers()[name]; n != nil && n.operatorID == (operatorID{op: op}) && len(n.inputs) >= inputs {
+		return n
+	}
+	return nil
+}
+
+// quotient is a Div that is a softmax of x, or if it has an epsilon, x/√(mean(x²) + epsilon).
+// Its axes are those that the sum or mean named reduced has lost.
+type quotient struct{ x, reduced, epsilon string }
+
+func (b *body) quotientOf(n *layer) *quotient {
+	if n.operatorID != (operatorID{op: "Div"}) || len(n.inputs) != 2 || len(n.outputs) != 1 {
+		return nil
+	}
+	over, under := n.inputs[0], n.inputs[1]
+	if exp, sum := b.maker(over, "Exp", 1), b.maker(under, "ReduceSum", 1); exp != nil && sum != nil && sum.inputs[0] == over && sum.keepsAxes() {
+		return &quotient{x: exp.inputs[0], reduced: under}
+	}
+	root := b.maker(under, "Sqrt", 1)
+	if root == nil {
+		return nil
+	}
+	add := b.maker(root.inputs[0], "Add", 2)
+	if add == nil || add.inputs[1] == "" {
+		return nil
+	}
+	if mean := b.maker(add.inputs[0], "ReduceMean", 1); mean != nil && mean.keepsAxes() && b.squares(mean.inputs[0], over) {
+		return &quotient{x: over, reduced: add.inputs[0], epsilon: add.inputs[1]}
+	}
+	return nil
+}
+
+func (n *layer) keepsAxes() bool {
+	return !slices.ContainsFunc(n.attributes, func(a *attribute) bool { return a.name == "keepdims" && !slices.Equal(a.numbers, []float64{1}) })
+}
+
+// needsOf returns the names that a layer's result is computed from.
+func (b *body) needsOf(n *layer) []string {
+	if q := b.quotientOf(n); q != nil {
+		return []string{q.x, q.reduced, q.epsilon}
+	}
+	return n.needs()
+}
+
+// lowerQuotient takes the values of needsOf.
+func lowerQuotient(c *call) *value {
+	x, reduced, epsilon := c.input(0), c.input(1), c.optional(2)
+	if reduced.rank() != x.rank() {
+		refuse("the shapes %v and %v do not fit", x.shape, reduced.shape)
+	}
+	var axes, kept []int
+	for k, size := range x.shape {
+		if reduced.shape[k] == size {
+			kept = append(kept, k)
+		} else {
+			axes = append(axes, k)
+		}
+	}
+	if epsilon != nil {
+		return c.broadcast(c.unitRMS(x, epsilon, axes), commonShape(x.shape, epsilon.shape))
+	}
+	order := slices.Concat(kept, axes)
+	rows := c.transpose(x, order...)
+	rows = c.softmax(rows.reshape(graph.Size(pick(x.shape, kept)), graph.Size(pick(x.shape, axes)))).reshape(rows.shape...)
+	back := make([]int, len(order))
+	for k, axis := range order {
+		back[axis] = k
+	}
+	return c.transpose(rows, back...)
+}
+
+// lowestLogit stands for −∞ in a mask. A softmax gives it 0 beside any logit over −1e9 + 750.
+const lowestLogit = -1e9
+
+// isLogits reports whether a tensor is only added to, scaled and moved on its way to a Softmax.
+func (b *body) isLogits(name string) bool {
+	if b.notLogits == nil {
+		b.notLogits = map[string]bool{}
+		for _, output := range b.outputs {
+			b.notLogits[output] = true
+		}
+		for _, n := range slices.Backward(b.ordered()) {
+			passes := slices.Contains([]string{"Add", "Mul", "Where", "Identity", "Reshape", "Squeeze", "Unsqueeze", "Transpose", "Expand"}, n.op) &&
+				len(n.outputs) == 1 && !b.notLogits[n.outputs[0]]
+			for _, in := range n.needs() {
+				b.notLogits[in] = b.notLogits[in] || n.domain != "" || !passes && n.op != "Softmax" && n.op != "Shape"
+			}
+		}
+	}
+	return !b.notLogits[name]
+}
+
+// floored raises the entries of a known tensor of floats to lowestLogit.
+func (b *builder) floored(x *value) *value {
+	if x == nil || !x.isKnown() || !x.kind.isFloat() {
+		return x
+	}
+	// As doubles, since the result may not fit the file's type.
+	return b.compute(kindDouble, func(v []float64) float64 { return max(v[0], lowestLogit) }, x)
+}
+
+// squares reports whether a layer makes one tensor as the square of another.
+func (b *body) squares(name, x string) bool {
+	if mul := b.maker(name, "Mul", 2); mul != nil {
+		return mul.inputs[0] == x && mul.inputs[1] == x
+	}
+	pow := b.maker(name, "Pow", 2)
+	if pow == nil || pow.inputs[0] != x {
+		return false
+	}
+	exponent := b.initializers[pow.inputs[1]]
+	if literal := b.maker(pow.inputs[1], "Constant", 0); literal != nil && len(literal.attributes) == 1 {
+		exponent = literal.attributes[0].tensor
+	}
+	return exponent != nil && !exponent.isExternal && len(exponent.shape) == 0 && new(loader).load(exponent).data[0] == 2
+}
