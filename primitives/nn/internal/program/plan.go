@@ -114,6 +114,7 @@ func (pl *planner) planOther(n *graph.Node, s *Scales, in []interval.Range) (int
 	if err != nil {
 		return r, err
 	}
+	s.Split = pl.splits(n)
 	switch n.Op {
 	case graph.Weight:
 		s.WeightFrac = pl.sourceFrac(r)

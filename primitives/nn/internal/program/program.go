@@ -25,6 +25,8 @@ type Scales struct {
 	Bound int `json:"bound"`
 	// Short has the inputs rounded to 30 bits, which makes comparing them cheaper.
 	Short bool `json:"short,omitempty"`
+	// Split has a product take the whole part of its widest input apart, which keeps more bits.
+	Split bool `json:"split,omitempty"`
 	// Least is what no divisor is nearer to 0 than.
 	Least int `json:"least,omitempty"`
 	// Precision is for a node with secrets.
@@ -59,6 +61,9 @@ func (prog *Program) Validate() error {
 		numbers := []int{s.Bound, s.Least, s.InputFrac, s.WeightFrac, s.ExtraFrac, s.Gates, s.State, s.GateFrac}
 		if slices.Min(numbers) < -most || slices.Max(numbers) > most || s.ExtraFrac < 0 {
 			return fmt.Errorf("%s: a scale is beyond 2^±%d", prog.Nodes[i].Label(), most)
+		}
+		if s.Split && !slices.Contains(splittable, prog.Nodes[i].Op) {
+			return fmt.Errorf("%s: only a product can be split", prog.Nodes[i].Label())
 		}
 	}
 	return nil
@@ -104,6 +109,9 @@ func (prog *Program) Memory() int {
 			work *= 3
 		case graph.Conv, graph.MatMul, graph.ArgMax, graph.Recurrent:
 			work += 24 * prog.Input(n, 0).Size()
+		}
+		if prog.Scales[i].Split {
+			work *= 2
 		}
 		live, ends[last] = live+8*n.Size(), ends[last]+8*n.Size()
 		most, live = max(most, live+work), live-ends[i]

@@ -42,13 +42,20 @@ func (b Batch) Run() []nn.Tensor {
 
 // node computes one node. The error of its result is that of its own steps.
 func (b Batch) node(i int, in []nn.Tensor) nn.Tensor {
-	p, n, s := b.Party, &b.Nodes[i], b.Scales[i]
-	shape := slices.Concat([]int{b.Samples}, n.Shape)
 	for k := range in {
-		if in[k] = in[k].Exact(); s.Short {
-			in[k] = nn.Round(p, in[k], b.shortFrac(n))
+		if in[k] = in[k].Exact(); b.Scales[i].Short {
+			in[k] = nn.Round(b.Party, in[k], b.shortFrac(&b.Nodes[i]))
 		}
 	}
+	if b.Scales[i].Split {
+		return b.split(i, in)
+	}
+	return b.step(i, in)
+}
+
+func (b Batch) step(i int, in []nn.Tensor) nn.Tensor {
+	p, n, s := b.Party, &b.Nodes[i], b.Scales[i]
+	shape := slices.Concat([]int{b.Samples}, n.Shape)
 	var z nn.Tensor
 	switch {
 	case n.Op == graph.Letters || n.Op == graph.Input:
