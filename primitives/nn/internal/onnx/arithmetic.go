@@ -74,6 +74,8 @@ func (b *builder) divide(x, y *value) *value {
 		refuse("division of integers that depend on the input is not supported")
 	case y.isKnown():
 		return b.binary(graph.Mul, x, b.unary(graph.Reciprocal, y))
+	case y.isCount: // A mean over a mask is undefined where that is empty, which must not refuse the rest.
+		y = b.affine(b.unary(graph.ReLU, b.affine(y, 1, -1)), 1, 1)
 	}
 	// A divisor that is shared, as a sum is, is inverted once.
 	if shape := commonShape(x.shape, y.shape); y.size() < sizeWithin(shape, maxStored) {

@@ -69,7 +69,8 @@ func lowerQuotient(c *call) *value {
 		}
 	}
 	if epsilon != nil {
-		return c.broadcast(c.unitRMS(x, epsilon, axes), commonShape(x.shape, epsilon.shape))
+		y, _ := c.unitRMS(x, epsilon, axes)
+		return c.broadcast(y, commonShape(x.shape, epsilon.shape))
 	}
 	order := slices.Concat(kept, axes)
 	rows := c.transpose(x, order...)

@@ -137,7 +137,7 @@ func (l *lowering) step(s *scope, n *layer) []*value {
 			refuse("it needs one condition")
 		case isIf:
 		case !supported || n.domain != "":
-			l.miss(n.operatorID.String(), name)
+			l.miss(n.String(), name)
 		case s.opset == 0:
 			refuse("the file names no opset of the standard operators")
 		case (n.op == "Where" || n.op == "Add") && len(n.outputs) == 1 && s.isLogits(n.outputs[0]):

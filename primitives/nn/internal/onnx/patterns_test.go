@@ -3,8 +3,10 @@ package onnx
 import (
 	"bytes"
 	"encoding/json"
+	"maps"
 	"math"
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -20,6 +22,9 @@ var (
 
 	embedding = weights("table", dims(4, 2), 1, 2, 3, 4, 5, 6, 7, 8)
 	toFloat   = intAttr("to", int(kindFloat))
+
+	maskedMean = file(13, counted, node("b = Cast x", intAttr("to", int(kindBool))), node("m = Cast b", toFloat), node("f = Cast x", toFloat),
+		node("n = ReduceSum m"), node("s = ReduceSum f"), node("y = Div s n"))
 )
 
 type pattern struct {
@@ -72,12 +77,26 @@ var patterns = []pattern{
 	{"same padding in front", file(13, ramp, weights("k", dims(1, 1, 2), 1, 10), node("y = Conv v k", textAttr("auto_pad", "SAME_LOWER"))), scores(50, 5, -20)},
 	{"bounds that are none", file(13, ramp, weights("low", nil, -math.MaxFloat32), weights("high", nil, 3), node("y = Clip v low high")), scores(3, 0, -2)},
 	{"a power", file(13, ramp, weights("three", nil, 3), node("y = Pow v three")), scores(125, 0, -8)},
+
+	{"a mask of infinity", file(13, counted, oneInt("zero", 0), node("pad = Equal x zero"), weights("low", nil, math.Inf(-1)), weights("none", nil, 0), node("m = Where pad low none"),
+		waves("k"), node("l = Add m k"), node("y = Softmax l")), scores(0.5, 0, 0.5)},
+	{"a mean over a mask", maskedMean, scores(1.5)},
+	{"softmax spelt out", file(13, ramp, node("u = Transpose v"), ints("a", 0), node("e = Exp u"), node("s = ReduceSum e a"), node("y = Div e s")), scores(0.992408247, 0.006686794, 0.000904959)},
+	{"log-softmax", file(13, ramp, node("y = LogSoftmax v")), scores(-0.007620717, -5.007620717, -7.007620717)},
+	{"layer normalisation", file(17, ramp, weights("g", dims(3), 1, 2, 3), node("y = LayerNormalization v g g", floatAttr("epsilon", 22.0/3))), scores(2, 1.5, 0.75)},
+	{"layer normalisation spelt out", file(13, ramp, node("m = ReduceMean v", intsAttr("axes", -1)), node("d = Sub v m"), weights("two", nil, 2), node("p = Pow d two"),
+		node("s = ReduceMean p", intsAttr("axes", -1)), weights("eps", nil, 22.0/3), node("t = Add s eps"), node("r = Sqrt t"), node("y = Div d r")), scores(1, -0.25, -0.75)},
+	{"a root mean square below epsilon", file(23, ramp, weights("g", dims(1), 20), node("y = RMSNormalization v g", floatAttr("epsilon", 100-29.0/3))), scores(10, 0, -4)},
 }
 
 func TestPatternsOfExporters(t *testing.T) {
 	for _, p := range patterns {
 		t.Run(p.name, func(t *testing.T) { checkClose(t, score(mustImport(t, p.file, two), symbols), p.want) })
 	}
+}
+
+func TestMeanOverAnEmptyMaskIsZero(t *testing.T) {
+	checkClose(t, score(mustImport(t, maskedMean, two), []int{0, 0, 0}), scores(0))
 }
 
 func TestUniformTellsUnknownLettersFromPadding(t *testing.T) {
@@ -152,5 +171,34 @@ func TestCurvesAreWithinABillionth(t *testing.T) {
 				t.Fatalf("%q at %v: got %v, expected %v", c.node, x.Data[i], got, want)
 			}
 		}
+	}
+}
+
+func TestInverseRootOverItsRange(t *testing.T) {
+	for _, least := range []float64{0.5, 1e-2, 1e-6} {
+		var ws []float64
+		for w := least; w < 1; w *= 1.01 {
+			ws = append(ws, w)
+		}
+		ws = append(ws, 1)
+		for i, got := range new(builder).inverseRoot(vector(kindDouble, ws), least).data {
+			if !(math.Abs(got*math.Sqrt(ws[i])-1) <= 1e-9) {
+				t.Fatalf("from %g on: got %v for %v", least, got, ws[i])
+			}
+		}
+	}
+}
+
+func TestDocsListEveryOperator(t *testing.T) {
+	_, page, _ := strings.Cut(readText(t, "../../../../docs", "onnx.md"), "## Operators")
+	page, _, _ = strings.Cut(page, "| Form |")
+	var listed []string
+	for _, row := range strings.Split(page, "\n| ")[1:] {
+		if names, _, _ := strings.Cut(row, " |"); names != "Operators" && names != "If" {
+			listed = append(listed, strings.Split(names, ", ")...)
+		}
+	}
+	if slices.Sort(listed); !slices.Equal(listed, slices.Sorted(maps.Keys(operators))) {
+		t.Errorf("docs/onnx.md lists %v", listed)
 	}
 }

@@ -51,6 +51,12 @@ func pooled(op graph.Op) reducer {
 	}
 }
 
+func reduceSum(b *builder, x *value) *value {
+	sum := *pooled(graph.SumPool)(b, x)
+	sum.isCount = x.state == coded && !slices.ContainsFunc(x.table, func(v float64) bool { return v != 0 && v != 1 })
+	return &sum
+}
+
 func reduceMean(b *builder, x *value) *value {
 	if !x.kind.isFloat() {
 		refuse("a mean of integers is not supported")

@@ -70,6 +70,8 @@ func TestRefusalsNameTheCauseInLittleMemory(t *testing.T) {
 		"its weights must be constant":                             file(13, ramp, node("y = Conv v v")),
 		"its exponent":                                             file(13, ramp, weights("half", nil, 0.5), node("y = Pow v half")),
 		"(Div): a weight is not a finite number":                   file(13, ramp, weights("zero", nil, 0), node("y = Div v zero")),
+		"only a mask before a Softmax may":                         file(13, counted, node("m = Cast x", intAttr("to", int(kindBool))), weights("low", nil, math.Inf(-1)), waves("k", 3), node("y = Where m k low")),
+		"its input is empty":                                       file(17, oneHots, weights("e", dims(0)), node("n = RMSNormalization e e"), node("y = Add x n")),
 		"can be cast only":                                         file(13, ramp, node("y = Cast v", intAttr("to", int(kindInt64)))),
 		"its table has 2 rows, too few":                            file(13, counted, waves("t", 2, 3), node("y = Gather t x")),
 		"its depth of 2 is too small":                              file(13, counted, oneInt("d", 2), weights("on", dims(2), 0, 1), node("y = OneHot x d on")),

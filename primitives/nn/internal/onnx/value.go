@@ -30,6 +30,8 @@ type value struct {
 	data  []float64
 	table []float64
 	node  int
+	// isCount says that it is a sum over a mask of the letters, and so a whole number from 0 up.
+	isCount bool
 }
 
 func constant(k kind, shape []int, data []float64) *value {

@@ -63,7 +63,7 @@ func (b tangler) add(n graph.Node) int {
 func (b tangler) step(x int) {
 	n := graph.Node{Inputs: []int{x}, Shape: slices.Clone(b.g.Nodes[x].Shape)}
 	n.Axis = b.IntN(len(n.Shape))
-	switch b.IntN(12) {
+	switch b.IntN(15) {
 	case 0, 1, 2:
 		n = b.view(x)
 	case 3, 4, 5:
@@ -81,6 +81,24 @@ func (b tangler) step(x int) {
 			n.Op, n.Before, n.Indices = graph.Take, 0, b.Perm(n.Shape[n.Axis])
 		} else {
 			n.Shape[n.Axis] += n.Before + b.IntN(2)
+		}
+	case 11: // a convolution of each strand
+		if b.slide(&n); len(n.Shape) == 3 {
+			forwards, s := b.add(n), b.g.Nodes[x].Shape
+			n.Inputs = []int{b.add(graph.Node{Op: graph.View, Inputs: []int{x}, Shape: s, Offset: (s[1] - 1) * s[2], Strides: []int{s[1] * s[2], -s[2], 1}})}
+			n = graph.Node{Op: graph.Sub, Inputs: []int{forwards, b.add(n)}, Shape: n.Shape}
+		}
+	case 12: // slices, evenly spaced or not
+		size, part := n.Shape[n.Axis], graph.Node{Op: graph.View, Inputs: n.Inputs, Shape: slices.Clone(n.Shape), Strides: graph.Strides(n.Shape)}
+		n.Op, n.Inputs, n.Shape[n.Axis], part.Shape[n.Axis] = graph.Concat, nil, 3, 1
+		for range 3 {
+			part.Offset = b.IntN(size) * part.Strides[n.Axis]
+			n.Inputs = append(n.Inputs, b.add(part))
+		}
+	case 13: // a maximum of a function that may fall
+		n.Inputs = []int{b.add(graph.Node{Op: oneOf(b, graph.Leaky, graph.Affine), Inputs: n.Inputs, Shape: slices.Clone(n.Shape), A: oneOf(b, -0.5, 0.5)})}
+		if b.slide(&n); n.Op == graph.SumPool || n.Op == graph.MeanPool {
+			n.Op = graph.MaxPool
 		}
 	default: // a twin, on this input or the same one
 		if n = b.g.Nodes[1+b.IntN(len(b.g.Nodes)-1)]; len(n.Inputs) == 1 {

@@ -1,20 +1,18 @@
 package program
 
 import (
-	"errors"
-	"io/fs"
 	"math"
-	"path/filepath"
 	"slices"
 	"testing"
 
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/interval"
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/onnx/onnxtest"
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/optimise"
+	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 )
 
-// A case's inputs are each known to lie between their least and largest entry, or, where that would
-// let a divisor be zero, between half and twice each entry.
+// inputRanges bounds each input by its least and largest entry or, for where that would let a
+// divisor be zero, each entry by its half and its double.
 func inputRanges(inputs [][]float64, byEntry bool) (ranges []interval.Range) {
 	for _, x := range inputs {
 		r := interval.Range{Error: make([]float64, len(x))}
@@ -27,38 +25,28 @@ func inputRanges(inputs [][]float64, byEntry bool) (ranges []interval.Range) {
 	return ranges
 }
 
-// docs/onnx.md gives these counts.
 func TestONNXCasesOnShares(t *testing.T) {
-	for _, want := range []struct {
-		suite string
-		mode  onnxtest.Mode
-		right int
-	}{
-		{"node", onnxtest.First, 0},
-		{"node", onnxtest.Floats, 0},
-		{"pytorch-converted", onnxtest.First, 0},
-		{"pytorch-operator", onnxtest.First, 0},
-	} {
-		t.Run(want.suite+"/"+string(want.mode), func(t *testing.T) {
-			cases, err := onnxtest.Load(t.Context(), filepath.Join(onnxtest.Folder, want.suite), want.mode)
-			if errors.Is(err, fs.ErrNotExist) {
-				t.Skip("libonnx-testdata is not installed")
-			} else if err != nil {
-				t.Fatal(err)
+	for _, run := range onnxtest.Runs {
+		if run.Mode == onnxtest.None {
+			continue
+		}
+		t.Run(run.String(), func(t *testing.T) {
+			if run.Suite != "node" {
+				heavy.Only(t)
 			}
-			right := 0
-			for _, c := range cases {
+			tried := 0
+			for _, c := range run.Cases(t) {
 				if c.Refusal != nil {
 					continue
 				}
-				if err := checkOnShares(t, c); err != nil {
-					t.Errorf("%s: %v", c.Name, err)
-				} else {
-					right++
+				// This case's input is beyond any fixed-point format.
+				if err, refused := checkOnShares(t, c), c.Name == "test_operator_addconstant"; refused != (err != nil) {
+					t.Errorf("%s: got the error %v", c.Name, err)
 				}
+				tried++
 			}
-			if right != want.right {
-				t.Errorf("%d cases are right on shares, expected %d", right, want.right)
+			if tried != run.Right {
+				t.Errorf("%d cases were tried, expected %d", tried, run.Right)
 			}
 		})
 	}

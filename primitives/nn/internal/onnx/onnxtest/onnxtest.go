@@ -11,16 +11,38 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"testing"
 
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/graph"
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/onnx"
 )
 
-// Folder is where Debian's libonnx-testdata puts the suites.
-const Folder = "/usr/share/libonnx-testdata/data"
+// suites is where Debian's libonnx-testdata puts them.
+const suites = "/usr/share/libonnx-testdata/data"
 
-// Suites are the folders of cases within Folder.
-var Suites = []string{"node", "pytorch-converted", "pytorch-operator"}
+// Tally counts cases by their outcome.
+type Tally struct{ Right, Missing, Refused int }
+
+// Run is a suite of release 1.12 in one mode, and its outcomes in plaintext. docs/onnx.md follows them.
+type Run struct {
+	Suite string
+	Mode  Mode
+	Tally
+}
+
+// Runs are all that have cases.
+var Runs = []Run{
+	{"node", First, Tally{490, 370, 60}},
+	{"node", Floats, Tally{108, 125, 63}},
+	{"node", None, Tally{606, 272, 42}},
+	{"pytorch-converted", First, Tally{79, 0, 3}},
+	{"pytorch-converted", None, Tally{81, 0, 1}},
+	{"pytorch-operator", First, Tally{29, 1, 5}},
+	{"pytorch-operator", Floats, Tally{7, 0, 5}},
+	{"pytorch-operator", None, Tally{29, 0, 6}},
+}
+
+func (r Run) String() string { return r.Suite + "/" + string(r.Mode) }
 
 // Mode says which of a case's inputs are secret. The others are constants.
 type Mode string
@@ -46,25 +68,30 @@ type Case struct {
 // integers, and the windows were computed with π = 3.1415.
 var faulty = regexp.MustCompile(`BFLOAT16|window.*_expanded`)
 
-// Load lowers the cases in a suite's folder. It leaves out a few faulty ones, and from Floats those
-// that are as in First. If the folder is absent, the error is fs.ErrNotExist.
-func Load(ctx context.Context, suite string, mode Mode) ([]Case, error) {
-	entries, err := os.ReadDir(suite)
-	if err != nil {
-		return nil, err
+// Cases lowers the run's cases, or skips the test if the suite is absent or of another release. It
+// leaves out a few faulty ones, and from Floats those that are as in First.
+func (r Run) Cases(t *testing.T) (cases []Case) {
+	t.Helper()
+	entries, err := os.ReadDir(filepath.Join(suites, r.Suite))
+	if errors.Is(err, fs.ErrNotExist) {
+		t.Skip("libonnx-testdata is not installed")
+	} else if err != nil {
+		t.Fatal(err)
 	}
-	var cases []Case
+	if _, err := os.Stat(filepath.Join(suites, "node", "test_mish")); err == nil { // which came with 1.13
+		t.Skip("libonnx-testdata is newer than 1.12, whose cases are counted here")
+	}
 	for _, entry := range entries {
 		if faulty.MatchString(entry.Name()) {
 			continue
 		}
-		c := Case{Name: entry.Name(), Mode: mode}
-		c.Refusal = c.load(ctx, filepath.Join(suite, c.Name))
-		if mode != Floats || len(c.Inputs) > 1 {
+		c := Case{Name: entry.Name(), Mode: r.Mode}
+		c.Refusal = c.load(t.Context(), filepath.Join(suites, r.Suite, c.Name))
+		if r.Mode != Floats || len(c.Inputs) > 1 {
 			cases = append(cases, c)
 		}
 	}
-	return cases, ctx.Err()
+	return cases
 }
 
 func (c *Case) load(ctx context.Context, folder string) error {

@@ -2,45 +2,37 @@ package onnxtest
 
 import (
 	"errors"
-	"flag"
-	"io/fs"
 	"math"
-	"path/filepath"
+	"regexp"
 	"slices"
 	"testing"
 
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/onnx"
 )
 
-var folder = flag.String("suites", Folder, "the folder of the ONNX project's test suites")
+var namesItsCause = regexp.MustCompile(`(layer|input|output|tensor) "`)
 
 func TestCasesAreRightOrRefusedByName(t *testing.T) {
-	for _, suite := range Suites {
-		for _, mode := range []Mode{First, Floats, None} {
-			t.Run(suite+"/"+string(mode), func(t *testing.T) {
-				cases, err := Load(t.Context(), filepath.Join(*folder, suite), mode)
-				if errors.Is(err, fs.ErrNotExist) {
-					t.Skip("libonnx-testdata is not installed")
-				} else if err != nil {
-					t.Fatal(err)
+	for _, run := range Runs {
+		t.Run(run.String(), func(t *testing.T) {
+			var got Tally
+			for _, c := range run.Cases(t) {
+				switch {
+				case c.Refusal == nil:
+					checkCase(t, c)
+					got.Right++
+				case !namesItsCause.MatchString(c.Refusal.Error()):
+					t.Errorf("%s: the refusal names no layer or tensor: %v", c.Name, c.Refusal)
+				case errors.Is(c.Refusal, onnx.ErrOperators):
+					got.Missing++
+				default:
+					got.Refused++
 				}
-				var right, missing, refused int
-				for _, c := range cases {
-					switch {
-					case c.Refusal == nil:
-						checkCase(t, c)
-						right++
-					case errors.Is(c.Refusal, onnx.ErrOperators):
-						missing++
-						t.Logf("MISSING %s: %v", c.Name, c.Refusal)
-					default:
-						refused++
-						t.Logf("%s: %v", c.Name, c.Refusal)
-					}
-				}
-				t.Logf("%d cases: %d right, %d with missing operators, %d refused for another reason", len(cases), right, missing, refused)
-			})
-		}
+			}
+			if got != run.Tally {
+				t.Errorf("got %+v, expected %+v", got, run.Tally)
+			}
+		})
 	}
 }
 
