@@ -102,6 +102,7 @@ type Scorer func(sequences iter.Seq2[rkn.Sequence, error], emit func(scores []fl
 // Score passes each window's row to emit, in order, as soon as score has given it.
 //
 // Of two strands the row has the one with the greater [scores.Form.Height], and the forward one in a tie.
+// Heights that are not probabilities tie if they are within 1e-6.
 func (s *Scanner) Score(windows iter.Seq2[Window, error], score Scorer, emit func(scores.Row) error) error {
 	var waiting queue
 	sequences := func(yield func(rkn.Sequence, error) bool) {
@@ -138,13 +139,22 @@ func (s *Scanner) Score(windows iter.Seq2[Window, error], score Scorer, emit fun
 		next.Scores = latest
 		if s.complement != nil {
 			// Rounding on shares must not choose a palindrome's strand.
-			if next.Reverse = !next.palindrome && s.form.Height(latest) > s.form.Height(forward); !next.Reverse {
+			if next.Reverse = !next.palindrome && s.form.Height(latest) > s.form.Height(forward)+s.tie(); !next.Reverse {
 				next.Scores = forward
 			}
 			forward = nil
 		}
 		return emit(next.Row)
 	})
+}
+
+// tie is how near two strands' heights count as equal, so that rounding on shares does not choose
+// for a model that looks at both strands by itself. Probabilities matter however small they are.
+func (s *Scanner) tie() float64 {
+	if s.form.Meaning == scores.Probabilities {
+		return 0
+	}
+	return 1e-6
 }
 
 // pending is a row that waits for its scores.

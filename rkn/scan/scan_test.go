@@ -116,14 +116,17 @@ func TestTheHigherStrandGetsTheRow(t *testing.T) {
 		forward, reverse []float64
 		want             bool
 	}{
-		"one score":         {scores.Form{Scores: 1}, "AAC", []float64{-2}, []float64{-1}, true},
-		"a tie":             {scores.Form{Scores: 1}, "AAC", []float64{1}, []float64{1}, false},
-		"a palindrome":      {scores.Form{Scores: 1}, "ACGT", []float64{1}, []float64{1 + 1e-9}, false},
-		"two logits":        {scores.Form{Scores: 2}, "AAC", []float64{9, 8}, []float64{0, 1}, true},
-		"two probabilities": {scores.Form{Scores: 2, Meaning: scores.Probabilities}, "AAC", []float64{0.9, 0.1}, []float64{0.4, 0.6}, true},
-		"two values":        {scores.Form{Scores: 2, Meaning: scores.Values}, "AAC", []float64{9, 0}, []float64{0, 1}, false},
-		"three logits":      {scores.Form{Scores: 3}, "AAC", []float64{2, 2, 2}, []float64{0, 3, 0}, true},
-		"only the class":    {scores.Form{Scores: 2, OnlyClass: true}, "AAC", []float64{0}, []float64{1}, true},
+		"one score":          {scores.Form{Scores: 1}, "AAC", []float64{-2}, []float64{-1}, true},
+		"a tie":              {scores.Form{Scores: 1}, "AAC", []float64{1}, []float64{1}, false},
+		"a palindrome":       {scores.Form{Scores: 1}, "ACGT", []float64{1}, []float64{1 + 1e-4}, false},
+		"rounding":           {scores.Form{Scores: 1}, "AAC", []float64{1}, []float64{1 + 5e-7}, false},
+		"a small lead":       {scores.Form{Scores: 1}, "AAC", []float64{1}, []float64{1 + 2e-6}, true},
+		"tiny probabilities": {scores.Form{Scores: 1, Meaning: scores.Probabilities}, "AAC", []float64{1e-9}, []float64{1e-7}, true},
+		"two logits":         {scores.Form{Scores: 2}, "AAC", []float64{9, 8}, []float64{0, 1}, true},
+		"two probabilities":  {scores.Form{Scores: 2, Meaning: scores.Probabilities}, "AAC", []float64{0.9, 0.1}, []float64{0.4, 0.6}, true},
+		"two values":         {scores.Form{Scores: 2, Meaning: scores.Values}, "AAC", []float64{9, 0}, []float64{0, 1}, false},
+		"three logits":       {scores.Form{Scores: 3}, "AAC", []float64{2, 2, 2}, []float64{0, 3, 0}, true},
+		"only the class":     {scores.Form{Scores: 2, OnlyClass: true}, "AAC", []float64{0}, []float64{1}, true},
 	} {
 		scanner := newScanner(t, c.form, scan.Options{Strand: scan.Both})
 		sequence := rkn.Sequence{ID: "s", Residues: encode(c.text, rkn.DNAAlphabet)}

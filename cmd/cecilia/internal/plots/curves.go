@@ -59,7 +59,7 @@ func Curves(w io.Writer, curves []scores.Curve, names []string) error {
 	canvas := vgsvg.New(2*panelSize, panelSize+legendHeight)
 	page := draw.New(canvas)
 	page.SetColor(color.White)
-	page.Fill(page.Rectangle.Path())
+	page.Fill(page.Path())
 	for n, panel := range []*plot.Plot{roc, precision} {
 		half := draw.Tiles{Rows: 1, Cols: 2, PadX: 24, PadLeft: 8, PadRight: 12, PadTop: 8}.At(page, n, 0)
 		panel.Draw(draw.Crop(half, 0, 0, legendHeight, 0))
