@@ -13,7 +13,9 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cecilia-mpc/cecilia/online"
 	"github.com/cecilia-mpc/cecilia/rkn"
+	"github.com/cecilia-mpc/cecilia/rkn/scan"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
 )
 
@@ -110,4 +112,19 @@ func TestRecordThatTurnsBadLeavesNoPiece(t *testing.T) {
 	if len(plan.Skipped) != 2 || plan.Residues != 4 || !strings.Contains(whole.Texts[scores.TSV], "\ngood\t") {
 		t.Errorf("got %+v and %+v", plan, whole)
 	}
+}
+
+func FuzzUpload(f *testing.F) {
+	for _, file := range []string{">a\nACGT\n>b\nA*C\n", gzipped("id,sequence\na,ACGTAC\n")} {
+		f.Add("--x\r\nContent-Disposition: form-data; name=file; filename=f\r\n\r\n"+file+"\r\n--x--\r\n", uint8(3), true)
+	}
+	limits := Options{MaxBytes: 1000, MaxResidues: 1000}
+	f.Fuzz(func(t *testing.T, body string, window uint8, skipBad bool) {
+		u := upload{body: []byte(body), boundary: "x", scan: scan.Options{Window: int(window)}, skipBad: skipBad}
+		w, err := newWork(online.Signature{Alphabet: rkn.DNAAlphabet, Scores: 1}, "", u.scan, limits)
+		check(t, err)
+		if u.read(t.Context(), w) == nil && (len(w.sequences) == 0 || w.rows < int64(len(w.sequences)) || w.residues > limits.MaxResidues) {
+			t.Errorf("%d sequences have %d rows and spend %d residues", len(w.sequences), w.rows, w.residues)
+		}
+	})
 }
