@@ -155,7 +155,6 @@ func TestDeepBindGivesItsPublishedScore(t *testing.T) {
 func TestAPrivateScanFindsAPlantedCTCFSite(t *testing.T) {
 	const bases, at, window = 100_000, 61_234, 100
 	d, random := serveReference(t, "deepbind-ctcf-chip"), rand.New(rand.NewPCG(1, 1))
-	strands := map[string]bool{}
 	for _, site := range []string{"TGGCCACCAGGGGGCGCTA", "TAGCGCCCCCTGGTGGCCA"} { // each the reverse complement of the other
 		dna := make([]byte, bases)
 		for i := range dna {
@@ -169,9 +168,9 @@ func TestAPrivateScanFindsAPlantedCTCFSite(t *testing.T) {
 		if check(t, err); len(rows) != 1999 || start > at+1 || start+window <= at+len(site) {
 			t.Errorf("with %s at %d, the top of %d windows is %v", site, at+1, len(rows), top)
 		}
-		strands[top["strand"]] = true
-	}
-	if !strands["+"] || !strands["-"] {
-		t.Errorf("the two sites are found on the strands %v", strands)
+		// The network takes the higher of the two strands by itself, so they tie.
+		if top["strand"] != "+" {
+			t.Errorf("rounding chose the strand of %v", top)
+		}
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/cecilia-mpc/cecilia/rkn/private"
 	"github.com/cecilia-mpc/cecilia/rkn/scan"
 	"github.com/cecilia-mpc/cecilia/rkn/scores"
+	"github.com/cecilia-mpc/cecilia/testdata/nets"
 )
 
 func TestProtocol(t *testing.T) {
@@ -158,4 +159,27 @@ func FuzzInferRequest(f *testing.F) {
 			t.Errorf("got %d sequences and %v", len(parsed.sequences), err)
 		}
 	})
+}
+
+func TestNetwork(t *testing.T) {
+	m := nets.Spec{Alphabet: rkn.DNAAlphabet, Length: 8, Channels: 2, Scores: 1}.Model(t, 1, "")
+	check(t, sharedCluster.Owner.PushNetwork(t.Context(), "net", m, online.PushOptions{}))
+	_, err := sharedCluster.Dealer.Deal(t.Context(), "net", online.DealOptions{Residues: 80})
+	check(t, err)
+	score := func(text string) float64 {
+		residues, err := rkn.ParseResidues(text, rkn.DNAAlphabet)
+		check(t, err)
+		row, err := m.Score(residues)
+		check(t, err)
+		return row[0]
+	}
+	s := newSite(t, Options{})
+	s.post("net", request("", "AACGTGGTCA")).expect(t, 400, "at most 8; set a window")
+	s.post("net", request(`"parameters": {"window": 8, "strand": "both"},`, "AACGTGGTCA", "TTGC")).expectScores(t, []float64{
+		max(score("AACGTGGT"), score("ACCACGTT")), max(score("CGTGGTCA"), score("TGACCACG")), max(score("TTGC"), score("GCAA")),
+	})
+	plan, _ := s.upload("net", "skip_bad=true", ">long\nAACGTGGTCA\n>stop\nA*C\n>good\nTTGC\n").table(t)
+	if plan.Rows != 1 || plan.Residues != 8 || len(plan.Skipped) != 2 {
+		t.Errorf("got the plan %+v", plan)
+	}
 }
