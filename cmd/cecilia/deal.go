@@ -231,9 +231,6 @@ func (d *dealing) residuesFor(name string, staged bool) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	residues, err := padded(d.c, file)
-	if err == nil {
-		d.counted[takes] = residues
-	}
-	return residues, err
+	d.counted[takes] = padded(d.c, file)
+	return d.counted[takes], nil
 }

@@ -60,10 +60,7 @@ func showModel(c *cli.Context) error {
 			return err
 		}
 		defer file.Close()
-		residues, err := padded(c, file)
-		if err != nil {
-			return err
-		}
+		residues := padded(c, file)
 		units := residues / info.unitResidues
 		fields = append(fields, numberField("sequences", file.Count), numberField("residues", residues),
 			numberField("stock_bytes", units*info.cost.StockBytes), numberField("online_bytes", units*info.cost.OnlineBytes))

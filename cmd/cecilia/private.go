@@ -92,11 +92,11 @@ func statsFlag() cli.Flag {
 }
 
 // padded returns the residues that the sequences spend, and warns if --pad-to leaves some lengths apart.
-func padded(c *cli.Context, file *sequenceFile) (int64, error) {
+func padded(c *cli.Context, file *sequenceFile) int64 {
 	if file.padTo > 0 && file.Longest > file.padTo {
 		warnf(c, "the longest sequence has %d residues, so the proxies learn which multiple of %d each is padded to", file.Longest, file.padTo)
 	}
-	return file.Spent, nil
+	return file.Spent
 }
 
 type (
@@ -120,10 +120,7 @@ func scorePrivately(c *cli.Context, file *sequenceFile, score scoreFunc) error {
 
 // fillTable passes each row on as soon as it is known.
 func fillTable(c *cli.Context, table *scores.Writer, file *sequenceFile, score scoreFunc) (online.Stats, error) {
-	residues, err := padded(c, file)
-	if err != nil {
-		return online.Stats{}, err
-	}
+	residues := padded(c, file)
 	if residues == 0 { // a shard may be empty
 		return online.Stats{}, cmp.Or(table.WriteHeader(), table.Flush())
 	}
@@ -139,7 +136,7 @@ func fillTable(c *cli.Context, table *scores.Writer, file *sequenceFile, score s
 		stats, err = score(residues, queries, func(_ private.Query, row []float64) error { return emit(row) })
 		return err
 	}
-	err = scoreWindows(c, file, privately, func(row scores.Row) error { return cmp.Or(table.WriteRow(row), table.Flush()) })
+	err := scoreWindows(c, file, privately, func(row scores.Row) error { return cmp.Or(table.WriteRow(row), table.Flush()) })
 	return stats, err
 }
 
