@@ -117,6 +117,9 @@ func TestPartiesSeeNothingOfANetworksSequences(t *testing.T) {
 		dir, sizes, ones, total := t.TempDir(), map[[2]string][]int{}, map[[2]string]int{}, map[[2]string]int{}
 		scoreNetworkLocally(t, LocalOptions{Seed: "a", Transcript: dir}, m, private.Options{}, queries)
 		for link, f := range framesOf(t, dir) {
+			if f.Kind == wire.Fin { // the last may come after the record is closed
+				continue
+			}
 			if sizes[link] = append(sizes[link], len(f.Payload)); bytes.Contains(f.Payload, []byte("Gemm")) {
 				t.Errorf("%v tells a layer's name", link)
 			}
