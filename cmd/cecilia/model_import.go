@@ -54,12 +54,13 @@ func importModel(c *cli.Context) error {
 	}
 	model, err := openModel(c, path)
 	file, isRKN := model.(rknFile)
+	switch {
 	// With --alphabet, a file of no known kind gets the ONNX reader's account of what is wrong.
-	if errors.Is(err, network.ErrNotImported) || err != nil && c.IsSet("alphabet") && !c.IsSet("pooling") {
+	case errors.Is(err, network.ErrNotImported), err != nil && c.IsSet("alphabet") && !c.IsSet("pooling"):
 		return importNetwork(c, path)
-	} else if err != nil {
+	case err != nil:
 		return err
-	} else if !isRKN {
+	case !isRKN:
 		return usageErrorf("%s has been imported already; to change its options, import the ONNX file again", path)
 	}
 	if err := refuseFlags(c, "is for ONNX networks, and "+path+" is an RKN", networkFlags...); err != nil {

@@ -52,7 +52,7 @@ func showModel(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	fields := append(info.fields, numberField("stock_bytes_per_residue", info.cost.StockBytes/info.unitResidues),
+	fields := append(slices.Clip(info.fields), numberField("stock_bytes_per_residue", info.cost.StockBytes/info.unitResidues),
 		numberField("online_bytes_per_residue", info.cost.OnlineBytes/info.unitResidues))
 	if c.IsSet("for") {
 		file, err := openScan(c, c.StringSlice("for"), model.Signature(options))
