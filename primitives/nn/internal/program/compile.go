@@ -50,10 +50,10 @@ func Compile(ctx context.Context, g *graph.Graph, inputs []interval.Range, sampl
 		if err != nil {
 			return nil, Accuracy{}, err
 		}
-		if best == nil || found.err < worst.err {
+		if best == nil || found.err < max(worst.err, aim) {
 			best, accuracy, worst = prog, Accuracy{bound, found.output}, found
 		}
-		if found.err <= aim {
+		if found.err <= aim && !prog.magnifies() {
 			break
 		}
 	}
@@ -62,6 +62,13 @@ func Compile(ctx context.Context, g *graph.Graph, inputs []interval.Range, sampl
 			g.Nodes[worst.culprit].Label(), max(best.Scales[worst.culprit].Bound, best.widest(&g.Nodes[worst.culprit])), worst.err)
 	}
 	return best, accuracy, nil
+}
+
+// magnifies reports whether a divisor can be so small that it multiplies earlier errors many times.
+// A trial seldom meets that: a normalisation does it only where its input is nearly constant.
+func (prog *Program) magnifies() bool {
+	const least = -4
+	return slices.ContainsFunc(prog.Scales, func(s Scales) bool { return s.Least < least })
 }
 
 // finding is the outcome of a trial.

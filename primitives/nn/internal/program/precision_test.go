@@ -37,3 +37,24 @@ func TestProductsUnderWideBoundsKeepTheirBits(t *testing.T) {
 		}
 	}
 }
+
+func TestSmallDivisorsGetMoreBitsThanATrialAsksFor(t *testing.T) {
+	shape := []int{1}
+	g := &graph.Graph{Outputs: []int{4}, Nodes: []graph.Node{
+		{Op: graph.Input, Shape: shape},
+		{Op: graph.Input, Shape: shape},
+		{Op: graph.ReLU, Inputs: []int{0}, Shape: shape},
+		{Op: graph.Reciprocal, Inputs: []int{1}, Shape: shape},
+		{Op: graph.Mul, Inputs: []int{2, 3}, Shape: shape},
+	}}
+	between := func(low, high float64) interval.Range {
+		return interval.Range{Low: []float64{low}, High: []float64{high}, Error: []float64{0}}
+	}
+	prog, _, err := Compile(t.Context(), g, []interval.Range{between(-200, 200), between(0.003, 1)}, []Sample{{{0.3}, {1}}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if found, err := prog.try(t.Context(), []Sample{{{0.001}, {0.003}}}); err != nil || found.output > 1e-5 {
+		t.Errorf("off by %g: %v", found.output, err)
+	}
+}
