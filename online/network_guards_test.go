@@ -65,15 +65,18 @@ func TestServersRefuseAGraphBeforeTheyPlanIt(t *testing.T) {
 		wide = `{"op":"view","inputs":[0],"shape":[8192,512],"strides":[5,0]}`
 	)
 	for words, spec := range map[string]string{
-		"malformed":                  `{"version":1}`,
-		"format version 99":          `{"version":99}`,
-		"does not come before":       graphOf(`{"op":"relu","inputs":[1],"shape":[8192,5]}`),
-		"does not know its kind":     graphOf(`{"op":"attention","inputs":[0],"shape":[8192,5]}`),
-		"does not fit its inputs":    graphOf(`{"op":"view","inputs":[0],"shape":[8192,6],"strides":[6,1]}`),
-		"outside the limit":          graphOf(`{"op":"view","inputs":[0],"shape":[4000000,4000000],"strides":[0,0]}`),
-		"steps, and the limit":       graphOf(slices.Repeat([]string{relu}, 5000)...),
-		"entries in all":             graphOf(slices.Repeat([]string{wide}, 5)...),
-		"MiB for one sequence":       graphOf(wide, `{"op":"relu","inputs":[1],"shape":[8192,512]}`),
+		"malformed":               `{"version":1}`,
+		"format version 99":       `{"version":99}`,
+		"does not come before":    graphOf(`{"op":"relu","inputs":[1],"shape":[8192,5]}`),
+		"does not know its kind":  graphOf(`{"op":"attention","inputs":[0],"shape":[8192,5]}`),
+		"does not fit its inputs": graphOf(`{"op":"view","inputs":[0],"shape":[8192,6],"strides":[6,1]}`),
+		"outside the limit":       graphOf(`{"op":"view","inputs":[0],"shape":[4000000,4000000],"strides":[0,0]}`),
+		"steps, and the limit":    graphOf(slices.Repeat([]string{relu}, 5000)...),
+		"entries in all":          graphOf(slices.Repeat([]string{wide}, 5)...),
+		"MiB for one sequence":    graphOf(wide, `{"op":"relu","inputs":[1],"shape":[8192,512]}`),
+		"the limit of 16777216":   graphOf(append([]string{wide}, slices.Repeat([]string{`{"op":"argmax","inputs":[1],"shape":[8192,1]}`}, 30)...)...),
+		"a proxy would need": graphOf(`{"op":"view","inputs":[0],"shape":[1,1,5],"strides":[0,0,1]}`,
+			`{"op":"conv","inputs":[1],"shape":[1,1,1],"taps":2,"stride":1,"dilation":838859,"groups":1}`),
 		"have the size of the model": graphOf(`{"op":"weight","shape":[7]}`),
 	} {
 		if refused(t, push(spec), nil, "proxy1", words); plans.Load() > 0 {

@@ -27,8 +27,15 @@ func (g Geometry) sizes() string {
 	return fmt.Sprintf("%d/%d/%d/%d/%d/%d/%d/%d/%d", g.Length, g.In, g.Steps, g.Out, g.Taps, g.Stride, g.Dilation, g.Before, g.Groups)
 }
 
-// addConvolutions adds that of each sample in x to z. It pads the samples in room, if they need it.
-func addConvolutions[W ring.Word](g Geometry, z, x, weights, room []W) {
+// band is some consecutive rows of a convolution's weights, which have Out/Groups columns.
+type band[W ring.Word] struct {
+	first int
+	words []W
+}
+
+// addConvolutions adds that of each sample in x to z, as if the weights outside the band were zeros.
+// It pads the samples in room, if they need it.
+func addConvolutions[W ring.Word](g Geometry, z, x []W, weights band[W], room []W) {
 	samples, sampleIn, sampleOut := len(z)/(g.Steps*g.Out), g.padded()*g.In, g.Steps*g.Out
 	if size := g.Length * g.In; sampleIn > size {
 		clear(room)
@@ -44,20 +51,22 @@ func addConvolutions[W ring.Word](g Geometry, z, x, weights, room []W) {
 		products, rows, next, row = rows, products, row, next
 	}
 	in, out, taps := g.In/g.Groups, g.Out/g.Groups, g.Taps
-	if g.Groups > 1 && in == 1 && out == 1 {
-		addDepthwise(g, z, x, weights)
+	if g.Groups > 1 && in == 1 && out == 1 && len(weights.words) == g.weights() {
+		addDepthwise(g, z, x, weights.words)
 		return
 	}
 	if g.Groups == 1 && g.Dilation == 1 { // a window is one run of words
 		in, taps = in*taps, 1
 	}
+	end := weights.first + len(weights.words)/out
 	for i := range products {
-		for part := range g.Groups * taps {
-			group, tap := part/taps, part%taps
+		for from, to := weights.first, 0; from < end; from = to {
+			group, tap := from/in/taps, from/in%taps
+			to = min(end, from-from%in+in)
 			ring.MatMulAdd(
 				ring.Matrix[W]{Data: z[i*next[1]+group*out:], Rows: rows, Cols: out, Stride: row[1]},
-				ring.Matrix[W]{Data: x[i*next[0]+tap*g.Dilation*g.In+group*in:], Rows: rows, Cols: in, Stride: row[0]},
-				ring.Dense(weights[part*in*out:], in, out))
+				ring.Matrix[W]{Data: x[i*next[0]+tap*g.Dilation*g.In+group*in+from%in:], Rows: rows, Cols: to - from, Stride: row[0]},
+				ring.Dense(weights.words[(from-weights.first)*out:], to-from, out))
 		}
 	}
 }
@@ -77,7 +86,7 @@ func addDepthwise[W ring.Word](g Geometry, z, x, weights []W) {
 }
 
 // addEachConvolution is addConvolutions with room for one sample at a time.
-func addEachConvolution[W ring.Word](g Geometry, z, x, weights []W) {
+func addEachConvolution[W ring.Word](g Geometry, z, x []W, weights band[W]) {
 	if g.padded() == g.Length {
 		addConvolutions(g, z, x, weights, nil)
 		return
@@ -103,6 +112,6 @@ func (f convolutions) words() (x, y, z int) {
 
 func (f convolutions) addProducts(z, x, y []uint64) {
 	for nx, ny, nz := f.words(); len(z) > 0; z, x, y = z[nz:], x[nx:], y[ny:] {
-		addEachConvolution(f.Geometry, z[:nz], x, y)
+		addEachConvolution(f.Geometry, z[:nz], x, band[uint64]{words: y[:ny]})
 	}
 }

@@ -2,6 +2,8 @@ package primitives
 
 import (
 	"fmt"
+	"iter"
+	"slices"
 
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
@@ -130,9 +132,9 @@ func convolve[W ring.Word](p *Party, k *Kernel, samples int, z, x, bias []W) {
 	if k.padded() > k.Length {
 		room = borrow[W](p, samples*k.padded()*k.In)
 	}
-	addConvolutions(k.Geometry, z, a, stacked[k.weights():], room) // while the other's message travels
+	addConvolutions(k.Geometry, z, a, band[W]{words: stacked[k.weights():]}, room) // while the other's message travels
 	addReceived(p, p.peer(), e)
-	addConvolutions(k.Geometry, z, e, stacked[:k.weights()], room)
+	addConvolutions(k.Geometry, z, e, band[W]{words: stacked[:k.weights()]}, room)
 }
 
 // kernelRecipe gives the proxies shares of a sample A and of A∗B.
@@ -154,16 +156,53 @@ func (r kernelRecipe[W]) fixed() fixedRecipe[W] {
 	return fixedRecipe[W]{r.slot, r.weights() / r.Out, r.Out}
 }
 
+// The helper expands a standing mask of over wholeMaskBytes again for each record, a band at a time.
+const wholeMaskBytes, bandBytes = 32 << 20, 256 << 10
+
+func (r kernelRecipe[W]) isBanded() bool { return r.weights()*ring.Size[W]() > wholeMaskBytes }
+
+func (r kernelRecipe[W]) bandWords() int {
+	cols := r.Out / r.Groups
+	return max(1, bandBytes/ring.Size[W]()/cols) * cols
+}
+
 func (r kernelRecipe[W]) standingBytes() int64 {
-	return r.fixed().standingBytes() + int64(r.padded()*r.In*ring.Size[W]())
+	const mostWorkers = 8
+	words := r.weights()
+	if r.isBanded() {
+		words = mostWorkers * 2 * r.bandWords()
+	}
+	return int64((words + r.padded()*r.In) * ring.Size[W]())
 }
 
 func (r kernelRecipe[W]) dealer(standing [2]prg.Key) dealFunc {
-	b := r.fixed().wholeMask(standing)
+	bands := r.maskBands(standing)
 	return func(shares, other []byte, masks [2]Masks) {
-		products := ring.Words[W](shares)
+		products, a := ring.Words[W](shares), wholeMasks[W](masks, 0)
 		clear(products)
-		addEachConvolution(r.Geometry, products, wholeMasks[W](masks, 0), b)
+		for b := range bands {
+			addEachConvolution(r.Geometry, products, a, b)
+		}
 		lessOther(products, other)
+	}
+}
+
+// maskBands returns the standing mask B, for any number of passes at once.
+func (r kernelRecipe[W]) maskBands(standing [2]prg.Key) iter.Seq[band[W]] {
+	if !r.isBanded() {
+		return slices.Values([]band[W]{{words: r.fixed().wholeMask(standing)}})
+	}
+	keys := [2]prg.Key{r.fixed().maskKey(standing[Proxy0]), r.fixed().maskKey(standing[Proxy1])}
+	return func(yield func(band[W]) bool) {
+		sum, second := make([]W, r.bandWords()), make([]W, r.bandWords())
+		for at := 0; at < r.weights(); at += len(sum) {
+			n, offset := min(len(sum), r.weights()-at), uint64(at*ring.Size[W]())
+			keys[Proxy0].Fill(ring.Bytes(sum[:n]), 0, offset)
+			keys[Proxy1].Fill(ring.Bytes(second[:n]), 0, offset)
+			ring.Add(sum[:n], sum[:n], second[:n])
+			if !yield(band[W]{at / (r.Out / r.Groups), sum[:n]}) {
+				return
+			}
+		}
 	}
 }

@@ -129,6 +129,10 @@ var scenes = map[string]func(scene) []uint64{
 	"Logistic": func(s scene) []uint64 {
 		return mpc.RawShare(s.Logistic(s.pick(entries, mpc.Format{Frac: 20, Max: 40}, 0.1, -40)))
 	},
+	"ArgMax": func(s scene) []uint64 {
+		x := s.Concat(s.pick(entries, medium, 999.9, -3), s.pick(2*entries, medium, 0, 5))
+		return mpc.RawShare(s.ArgMax(s.Gather(x, 3*entries, func(i int) int { return i%3*entries + i/3 }), 3))
+	},
 	"Products": func(s scene) []uint64 {
 		return mpc.RawShare(s.Products(s.pick(entries, medium, 0, -999.9), s.pick(entries, medium, 1, 7.7), 2, 2, 2, math.Inf(1)))
 	},

@@ -13,8 +13,6 @@ import (
 	"testing"
 
 	"github.com/cecilia-mpc/cecilia/online"
-	"github.com/cecilia-mpc/cecilia/primitives"
-	"github.com/cecilia-mpc/cecilia/primitives/nn/network"
 	"github.com/cecilia-mpc/cecilia/rkn"
 	"github.com/cecilia-mpc/cecilia/testdata/heavy"
 	"github.com/cecilia-mpc/cecilia/testdata/nets"
@@ -90,24 +88,12 @@ func TestANetworkCostsWhatModelInfoSays(t *testing.T) {
 			d.must("", "run", "--model", "network", "--reveal", reveal, "--seed", "a", "--stats", "stats", "batch")
 			runs[i] = d.stats("stats")
 		}
-		// model info plans one sequence, whose short vectors count as padded, so a batch may send less.
-		planned := plannedTraffic(t, filepath.Join(d.dir, "network"), reveal == "class", count)
 		// The difference leaves out headers and seeds. Each of two orders lists a sequence in two bytes.
 		bytes, stock := runs[1].OnlineBytes-runs[0].OnlineBytes-4*count, runs[1].StockBytes-runs[0].StockBytes
-		if runs[0].OnlineRounds != info.Rounds || runs[1].OnlineRounds != info.Rounds || bytes != planned || bytes > count*info.Bytes || stock != count*info.Stock {
-			t.Errorf("for the %s, model info says %+v; %d more sequences took %d bytes, of %d planned, and %d of stock: %+v", reveal, info, count, bytes, planned, stock, runs)
+		if runs[0].OnlineRounds != info.Rounds || runs[1].OnlineRounds != info.Rounds || bytes > count*info.Bytes || bytes <= count*(info.Bytes-1) || stock != count*info.Stock {
+			t.Errorf("for the %s, model info says %+v; %d more sequences took %d bytes, and %d of stock: %+v", reveal, info, count, bytes, stock, runs)
 		}
 	}
-}
-
-func plannedTraffic(t *testing.T, path string, onlyClass bool, sequences int) int64 {
-	m, err := network.Read(path)
-	check(t, err)
-	traffic, err := primitives.TrafficOf(t.Context(), func(p *primitives.Party) {
-		m.Spec(onlyClass).NewSide().Score(p, primitives.Batch{Lengths: slices.Repeat([]int{1}, sequences)}, nil, nil)
-	})
-	check(t, err)
-	return traffic
 }
 
 // serveReference imports a published network, and has the helper keep stock for it as "m".

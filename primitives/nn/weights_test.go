@@ -120,3 +120,22 @@ func TestRecurrentLayers(t *testing.T) {
 		}
 	}
 }
+
+// The helper takes the mask of so many weights in bands, which here end within taps and groups.
+func TestConvolutionWithMillionsOfWeights(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes 400 MB")
+	}
+	const in, out, groups, taps = 2 * 1001, 2 * 701, 2, 3
+	x, weights, bias := sweep(1, mpc.Format{Frac: 30, Max: 1}, 2, 4, in), sweep(2, weightFormat, taps*in/groups*out), sweep(3, weightFormat, out)
+	node := graph.Node{
+		Op: graph.Conv, Shape: []int{2, 3, out}, Groups: groups, Weights: weights.values, Bias: bias.values,
+		Window: graph.Window{Taps: taps, Stride: 1, Dilation: 1, Before: 1},
+	}
+	compute(t, func(p *mpc.Party, tensors []nn.Tensor) nn.Tensor {
+		const gain = taps * in / groups / 2
+		c := &nn.Conv{In: in, Out: out, Groups: groups, Window: nn.Window{Taps: taps, Before: 1}, Precision: nn.PrecisionFor(gain+2, gain+1)}
+		c.Fix(p, tensors[1].Vector(p), tensors[2].Vector(p))
+		return c.Apply(p, tensors[0])
+	}, x, weights, bias).holds(t, 1e-3, reference(node, x))
+}

@@ -35,9 +35,13 @@ func (s Spec) answer() (format primitives.Format, entries int) {
 	if s.OnlyClass() {
 		return primitives.Format{Max: float64(max(1, s.Scores()-1))}, 1
 	}
-	const bits = 61
-	bound := s.public.Program.Scales[s.public.Program.Outputs[0]].Bound
-	return primitives.Format{Frac: bits - bound, Max: math.Ldexp(1, bound)}, s.Scores()
+	// With all its bits, a score would move from run to run by a weight times its input's last unit.
+	const scoreFrac, probabilityFrac, wordBits = 23, 30, 61
+	bound, frac := s.public.Program.Scales[s.public.Program.Outputs[0]].Bound, scoreFrac
+	if s.public.Outputs == Probabilities {
+		frac = probabilityFrac
+	}
+	return primitives.Format{Frac: min(frac-min(0, bound), wordBits-bound), Max: math.Ldexp(1, bound)}, s.Scores()
 }
 
 // Decode joins the proxies' answers into each sequence's scores, or its class alone.

@@ -4,15 +4,17 @@
 // The owner calls [Import] once, keeps the result with [Model.WriteTo], and passes it to
 // online.Client.PushNetwork. [Model.Score] is the reference that private scores are held to.
 //
-// A model's graph, and a power of two that bounds each of its tensors, are public. Every number
-// that the file had in a tensor is secret, and no error of this package quotes one.
+// A model's graph, and a power of two that bounds each of its tensors, are public; docs/security.md
+// says what follows from them. Its weights are secret, and no error of this package quotes one.
 package network
 
 import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/graph"
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/onnx"
@@ -57,6 +59,9 @@ func compile(ctx context.Context, g *graph.Graph, options Options) (*Model, erro
 	if m.program, m.accuracy, err = program.Compile(ctx, g, nil, options.samples(g)); err != nil {
 		return nil, err
 	}
+	answer, _ := m.Spec(false).answer()
+	rounding := math.Ldexp(1, -answer.Frac)
+	m.accuracy.Bound, m.accuracy.Measured = m.accuracy.Bound+rounding, m.accuracy.Measured+rounding
 	return m, m.Spec(false).validate()
 }
 
@@ -74,6 +79,7 @@ func meaningOf(g *graph.Graph) Meaning {
 }
 
 // samples returns synthetic sequences for a trial: fewer for a larger graph, and some with padding.
+// One is a single letter and one a run of it, which leave a normalisation little to divide by.
 func (o Options) samples(g *graph.Graph) []program.Sample {
 	const entries = 1 << 20
 	size := 0
@@ -81,11 +87,17 @@ func (o Options) samples(g *graph.Graph) []program.Sample {
 		weights, _ := g.SecretSizes(&g.Nodes[i])
 		size += g.Nodes[i].Touched() + weights/8
 	}
-	random, samples := rand.New(rand.NewPCG(1, 1)), make([]program.Sample, max(2, min(entries/size, 16)))
+	random, samples := rand.New(rand.NewPCG(1, 1)), make([]program.Sample, max(3, min(entries/size, 16)))
 	for i := range samples {
 		residues := make([]byte, o.Length-i%2*random.IntN(o.Length))
 		for t := range residues {
 			residues[t] = byte(1 + random.IntN(len(o.Alphabet)))
+		}
+		switch i {
+		case 1:
+			residues = residues[:1]
+		case 2:
+			residues = slices.Repeat(residues[:1], o.Length)
 		}
 		samples[i] = program.Sample{o.oneHot(residues)}
 	}
@@ -99,7 +111,7 @@ func (m *Model) Options() Options { return m.options }
 // assumes the worst at each step, so it is often far above TrialError.
 func (m *Model) ErrorBound() float64 { return m.accuracy.Bound }
 
-// TrialError returns the largest error that the import measured.
+// TrialError returns the largest error that the import measured, plus the unit to which scores are rounded.
 func (m *Model) TrialError() float64 { return m.accuracy.Measured }
 
 // Format keeps the weights out of anything printed.

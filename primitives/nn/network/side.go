@@ -71,11 +71,7 @@ func (s *Side) score(p *primitives.Party, sequences int, input []byte, after fun
 
 // MarshalBinary returns a proxy's secret state after SetUp.
 func (s *Side) MarshalBinary() ([]byte, error) {
-	data := []byte{version}
-	for _, secret := range s.state {
-		data = append(data, secret...)
-	}
-	return data, nil
+	return slices.Concat(append(program.State{{version}}, s.state...)...), nil
 }
 
 // UnmarshalBinary restores a proxy's secret state.

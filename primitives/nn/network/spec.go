@@ -16,8 +16,8 @@ import (
 const version = 1
 
 const (
-	// maxMemory is the most that a proxy may work in for one sequence.
-	maxMemory = 1 << 30
+	// maxMemory is the most that a proxy may work in for one sequence: what servers give all their batches.
+	maxMemory = 96 << 20
 	maxScores = 1 << 16
 )
 
@@ -80,8 +80,8 @@ func (s Spec) validate() error {
 		return errors.New("the network's output is not one row of scores")
 	case s.Scores() > maxScores:
 		return fmt.Errorf("the network gives %d scores for a sequence, and the limit is %d", s.Scores(), maxScores)
-	case s.memory > maxMemory:
-		return fmt.Errorf("a proxy would need %d MiB for one sequence, and the limit is %d", s.memory>>20, maxMemory>>20)
+	case s.RowMemory() > maxMemory:
+		return fmt.Errorf("a proxy would need %d MiB for one sequence, and the limit is %d", (s.RowMemory()-1)>>20+1, maxMemory>>20)
 	}
 	return nil
 }

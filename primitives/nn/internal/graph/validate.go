@@ -80,12 +80,26 @@ func (n *Node) Touched() int {
 	return n.Size()
 }
 
+// Reach returns the entries that a valid node reads, with a convolution's padding, or 0 if it only
+// moves some of them.
+func (g *Graph) Reach(n *Node) (entries int) {
+	for k := 0; k < len(n.Inputs) && !n.Op.Moves(); k++ {
+		entries = max(entries, g.Input(n, k).Size())
+	}
+	if n.Op == Conv {
+		x := g.Input(n, 0).Shape
+		last, _ := n.At(n.Shape[1]-1, n.Taps-1, 0)
+		entries = x[0] * x[2] * min(n.Before+max(x[1], last+1), MaxTotal+1)
+	}
+	return entries
+}
+
 // usage adds up what the limits count.
 type usage struct{ entries, weights, work, steps, indices int }
 
 func (u *usage) add(g *Graph, n *Node) error {
 	weights, bias := g.SecretSizes(n)
-	u.entries, u.weights, u.indices = u.entries+n.Touched(), u.weights+weights+bias, u.indices+len(n.Indices)
+	u.entries, u.weights, u.indices = u.entries+max(n.Touched(), g.Reach(n)), u.weights+weights+bias, u.indices+len(n.Indices)
 	switch n.Op {
 	case Conv, Recurrent:
 		u.work += n.Shape[0] * n.Shape[1] * min(weights, MaxWeights)

@@ -46,7 +46,7 @@ func (b *builder) concatCoded(n graph.Node, parts []*value) *value {
 		}
 		places[i] = constant(x.kind, x.shape, make([]float64, b.room(x.shape)))
 		for k, entry := range x.data {
-			if k == 0 || entry != x.data[k-1] {
+			if k == 0 || entry != x.data[k-1] || x.kind.isFloat() { // which weights are equal is secret
 				table = append(table, entry)
 			}
 			places[i].data[k] = float64(length + len(table) - 1 - symbols)

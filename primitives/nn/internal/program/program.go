@@ -62,6 +62,9 @@ func (prog *Program) Validate() error {
 		if slices.Min(numbers) < -most || slices.Max(numbers) > most || s.ExtraFrac < 0 {
 			return fmt.Errorf("%s: a scale is beyond 2^±%d", prog.Nodes[i].Label(), most)
 		}
+		if s.Short && prog.Nodes[i].Op.Moves() {
+			return fmt.Errorf("%s only moves entries, and cannot round them", prog.Nodes[i].Label())
+		}
 		if s.Split && !slices.Contains(splittable, prog.Nodes[i].Op) {
 			return fmt.Errorf("%s: only a product can be split", prog.Nodes[i].Label())
 		}
@@ -107,8 +110,12 @@ func (prog *Program) Memory() int {
 			work *= 8 * max(1, prog.Scales[n.Inputs[len(n.Inputs)-1]].Bound-prog.Scales[i].Least)
 		case graph.ReLU, graph.Clip, graph.Max, graph.Mul:
 			work *= 3
-		case graph.Conv, graph.MatMul, graph.ArgMax, graph.Recurrent:
-			work += 24 * prog.Input(n, 0).Size()
+		case graph.ArgMax:
+			work += 6 * 24 * prog.Reach(n)
+		case graph.Conv, graph.MatMul, graph.Recurrent:
+			work += 24 * prog.Reach(n)
+		case graph.MaxPool, graph.SumPool, graph.MeanPool:
+			work = max(work, 24*prog.Reach(n))
 		}
 		if prog.Scales[i].Split {
 			work *= 2
