@@ -47,28 +47,33 @@ func randomSequences(r *rand.Rand, o Options, n int) (sequences [][]byte) {
 	return sequences
 }
 
-// serve does what three servers do with a spec, its shares and a batch's input: it sets up, stores
-// and restores the state, and scores with the stock that was dealt for n single sequences.
-func serve(t testing.TB, spec Spec, shares [2][]uint64, n int, input [2][]byte) (answers [2][]uint64, err error) {
+// setUpSides returns the three sides, with the proxies' state stored and restored.
+func setUpSides(t testing.TB, spec Spec, plan primitives.Plan, shares [2][]uint64) ([3]*Side, error) {
 	sides := [3]*Side{spec.NewSide(), spec.NewSide(), spec.NewSide()}
-	setUp, err := sides[0].SetUpPlan(t.Context())
-	if err != nil {
-		return answers, err
-	}
-	plan, err := sides[0].ResiduePlan(t.Context())
-	if err != nil {
-		return answers, err
-	}
-	if _, err := trio.RunEach(trio.Setup{Seed: "set-up", Plan: setUp}, func(role primitives.Role) primitives.Program {
+	if _, err := trio.RunEach(trio.Setup{Seed: "set-up", Plan: plan}, func(role primitives.Role) primitives.Program {
 		return func(p *primitives.Party) { sides[role].SetUp(p, append(shares[:], nil)[role]) }
 	}); err != nil {
-		return answers, err
+		return sides, err
 	}
-	for proxy := range answers {
+	for proxy := range shares {
 		state, err := sides[proxy].MarshalBinary()
 		check(t, err)
 		sides[proxy] = spec.NewSide()
 		check(t, sides[proxy].UnmarshalBinary(state))
+	}
+	return sides, nil
+}
+
+// serve does what three servers do with a spec, its shares and a batch's input. It scores with
+// the stock that was dealt for n single sequences.
+func serve(t testing.TB, spec Spec, shares [2][]uint64, n int, input [2][]byte) (answers [2][]uint64, err error) {
+	setUp, err := spec.NewSide().SetUpPlan(t.Context())
+	check(t, err)
+	plan, err := spec.NewSide().ResiduePlan(t.Context())
+	check(t, err)
+	sides, err := setUpSides(t, spec, setUp, shares)
+	if err != nil {
+		return answers, err
 	}
 	batch := primitives.Batch{Lengths: slices.Repeat([]int{1}, n)}
 	_, err = trio.RunEach(trio.Setup{Seed: "score", Plan: plan, Units: n}, func(role primitives.Role) primitives.Program {
