@@ -82,7 +82,7 @@ func (p *Party) Convolve(x Vector, k *Kernel, bias Vector) Vector {
 	if k.Weights.n > 0 {
 		return Vector{k.Result, p.convolveOnce(k, samples, x, bias)}
 	}
-	z := p.zeros(samples * k.Steps * k.Out)
+	z := p.unset(samples * k.Steps * k.Out)
 	convolve(p, k, samples, z.w, x.w, bias.w)
 	return Vector{k.Result, z}
 }

@@ -137,7 +137,7 @@ func (p *Party) widen(x Narrow, offset uint32) shares {
 	defer p.giveBack(len(p.borrowed))
 	high := p.borrowNarrow(x.rows, x.cols)
 	p.highWords(high, x, offset)
-	z := p.zeros(x.size())
+	z := p.unset(x.size())
 	lows, highs := x.w[:len(z.w)], high.w[:len(z.w)]
 	for i := range z.w {
 		z.w[i] = uint64(lows[i]) | uint64(highs[i])<<32

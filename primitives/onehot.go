@@ -23,7 +23,7 @@ func (p *Party) OneHot(share []uint64, n, choices int) Vector {
 		!p.sized(n, choices) || !p.given(len(share), n) {
 		return Vector{}
 	}
-	d, z := p.draw(oneHotRecipe{choices}, n), p.zeros(n*choices)
+	d, z := p.draw(oneHotRecipe{choices}, n), p.unset(n*choices)
 	p.traffic -= 2 * 7 * n // of a mask's eight bytes, one is sent
 	if d == nil {
 		return Vector{bitFormat, z}

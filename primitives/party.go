@@ -28,7 +28,6 @@ import (
 
 	"github.com/cecilia-mpc/cecilia/prg"
 	"github.com/cecilia-mpc/cecilia/primitives/internal/ring"
-	"github.com/cecilia-mpc/cecilia/primitives/internal/work"
 )
 
 // Role says which of the three parties is meant.
@@ -105,6 +104,7 @@ type Party struct {
 	borrowed  [][]byte
 	kept      [][]byte // until the run ends
 	keptBytes int
+	recycling bool
 }
 
 // Run runs one party's side of a program and returns the outputs meant for it.
@@ -201,40 +201,4 @@ func addReceivedBits(p *Party, from Role, bits []byte) {
 func openMasked[W ring.Word](p *Party, w []W) {
 	p.send(p.peer(), ring.Bytes(w))
 	addReceived(p, p.peer(), w)
-}
-
-type element interface{ uint8 | uint16 | ring.Word }
-
-// pools keeps the roles' buffers apart, so that parties in one process never
-// find each other's data.
-var pools [3]work.Pool
-
-func (p *Party) pool() *work.Pool { return &pools[p.config.Role] }
-
-// borrow returns n elements of arbitrary content, valid until giveBack.
-func borrow[W element](p *Party, n int) []W {
-	b := p.pool().Get(n * ring.Size[W]())
-	p.borrowed = append(p.borrowed, b)
-	return ring.Words[W](b)
-}
-
-// giveBack returns all but the first keep borrowed buffers.
-func (p *Party) giveBack(keep int) {
-	for _, b := range p.borrowed[keep:] {
-		p.pool().Put(b)
-	}
-	p.borrowed = p.borrowed[:keep]
-}
-
-// keep returns n elements of arbitrary content, valid until the run ends. Past the first few
-// megabytes they are the garbage collector's, so that a long run does not pile them up.
-func keep[W element](p *Party, n int) []W {
-	const most = 8 << 20
-	size := n * ring.Size[W]()
-	if p.keptBytes+size > most || size < 4<<10 {
-		return make([]W, n)
-	}
-	b := p.pool().Get(size)
-	p.kept, p.keptBytes = append(p.kept, b), p.keptBytes+size
-	return ring.Words[W](b)
 }

@@ -48,7 +48,7 @@ func (p *Party) Pick(x Vector, r Runs) Vector {
 	if !ok || !p.usable(x) {
 		return Vector{}
 	}
-	z := p.zeros(n)
+	z := p.unset(n)
 	pick(z.w, x.w, r)
 	return Vector{x.format, z}
 }

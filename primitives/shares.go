@@ -14,11 +14,16 @@ type shares struct {
 	origin origin
 }
 
-func (p *Party) zeros(n int) shares {
+func (p *Party) zeros(n int) shares { return p.newShares(n, true) }
+
+// unset is zeros for a caller that sets every word.
+func (p *Party) unset(n int) shares { return p.newShares(n, false) }
+
+func (p *Party) newShares(n int, cleared bool) shares {
 	if !p.holding() {
 		return shares{n: n, origin: p.newOrigin()}
 	}
-	return shares{n: n, w: make([]uint64, n)}
+	return shares{n: n, w: newWords[uint64](p, n, cleared)}
 }
 
 func (x shares) slice(from, to int) shares {
@@ -32,7 +37,7 @@ func (x shares) halves() (shares, shares) { return x.slice(0, x.n/2), x.slice(x.
 
 // each builds a vector from this proxy's words, one by one.
 func (p *Party) each(n int, word func(i int) uint64) shares {
-	z := p.zeros(n)
+	z := p.unset(n)
 	for i := range z.w {
 		z.w[i] = word(i)
 	}

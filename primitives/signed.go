@@ -8,7 +8,7 @@ import (
 
 // Short is a secret vector like [Vector], but shared modulo 2^32, so its format allows only
 // values below 2^30 units. Rounding to it takes no message, and its comparisons send a third
-// as much. Operations never change one, and it lasts until its run ends.
+// as much. Operations never change one.
 type Short struct {
 	format Format
 	n      int
@@ -30,7 +30,7 @@ func (p *Party) newShort(format Format, n int) Short {
 	if !p.holding() {
 		return Short{format: format, n: n, origin: p.newOrigin()}
 	}
-	return Short{format: format, n: n, w: keep[uint32](p, n)}
+	return Short{format: format, n: n, w: newWords[uint32](p, n, false)}
 }
 
 // part views some entries as a narrow row, for the protocols that work on words in place.

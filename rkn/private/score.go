@@ -13,6 +13,7 @@ func (m *Model) Score(p *primitives.Party, batch primitives.Batch, input []byte,
 	if p.Follow(m.spec.version()); m.spec.isVersion1() {
 		return m.scoreVersion1(p, batch, input, memory)
 	}
+	p.Recycle()
 	scan := p.Scan(batch, memory)
 	var features, counts primitives.Vector
 	if m.spec.Protocol == Paper {

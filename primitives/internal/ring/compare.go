@@ -137,7 +137,12 @@ func Terms(dst []byte, orders []Order, coins, rotations []byte, first bool) {
 		by := 8 * (rotations[i] / ((Prime - 1) / Places))
 		orders[i] = (terms>>(by&63)|terms<<((topAt-by)&63))&(1<<topAt-1) | o&(1<<topAt)
 	}
-	for i, terms := range orders {
+	i := 0
+	for rest := dst[:TermBytes*len(orders)]; len(rest) >= 8; i, rest = i+1, rest[TermBytes:] {
+		binary.LittleEndian.PutUint64(rest, orders[i]) // the next element overwrites the eighth byte
+	}
+	for ; i < len(orders); i++ {
+		terms := orders[i]
 		out := (*[TermBytes]byte)(dst[TermBytes*i:])
 		binary.LittleEndian.PutUint32(out[:], uint32(terms))
 		binary.LittleEndian.PutUint32(out[3:], uint32(terms>>24))

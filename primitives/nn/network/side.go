@@ -48,6 +48,7 @@ func (s *Side) Score(p *primitives.Party, batch primitives.Batch, input []byte, 
 
 func (s *Side) score(p *primitives.Party, sequences int, input []byte, after func(int, nn.Tensor)) []uint64 {
 	p.Follow(primitives.Version2)
+	p.Recycle()
 	d := s.spec.public
 	scores := program.Batch{
 		Program: d.Program, Party: p, State: s.state, Samples: sequences, After: after,
