@@ -22,6 +22,10 @@ linters:
       - path: (^|/)gen/
         linters: [revive]
         text: dot-imports
+      # The scenes share one signature, though some have no result.
+      - path: privacy_test\.go
+        linters: [unparam]
+        text: is always nil
 formatters:
   enable:
     - gofmt
