@@ -149,6 +149,24 @@ func (r *Recurrent) StepError() float64 {
 // first holds h and an LSTM's c at the start, each samples × (directions·Hidden); they are zeros if left
 // out. It returns h at every step, samples × steps × (directions·Hidden), and an LSTM's last c.
 func (r *Recurrent) Apply(p *primitives.Party, x Tensor, first ...Tensor) (states, c Tensor) {
+	return r.run(p, x, nil, first)
+}
+
+// ApplyMasked is Apply with a mask of samples × steps, which is 1 for a step to take, and 0 for one
+// that leaves the states as they are, such as padding.
+func (r *Recurrent) ApplyMasked(p *primitives.Party, x, mask Tensor, first ...Tensor) (states, c Tensor) {
+	if !usable(p, x, mask) || !require(p, len(x.shape) == 3 && slices.Equal(mask.shape, x.shape[:2]), primitives.ErrShape, "a mask of %v does not fit %v", mask.shape, x.shape) {
+		return Tensor{}, Tensor{}
+	}
+	// Each step then finds it ready for a product.
+	mask = lengthened(p, Round(p, mask, r.factorFrac()))
+	return r.run(p, x, &mask, first)
+}
+
+// factorFrac is the fractional bits of a gate, and of a state that it multiplies.
+func (r *Recurrent) factorFrac() int { return (roomyBits-max(1, scaleOf(r.StateBound)))/2 - 1 }
+
+func (r *Recurrent) run(p *primitives.Party, x Tensor, mask *Tensor, first []Tensor) (states, c Tensor) {
 	directions := len(r.Backward)
 	if !r.valid(p) || !usable(p, x) || !require(p, len(x.shape) == 3 && x.shape[2] == directions*int(r.Cell)*r.Hidden && len(first) <= 2,
 		primitives.ErrShape, "%v and %d first states do not fit a recurrent layer", x.shape, len(first)) {
@@ -178,6 +196,13 @@ func (r *Recurrent) Apply(p *primitives.Party, x Tensor, first ...Tensor) (state
 	var all []Tensor
 	var order []int
 	for t := 0; t < steps && p.Err() == nil; t++ {
+		if mask != nil {
+			var places []int
+			for _, row := range rows(t) {
+				places = append(places, row/directions)
+			}
+			s.mask = new(Reshape(p, Take(p, *mask, 1, places...), samples, directions, 1, 1))
+		}
 		s.advance(Take(p, x, 1, rows(t)...))
 		all, order = append(all, s.h), append(order, rows(t)...)
 	}

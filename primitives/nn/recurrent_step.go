@@ -12,6 +12,7 @@ type stepper struct {
 	layers []*Conv
 	shape  []int // of a state
 	h, c   Tensor
+	mask   *Tensor // of the step at hand, or nil
 }
 
 func (s *stepper) gates(x Tensor, from, to int) Tensor { return Slice(s.p, x, gateAxis, from, to) }
@@ -29,14 +30,17 @@ func (s *stepper) activate(which int, x Tensor) Tensor {
 }
 
 // settle rounds a new state, whose error cannot pass the width of its range.
-func (s *stepper) settle(state Tensor, frac int) Tensor {
+func (s *stepper) settle(old, state Tensor, frac int) Tensor {
+	if s.mask != nil {
+		state = Add(s.p, old, Mul(s.p, *s.mask, Sub(s.p, state, old)))
+	}
 	state = lengthened(s.p, Round(s.p, state.Assume(s.StateBound), frac))
 	return state.withError(min(state.err, 2*s.StateBound))
 }
 
 // advance takes the inputs' part of the gates.
 func (s *stepper) advance(x Tensor) {
-	own := s.project(0, s.h)
+	old, own := s.h, s.project(0, s.h)
 	switch s.Cell {
 	case RNN:
 		s.h = s.activate(0, s.sum(x, own))
@@ -45,7 +49,7 @@ func (s *stepper) advance(x Tensor) {
 	case LSTM:
 		s.advanceLSTM(s.sum(x, own))
 	}
-	s.h = s.settle(s.h, s.InputFrac+s.ExtraFrac)
+	s.h = s.settle(old, s.h, s.InputFrac+s.ExtraFrac)
 }
 
 func (s *stepper) advanceGRU(x, own Tensor) {
@@ -70,9 +74,9 @@ func (s *stepper) advanceLSTM(sums Tensor) {
 	} else {
 		gates, candidate = s.activate(0, s.gates(sums, 0, 3)), s.activate(1, s.gates(sums, 3, 4))
 	}
-	frac := (roomyBits-max(1, scaleOf(s.StateBound)))/2 - 1
+	frac := s.factorFrac()
 	gates = lengthened(p, Round(p, gates, frac))
 	kept := Mul(p, Take(p, gates, gateAxis, 0, 2), Concat(p, gateAxis, candidate, s.c))
-	s.c = s.settle(Add(p, s.gates(kept, 0, 1), s.gates(kept, 1, 2)), frac)
+	s.c = s.settle(s.c, Add(p, s.gates(kept, 0, 1), s.gates(kept, 1, 2)), frac)
 	s.h = Mul(p, s.gates(gates, 1, 2), s.activate(2, s.c))
 }

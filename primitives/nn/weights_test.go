@@ -84,6 +84,8 @@ func TestRecurrentLayers(t *testing.T) {
 		{Kind: graph.GRU, Backward: []bool{false, true}, Activations: []graph.Activation{sigmoid, tanh}},
 		{Kind: graph.GRU, Backward: []bool{false}, Activations: []graph.Activation{sigmoid, tanh}, ResetAfter: true},
 		{Kind: graph.RNN, Backward: []bool{false, true}, Activations: []graph.Activation{tanh}},
+		{Kind: graph.LSTM, Backward: []bool{false, true}, Activations: []graph.Activation{sigmoid, tanh, tanh}, Masked: true},
+		{Kind: graph.GRU, Backward: []bool{true}, Activations: []graph.Activation{sigmoid, tanh}, ResetAfter: true, Masked: true},
 	} {
 		for k, reach := range []float64{3, 200} {
 			width, gates := len(cell.Backward)*hidden, cell.Kind.Gates()
@@ -92,6 +94,11 @@ func TestRecurrentLayers(t *testing.T) {
 			node, inputs := graph.Node{Op: graph.Recurrent, Shape: []int{samples, steps, width}, Cell: &cell, Weights: weights.values, Bias: bias.values}, []operand{x, first}
 			if cell.Kind == graph.LSTM {
 				node.Shape[1], inputs = steps+1, append(inputs, first)
+			}
+			if cell.Masked {
+				mask := sweep(5, mpc.Format{Frac: 20, Max: 1}, samples, steps)
+				copy(mask.values, []float64{1, 0, 1, 0, 1, 0})
+				inputs = append(inputs, mask)
 			}
 			got := compute(t, func(p *mpc.Party, in []nn.Tensor) nn.Tensor {
 				r := &nn.Recurrent{
@@ -102,7 +109,12 @@ func TestRecurrentLayers(t *testing.T) {
 					r.Activations = []nn.Activation{{Hard: true, Slope: 0.2, Offset: 0.5}, {Tanh: true}, {Tanh: true}}
 				}
 				[]func(*mpc.Party, mpc.Vector, mpc.Vector){r.Fix, r.Use}[k](p, in[0].Vector(p), in[1].Vector(p))
-				h, c := r.Apply(p, in[2], in[3:]...)
+				var h, c nn.Tensor
+				if last := len(in) - 1; cell.Masked {
+					h, c = r.ApplyMasked(p, in[2], in[last], in[3:last]...)
+				} else {
+					h, c = r.Apply(p, in[2], in[3:]...)
+				}
 				if cell.Kind == graph.LSTM {
 					return nn.Concat(p, 1, h, nn.Reshape(p, c, samples, 1, width))
 				}

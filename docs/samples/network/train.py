@@ -31,4 +31,4 @@ for _ in range(150):
     torch.nn.functional.binary_cross_entropy(model(x), labels).backward()
     optimiser.step()
 
-torch.onnx.export(model.eval(), x[:1], sys.argv[2], opset_version=13)
+torch.onnx.export(model.eval(), x[:1], sys.argv[2], opset_version=13, dynamo=False)

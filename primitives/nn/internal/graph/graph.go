@@ -73,8 +73,8 @@ const (
 	ArgMax Op = "argmax"
 	// Recurrent runs a Cell along the middle axis. Its x is n × steps × (directions·gates·hidden):
 	// the inputs' part of each gate, which a Conv has made. It may also be given all first states,
-	// h and for an LSTM c, each n × (directions·hidden). Weights is directions × hidden ×
-	// (gates·hidden), and Bias is directions × (gates·hidden). The result is h at each step,
+	// h and for an LSTM c, each n × (directions·hidden), and last a mask. Weights is directions ×
+	// hidden × (gates·hidden), and Bias is directions × (gates·hidden). The result is h at each step,
 	// n × steps × (directions·hidden). An LSTM's has one more step, which holds the last c.
 	Recurrent Op = "recurrent"
 )
@@ -146,6 +146,8 @@ type Cell struct {
 	Activations []Activation `json:"activations"`
 	// ResetAfter has a GRU's reset gate multiply h·R + bias, as in PyTorch, and not h.
 	ResetAfter bool `json:"reset_after,omitempty"`
+	// Masked says that the last input, n × steps, is 1 for a step to take and 0 for one that keeps the states.
+	Masked bool `json:"masked,omitempty"`
 }
 
 // Activation is Sigmoid, Tanh, or Clip for the hard sigmoid: A·x + B held within [0, 1].

@@ -198,7 +198,7 @@ func (op Op) arity() (least, most int, known bool) {
 	case Concat:
 		return 1, MaxNodes, true
 	case Recurrent:
-		return 1, 3, true
+		return 1, 4, true
 	case Conv, MaxPool, SumPool, MeanPool, Softmax, ArgMax:
 		return 1, 1, true
 	}
@@ -283,8 +283,12 @@ func (g *Graph) checkCell(n *Node, x []int) error {
 	if c.Kind == LSTM {
 		states = 2
 	}
-	for _, j := range n.Inputs[1:] {
-		if len(n.Inputs) != 1+states || !slices.Equal(g.Nodes[j].Shape, []int{x[0], n.Shape[2]}) {
+	if c.Masked && (len(n.Inputs) < 2 || !slices.Equal(g.Input(n, len(n.Inputs)-1).Shape, x[:2])) {
+		return errShape
+	}
+	first := FirstStates(n, n.Inputs)
+	for _, j := range first {
+		if len(first) != states || !slices.Equal(g.Nodes[j].Shape, []int{x[0], n.Shape[2]}) {
 			return errShape
 		}
 	}

@@ -25,11 +25,14 @@ func recur(n *graph.Node, z Range, in []Range, steps int, cellError float64) (ga
 	for sample := range n.Shape[0] {
 		for d, backward := range n.Cell.Backward {
 			s.weights, s.bias = n.Weights[d*hidden*width:], n.Bias[d*width:]
-			s.start(in[1:], sample*directions+d)
+			s.start(graph.FirstStates(n, in), sample*directions+d)
 			out := func(t int) Range { return z.row((sample*n.Shape[1]+t)*directions+d, hidden) }
 			for t := range steps {
 				if backward {
 					t = steps - 1 - t
+				}
+				if n.Cell.Masked {
+					s.mask = in[len(in)-1].at(sample*steps + t)
 				}
 				s.advance(in[0].row((sample*steps+t)*directions+d, width))
 				out(t).setAll(s.h)
@@ -54,6 +57,7 @@ type cell struct {
 	off                 float64
 	weights, bias       []float64
 	h, c                []value
+	mask                value
 	sums                sums
 	mostGate, mostState float64
 }
@@ -86,6 +90,13 @@ func (s *cell) project(h []value) Range {
 	return own
 }
 
+func (s *cell) settle(old, next value) value {
+	if s.Masked {
+		next = blend(s.mask, old, next)
+	}
+	return s.noteState(next.disturbed(s.off))
+}
+
 func (s *cell) advance(x Range) {
 	hidden, own := len(s.h), s.project(s.h)
 	gate := func(which, k, i int) value {
@@ -102,16 +113,15 @@ func (s *cell) advance(x Range) {
 	for i := range hidden {
 		switch s.Kind {
 		case graph.RNN:
-			s.h[i] = gate(0, 0, i)
+			s.h[i] = s.settle(s.h[i], gate(0, 0, i))
 		case graph.GRU:
 			if s.ResetAfter {
 				own.set(2*hidden+i, s.noteGate(own.at(2*hidden+i)).times(gate(0, 1, i)))
 			}
-			s.h[i] = blend(gate(0, 0, i), gate(1, 2, i), s.h[i]).disturbed(s.off)
+			s.h[i] = s.settle(s.h[i], blend(gate(0, 0, i), gate(1, 2, i), s.h[i]))
 		case graph.LSTM:
-			s.c[i] = s.noteState(gate(0, 2, i).times(s.c[i]).plus(gate(0, 0, i).times(gate(1, 3, i))).disturbed(s.off))
-			s.h[i] = gate(0, 1, i).times(s.c[i].activate(s.Activations[2]).disturbed(s.off)).disturbed(s.off)
+			s.c[i] = s.settle(s.c[i], gate(0, 2, i).times(s.c[i]).plus(gate(0, 0, i).times(gate(1, 3, i))))
+			s.h[i] = s.settle(s.h[i], gate(0, 1, i).times(s.c[i].activate(s.Activations[2]).disturbed(s.off)))
 		}
-		s.noteState(s.h[i])
 	}
 }

@@ -161,5 +161,5 @@ func (c *call) cast(to kind) *value {
 	if x.varies() && !to.isFloat() && to != x.kind && !widens {
 		refuse("a value that depends on the input can be cast only to floats, or from integers to wide integers")
 	}
-	return x.as(to)
+	return x.as(to).ofWholes(x.state == secret && x.isWhole())
 }

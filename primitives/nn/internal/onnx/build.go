@@ -100,7 +100,7 @@ func (b *builder) emit(n graph.Node, inputs ...*value) *value {
 			n.Inputs = append(n.Inputs, b.node(in))
 		}
 	}
-	return &value{state: secret, kind: x.kind, shape: n.Shape, node: b.add(n)}
+	return &value{state: secret, kind: x.kind, shape: n.Shape, node: b.add(n), holdsWholes: (n.Op == graph.View || n.Op == graph.SumPool) && x.isWhole()}
 }
 
 // fold computes a step on its inputs' data.
@@ -165,13 +165,7 @@ func (b *builder) broadcast(x *value, shape []int) *value {
 	if !slices.Equal(commonShape(x.shape, shape), shape) {
 		refuse("the shape %v does not broadcast to %v", x.shape, shape)
 	}
-	strides := make([]int, len(shape))
-	for k, stride := range graph.Strides(x.shape) {
-		if x.shape[k] != 1 {
-			strides[len(shape)-x.rank()+k] = stride
-		}
-	}
-	return b.view(x, 0, shape, strides)
+	return b.view(x, 0, shape, broadcastStrides(x.shape, shape))
 }
 
 // hidden turns a constant into a node, so that a view of it does not repeat its weights.

@@ -81,3 +81,29 @@ func (c *call) onTables(lower func(*call) *value) *value {
 	result := lower(c)
 	return &value{state: coded, kind: result.kind, shape: append(ones(rank-x.rank()), x.shape...), data: x.data, table: result.data}
 }
+
+// codedAgainstTensor returns which of two inputs is coded, if the other is several constants, or else −1.
+func (c *call) codedAgainstTensor() int {
+	if len(c.inputs) != 2 || slices.Contains(c.inputs, nil) {
+		return -1
+	}
+	for i, x := range c.inputs {
+		if other := c.inputs[1-i]; x.state == coded && other.isKnown() && other.size() > 1 {
+			return i
+		}
+	}
+	return -1
+}
+
+// onAllPairs is onTables for such inputs, as in a one-hot encoding written x == [0, 1, 2, …].
+func (c *call) onAllPairs(lower func(*call) *value) *value {
+	i := c.codedAgainstTensor()
+	x, other := c.inputs[i], c.inputs[1-i]
+	c.inputs[i], c.inputs[1-i] = constant(x.kind, []int{len(x.table), 1}, x.table), other.reshape(other.size())
+	shape := commonShape(x.shape, other.shape)
+	strides := broadcastStrides(other.shape, shape)
+	for k, stride := range broadcastStrides(x.shape, shape) {
+		strides[k] += stride * other.size()
+	}
+	return c.view(c.lookUp(x, lower(c)), 0, shape, strides)
+}

@@ -30,12 +30,6 @@ func formula(f func(float64) float64) operator {
 	}).within(knownOnly)
 }
 
-func comparison(holds func(x, y float64) bool) operator {
-	return pairOp(func(b *builder, x, y *value) *value {
-		return b.compute(kindBool, func(v []float64) float64 { return truth(holds(v[0], v[1])) }, x, y)
-	}).within(knownOnly)
-}
-
 func mod(c *call) *value {
 	signOfDividend := c.flag("fmod", false)
 	return c.compute(c.input(0).kind, func(v []float64) float64 {

@@ -179,5 +179,5 @@ func (l *lowering) encodeOneHot(in port, options Options) *value {
 	if x = l.dense(x, constant(in.kind, []int{symbols, letters}, encoding), nil); letterAxis < lengthAxis {
 		x = l.transpose(x, 1, 0)
 	}
-	return x.reshape(shape...).as(in.kind)
+	return x.reshape(shape...).as(in.kind).ofWholes(!options.Uniform)
 }

@@ -17,6 +17,9 @@ func FuzzImport(f *testing.F) {
 		f.Add(p.file)
 	}
 	f.Add(lstm(""))
+	for _, c := range cellLoops {
+		f.Add(c.file())
+	}
 	f.Fuzz(func(t *testing.T, content []byte) {
 		Looks(content)
 		g, err := importBytes(t.Context(), content, two)

@@ -25,7 +25,11 @@ func gather(c *call) *value {
 		return c.take(x, axis, positions(c.indices(1, "indices"), x.shape[axis])).reshape(shape...)
 	}
 	if indices.state != coded || x.varies() {
-		refuse("indices that depend on the input must be the letters' numbers, into a constant table")
+		// Rows × the axis, times the axis × all else.
+		table := c.transpose(x.around(axis), 1, 0, 2)
+		outer, inner := table.shape[1], table.shape[2]
+		found := c.matMul(c.selectors(indices, x.shape[axis]), table.reshape(x.shape[axis], outer*inner))
+		return c.transpose(found.reshape(indices.size(), outer, inner), 1, 0, 2).reshape(shape...).as(x.kind)
 	}
 	rows := wholes(indices.table)
 	if size := x.shape[axis]; slices.Max(rows) >= size || slices.Min(rows) < -size {
@@ -41,17 +45,40 @@ func gather(c *call) *value {
 	return c.transpose(found.reshape(indices.size(), outer, inner), 1, 0, 2).reshape(shape...)
 }
 
-func gatherElements(c *call) *value {
-	x, indices, shape := c.ranked(0, 1), c.indices(1, "indices"), c.input(1).shape
+// elementPlaces returns where each of a tensor of indices points in x, were it 0, and the step along the axis.
+func (c *call) elementPlaces(x *value, shape []int) (places []int, size, stride int) {
 	axis, strides := axisOf(c.integer("axis", 0), x.rank()), graph.Strides(x.shape)
-	if len(shape) != x.rank() || len(indices) == 0 || slices.ContainsFunc(span(0, x.rank()), func(k int) bool { return k != axis && shape[k] > x.shape[k] }) {
+	if len(shape) != x.rank() || c.room(shape) == 0 || slices.ContainsFunc(span(0, x.rank()), func(k int) bool { return k != axis && shape[k] > x.shape[k] }) {
 		refuse("indices of shape %v do not fit an input of shape %v", shape, x.shape)
 	}
-	places := graph.Places(0, shape, resized(strides, axis, 0))
-	for k, i := range positions(indices, x.shape[axis]) {
-		places[k] += i * strides[axis]
+	return graph.Places(0, shape, resized(strides, axis, 0)), x.shape[axis], strides[axis]
+}
+
+func gatherElements(c *call) *value {
+	x, indices := c.ranked(0, 1), c.input(1)
+	places, size, stride := c.elementPlaces(x, indices.shape)
+	if indices.varies() {
+		axis := axisOf(c.integer("axis", 0), x.rank())
+		choices := c.view(c.hidden(x), 0, append(slices.Clone(indices.shape), size), append(resized(graph.Strides(x.shape), axis, 0), stride))
+		chosen := c.times(choices.reshape(len(places), size), c.selectors(indices, size))
+		return c.reduce(reduceSum, chosen, []int{1}, false).reshape(indices.shape...)
 	}
-	return c.take(x.reshape(x.size()), 0, places).reshape(shape...)
+	for k, i := range positions(c.indices(1, "indices"), size) {
+		places[k] += i * stride
+	}
+	return c.take(x.reshape(x.size()), 0, places).reshape(indices.shape...)
+}
+
+// scatterElements is how PyTorch undoes the sorting of a batch.
+func scatterElements(c *call) *value {
+	c.choice("reduction", "none")
+	x, shape := c.ranked(0, 1), c.input(1).shape
+	places, size, stride := c.elementPlaces(x, shape)
+	data, updates := slices.Clone(x.data[:c.room(x.shape)]), c.shaped(2, "updates", shape...)
+	for k, i := range positions(c.indices(1, "indices"), size) {
+		data[places[k]+i*stride] = updates.data[k]
+	}
+	return constant(x.kind, x.shape, data)
 }
 
 // gatherND is how PyTorch's newer exporter writes indexing by a list.

@@ -1,6 +1,7 @@
 package onnx
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/cecilia-mpc/cecilia/primitives/nn/internal/graph"
@@ -17,10 +18,13 @@ func (b *body) maker(name, op string, inputs int) *layer {
 }
 
 // quotient is a Div that is a softmax of x, or if it has an epsilon, x/√(mean(x²) + epsilon).
-// Its axes are those that the sum or mean named reduced has lost.
+// It may also be a Reciprocal of that root. Its axes are those that the sum or mean named reduced has lost.
 type quotient struct{ x, reduced, epsilon string }
 
 func (b *body) quotientOf(n *layer) *quotient {
+	if n.operatorID == (operatorID{op: "Reciprocal"}) && len(n.inputs) == 1 && len(n.outputs) == 1 {
+		return b.rootMeanSquare(n.inputs[0])
+	}
 	if n.operatorID != (operatorID{op: "Div"}) || len(n.inputs) != 2 || len(n.outputs) != 1 {
 		return nil
 	}
@@ -28,7 +32,14 @@ func (b *body) quotientOf(n *layer) *quotient {
 	if exp, sum := b.maker(over, "Exp", 1), b.maker(under, "ReduceSum", 1); exp != nil && sum != nil && sum.inputs[0] == over && sum.keepsAxes() {
 		return &quotient{x: exp.inputs[0], reduced: under}
 	}
-	root := b.maker(under, "Sqrt", 1)
+	if q := b.rootMeanSquare(under); q != nil && q.x == over {
+		return q
+	}
+	return nil
+}
+
+func (b *body) rootMeanSquare(name string) *quotient {
+	root := b.maker(name, "Sqrt", 1)
 	if root == nil {
 		return nil
 	}
@@ -36,10 +47,11 @@ func (b *body) quotientOf(n *layer) *quotient {
 	if add == nil || add.inputs[1] == "" {
 		return nil
 	}
-	if mean := b.maker(add.inputs[0], "ReduceMean", 1); mean != nil && mean.keepsAxes() && b.squares(mean.inputs[0], over) {
-		return &quotient{x: over, reduced: add.inputs[0], epsilon: add.inputs[1]}
+	mean := cmp.Or(b.maker(add.inputs[0], "ReduceMean", 1), b.maker(add.inputs[0], "GlobalAveragePool", 1))
+	if mean == nil || !mean.keepsAxes() || b.squared(mean.inputs[0]) == "" {
+		return nil
 	}
-	return nil
+	return &quotient{x: b.squared(mean.inputs[0]), reduced: add.inputs[0], epsilon: add.inputs[1]}
 }
 
 func (n *layer) keepsAxes() bool {
@@ -54,13 +66,12 @@ func (b *body) needsOf(n *layer) []string {
 	return n.needs()
 }
 
-// lowerQuotient takes the values of needsOf.
-func lowerQuotient(c *call) *value {
-	x, reduced, epsilon := c.input(0), c.input(1), c.optional(2)
+// reducedAxes takes the values of needsOf.
+func (c *call) reducedAxes() (axes, kept []int) {
+	x, reduced := c.input(0), c.input(1)
 	if reduced.rank() != x.rank() {
 		refuse("the shapes %v and %v do not fit", x.shape, reduced.shape)
 	}
-	var axes, kept []int
 	for k, size := range x.shape {
 		if reduced.shape[k] == size {
 			kept = append(kept, k)
@@ -68,6 +79,18 @@ func lowerQuotient(c *call) *value {
 			axes = append(axes, k)
 		}
 	}
+	return axes, kept
+}
+
+func lowerInverseRoot(c *call) *value {
+	axes, _ := c.reducedAxes()
+	_, factor := c.unitRMS(c.input(0), c.input(2), axes)
+	return c.broadcast(factor, commonShape(factor.shape, c.input(2).shape))
+}
+
+func lowerQuotient(c *call) *value {
+	x, epsilon := c.input(0), c.optional(2)
+	axes, kept := c.reducedAxes()
 	if epsilon != nil {
 		y, _ := c.unitRMS(x, epsilon, axes)
 		return c.broadcast(y, commonShape(x.shape, epsilon.shape))
@@ -112,18 +135,21 @@ func (b *builder) floored(x *value) *value {
 	return b.compute(kindDouble, func(v []float64) float64 { return max(v[0], lowestLogit) }, x)
 }
 
-// squares reports whether a layer makes one tensor as the square of another.
-func (b *body) squares(name, x string) bool {
-	if mul := b.maker(name, "Mul", 2); mul != nil {
-		return mul.inputs[0] == x && mul.inputs[1] == x
+// squared returns the tensor of which a layer makes another as the square, or "".
+func (b *body) squared(name string) string {
+	if mul := b.maker(name, "Mul", 2); mul != nil && mul.inputs[0] == mul.inputs[1] {
+		return mul.inputs[0]
 	}
 	pow := b.maker(name, "Pow", 2)
-	if pow == nil || pow.inputs[0] != x {
-		return false
+	if pow == nil {
+		return ""
 	}
 	exponent := b.initializers[pow.inputs[1]]
 	if literal := b.maker(pow.inputs[1], "Constant", 0); literal != nil && len(literal.attributes) == 1 {
 		exponent = literal.attributes[0].tensor
 	}
-	return exponent != nil && !exponent.isExternal && len(exponent.shape) == 0 && new(loader).load(exponent).data[0] == 2
+	if exponent == nil || exponent.isExternal || len(exponent.shape) != 0 || new(loader).load(exponent).data[0] != 2 {
+		return ""
+	}
+	return pow.inputs[0]
 }

@@ -21,6 +21,7 @@ type lowering struct {
 	refused   error             // the first layer refused for another reason
 	visited   int
 	mentioned int
+	probed    int
 }
 
 // scope holds the values of one use of a body.
@@ -99,8 +100,7 @@ func (l *lowering) value(s *scope, name string) *value {
 		}
 		if n := s.producers()[name]; n != nil {
 			l.note(fmt.Errorf("layer %.200q (%s): its output %d is not supported", s.prefix+n.name, n.operatorID, slices.Index(n.outputs, name)+1))
-			s.values[name] = &value{state: lostKnown}
-			return s.values[name]
+			return &value{state: lostKnown}
 		}
 	}
 	refuse("nothing in the graph gives the tensor %.100q", name)
@@ -116,7 +116,9 @@ func (l *lowering) step(s *scope, n *layer) []*value {
 	op, supported := operators[n.op]
 	inputs := n.inputs
 	if s.quotientOf(n) != nil {
-		op, inputs = tensorOp(3, lowerQuotient), s.needsOf(n)
+		if op, inputs = tensorOp(3, lowerQuotient), s.needsOf(n); n.op == "Reciprocal" {
+			op.one = lowerInverseRoot
+		}
 	}
 	c := &call{builder: &l.builder, opset: s.opset, inputs: l.find(s, inputs), outputs: len(n.outputs), attributes: s.resolve(n.attributes)}
 	name := printable(s.prefix+n.name, graph.MaxName)
@@ -136,6 +138,8 @@ func (l *lowering) step(s *scope, n *layer) []*value {
 		case isIf && !slices.ContainsFunc(c.inputs, (*value).isLost):
 			refuse("it needs one condition")
 		case isIf:
+		case n.operatorID == operatorID{op: "Loop"}:
+			results = l.loop(s, c)
 		case !supported || n.domain != "":
 			l.miss(n.String(), name)
 		case s.opset == 0:

@@ -17,6 +17,7 @@ type reach int
 const (
 	anything  reach = iota
 	knownOnly       // constants, and if it works on each entry alone, coded values
+	wholeOnly       // those, and secrets that are whole numbers
 	shapeOnly       // anything, of which it reads only the shape
 	firstOnly       // anything, and of inputs after the first it reads only the kind
 )
@@ -64,6 +65,8 @@ func (op operator) apply(c *call) []*value {
 	switch {
 	case op.several != nil:
 		results = op.several(c)
+	case op.entrywise && op.reach != anything && c.codedAgainstTensor() >= 0:
+		results = []*value{c.onAllPairs(op.lowerOne)}
 	case op.entrywise:
 		results = []*value{c.onTables(op.lowerOne)}
 	default:
@@ -74,7 +77,8 @@ func (op operator) apply(c *call) []*value {
 }
 
 func (op operator) checkReach(c *call) {
-	if op.reach == knownOnly && slices.ContainsFunc(c.inputs, (*value).varies) {
+	mayBeFractional := func(v *value) bool { return v != nil && !v.isWhole() }
+	if slices.ContainsFunc(c.inputs, (*value).varies) && (op.reach == knownOnly || op.reach == wholeOnly && slices.ContainsFunc(c.inputs, mayBeFractional)) {
 		check(errOnSecret)
 	}
 }
@@ -89,7 +93,7 @@ func (op operator) lowerOne(c *call) *value {
 	return result
 }
 
-// operators has every supported operator but If. docs/onnx.md follows it.
+// operators has every supported operator but If and Loop. docs/onnx.md follows it.
 var operators = map[string]operator{
 	"Conv":                  tensorOp(3, conv),
 	"ConvTranspose":         tensorOp(3, convTranspose),
@@ -152,17 +156,18 @@ var operators = map[string]operator{
 	"Mish":        entryOp(1, mish),
 	"Gelu":        entryOp(1, gelu),
 	"Erf":         entryOp(1, func(c *call) *value { return c.erf(c.input(0)) }),
+	"Erfc":        entryOp(1, func(c *call) *value { return c.affine(c.erf(c.input(0)), -1, 1) }), // tf2onnx writes it, though ONNX has none
 	"Softsign":    entryOp(1, softsign),
 
 	"Not":            entryOp(1, func(c *call) *value { return c.affine(c.input(0), -1, 1) }),
 	"And":            pairOp(binaryStep(graph.Mul)),
 	"Or":             pairOp(binaryStep(graph.Max)),
-	"Xor":            comparison(func(x, y float64) bool { return x != y }),
-	"Equal":          comparison(func(x, y float64) bool { return x == y }),
-	"Less":           comparison(func(x, y float64) bool { return x < y }),
-	"LessOrEqual":    comparison(func(x, y float64) bool { return x <= y }),
-	"Greater":        comparison(func(x, y float64) bool { return x > y }),
-	"GreaterOrEqual": comparison(func(x, y float64) bool { return x >= y }),
+	"Xor":            comparison(1, 0, 1),
+	"Equal":          comparison(0, 1, 0),
+	"Less":           comparison(1, 0, 0),
+	"LessOrEqual":    comparison(1, 1, 0),
+	"Greater":        comparison(0, 0, 1),
+	"GreaterOrEqual": comparison(0, 1, 1),
 	"IsNaN":          entryOp(1, isNaN),
 	"Where":          entryOp(3, where),
 	"Cast":           entryOp(1, cast),
@@ -192,6 +197,8 @@ var operators = map[string]operator{
 	"Pad":             tensorOp(4, pad),
 	"Gather":          tensorOp(2, gather),
 	"GatherElements":  tensorOp(2, gatherElements),
+	"ScatterElements": tensorOp(3, scatterElements).within(knownOnly),
+	"TopK":            {inputs: 2, several: topK, reach: wholeOnly},
 	"GatherND":        tensorOp(2, gatherND),
 	"Resize":          tensorOp(4, resize),
 	"ReverseSequence": tensorOp(2, reverseSequence),

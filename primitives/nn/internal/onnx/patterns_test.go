@@ -23,6 +23,9 @@ var (
 	embedding = weights("table", dims(4, 2), 1, 2, 3, 4, 5, 6, 7, 8)
 	toFloat   = intAttr("to", int(kindFloat))
 
+	// length makes n, of shape 1 × 1: the 2 letters that are known.
+	length = slices.Concat(counted, node("known = Cast x", intAttr("to", int(kindBool))), node("each = Cast known", intAttr("to", int(kindInt64))), node("n = ReduceSum each"))
+
 	maskedMean = file(13, counted, node("b = Cast x", intAttr("to", int(kindBool))), node("m = Cast b", toFloat), node("f = Cast x", toFloat),
 		node("n = ReduceSum m"), node("s = ReduceSum f"), node("y = Div s n"))
 )
@@ -53,6 +56,14 @@ var patterns = []pattern{
 		node("r = Slice c m end a m"), node("y = Gather table r")), scores(5, 6, 1, 2, 3, 4)},
 	{"one-hot from numbers", file(13, counted, oneInt("d", 3), weights("on", dims(2), -1, 2), node("y = OneHot x d on", intAttr("axis", 1))), scores(-1, 2, -1, -1, -1, 2, 2, -1, -1)},
 	{"a mask", file(13, counted, oneInt("zero", 0), node("pad = Equal x zero"), node("f = Cast x", toFloat), weights("low", nil, -9), node("h = Softmax f", intAttr("axis", 0)), node("y = Where pad low h")), scores(1, -9, 1)},
+	{"one-hot by comparing", file(13, counted, ints("a", 2), node("u = Unsqueeze x a"), ints("all", 0, 1, 2), node("y = Equal all u")), scores(0, 0, 1, 1, 0, 0, 0, 1, 0)},
+	{"comparing with a number for each place", file(13, counted, ints("k", 1, 0, 2), node("y = Greater x k")), scores(1, 0, 0)},
+	{"comparing a length", file(13, length, ints("k", 1, 2, 3), node("a = Less n k"), node("b = LessOrEqual n k"), node("c = Equal n k"), node("d = GreaterOrEqual n k"), node("e = Greater n k"),
+		node("f = Xor a b"), node("y = Concat a b c d e f", intAttr("axis", 1))), scores(0, 0, 1, 0, 1, 1, 0, 1, 0, 1, 1, 0, 1, 0, 0, 0, 1, 0)},
+	{"a mask from one-hot rows", file(13, oneHots, ints("a", 1), node("s = ReduceSum x a"), weights("zero", nil, 0), node("y = Greater s zero")), scores(1, 0, 1)},
+	{"indices from a length", file(13, length, embedding, ints("k", -4, 0, 1, 2, -7), node("i = Add n k"), node("y = Gather table i")), scores(5, 6, 5, 6, 7, 8, 0, 0, 0, 0)},
+	{"elements by a length", file(13, length, embedding, node("e = Gather table x"), initializer("k", kindInt64, dims(1, 1, 2), numbers(tensorInt64s, dims(-2, -3))), node("i = Add n k"),
+		node("y = GatherElements e i", intAttr("axis", 1))), scores(5, 4)},
 
 	{"shape arithmetic in float32", file(13, ramp, oneInt("ten", 10), node("f = Cast ten", toFloat), weights("k", dims(1), 0.7), node("p = Mul f k"), node("q = Floor p"), node("n = Cast q", intAttr("to", int(kindInt64))),
 		ints("m", 4), node("r = Mod n m"), ints("two", 2), node("e = Div r two"), ints("zero", 0), node("y = Slice v zero e two")), scores(5)},
@@ -86,6 +97,7 @@ var patterns = []pattern{
 	{"layer normalisation", file(17, ramp, weights("g", dims(3), 1, 2, 3), node("y = LayerNormalization v g g", floatAttr("epsilon", 22.0/3))), scores(2, 1.5, 0.75)},
 	{"layer normalisation spelt out", file(13, ramp, node("m = ReduceMean v", intsAttr("axes", -1)), node("d = Sub v m"), weights("two", nil, 2), node("p = Pow d two"),
 		node("s = ReduceMean p", intsAttr("axes", -1)), weights("eps", nil, 22.0/3), node("t = Add s eps"), node("r = Sqrt t"), node("y = Div d r")), scores(1, -0.25, -0.75)},
+	{"an inverse root spelt out", file(13, ramp, node("p = Mul v v"), node("s = GlobalAveragePool p"), weights("eps", nil, 19.0/3), node("t = Add s eps"), node("r = Sqrt t"), node("y = Reciprocal r")), scores(0.25)},
 	{"a root mean square below epsilon", file(23, ramp, weights("g", dims(1), 20), node("y = RMSNormalization v g", floatAttr("epsilon", 100-29.0/3))), scores(10, 0, -4)},
 }
 
@@ -142,6 +154,18 @@ func TestRecurrentStatesCarryOver(t *testing.T) {
 	}
 }
 
+func TestSequenceLengthsLeaveStepsOut(t *testing.T) {
+	for op, gates := range map[string]int{"RNN": 1, "GRU": 3, "LSTM": 4} {
+		both := textAttr("direction", "bidirectional")
+		common := slices.Concat(length, embedding, node("e = Gather table x"), node("s = Transpose e", intsAttr("perm", 1, 0, 2)), output("all"),
+			waves("w", 2, 2*gates, 2), waves("rr", 2, 2*gates, 2), waves("bbb", 2, 4*gates), ints("zero", 0), ints("two", 2))
+		cut := file(14, common, node("head = Slice s zero two"), node("some y = "+op+" head w rr bbb", both), ints("p", 0, 0, 0, 0, 1, 0, 0, 0), node("all = Pad some p"))
+		for _, lengths := range []string{"n", "two"} {
+			checkClose(t, score(mustImport(t, file(14, common, node("all y = "+op+" s w rr bbb "+lengths, both)), two), symbols), score(mustImport(t, cut, two), symbols))
+		}
+	}
+}
+
 func TestCurvesAreWithinABillionth(t *testing.T) {
 	x := Tensor{Data: scores(-1e6, -700, 700, 1e6), kind: kindDouble}
 	for v := -30.0; v < 30; v += 1.0 / 128 {
@@ -154,6 +178,7 @@ func TestCurvesAreWithinABillionth(t *testing.T) {
 		f    func(float64) float64
 	}{
 		{node("y = Erf x"), math.Erf},
+		{node("y = Erfc x"), math.Erfc},
 		{node("y = Softplus x"), softplus},
 		{node("y = Mish x"), func(x float64) float64 { return x * math.Tanh(softplus(x)) }},
 		{node("y = Gelu x"), func(x float64) float64 { return x * math.Erfc(-x/math.Sqrt2) / 2 }},
@@ -194,7 +219,7 @@ func TestDocsListEveryOperator(t *testing.T) {
 	page, _, _ = strings.Cut(page, "| Form |")
 	var listed []string
 	for _, row := range strings.Split(page, "\n| ")[1:] {
-		if names, _, _ := strings.Cut(row, " |"); names != "Operators" && names != "If" {
+		if names, _, _ := strings.Cut(row, " |"); names != "Operators" && names != "If" && names != "Loop" {
 			listed = append(listed, strings.Split(names, ", ")...)
 		}
 	}

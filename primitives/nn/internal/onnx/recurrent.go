@@ -37,19 +37,20 @@ func recurrent(kind graph.CellKind) func(*call) []*value {
 		if stated := c.integer("hidden_size", hidden); stated != hidden {
 			refuse("its hidden_size is %d, and its weights have %d", stated, hidden)
 		}
-		if c.optional(inLengths) != nil && !slices.Equal(c.indices(inLengths, "sequence_lens"), slices.Repeat([]int{steps}, batch)) {
-			refuse("its sequence_lens must be the full length of %d", steps)
-		}
-		gates, width := kind.Gates()*hidden, directions*hidden
+		gates := kind.Gates() * hidden
 		w := c.shaped(inWeights, "weights", directions, gates, x.shape[2]).reshape(directions*gates, x.shape[2])
 		r := c.shaped(inRecurrence, "recurrent weights", directions, gates, hidden)
 		inputBias, ownBias := c.cellBiases(directions, gates)
 		inputs := []*value{c.dense(x, c.transpose(w, 1, 0), inputBias)}
 		inputs = append(inputs, c.firstStates(kind, batchwise, batch, directions, hidden)...)
-		shape := []int{batch, steps + int(truth(kind == graph.LSTM)), width}
-		all := c.emit(graph.Node{Op: graph.Recurrent, Shape: shape, Cell: cell, Weights: c.transpose(r, 0, 2, 1).data, Bias: ownBias}, inputs...)
+		mask := c.stepsWithinLengths(batch, steps)
+		all := c.recur(cell, c.transpose(r, 0, 2, 1).data, ownBias, mask, inputs...)
 
-		results := []*value{c.part(all, 1, 0, steps).reshape(batch, steps, directions, hidden), batchwise(c.lastStates(all, cell, steps))}
+		states := c.part(all, 1, 0, steps)
+		if mask != nil {
+			states = c.times(states, mask.reshape(batch, steps, 1))
+		}
+		results := []*value{states.reshape(batch, steps, directions, hidden), batchwise(c.lastStates(all, cell, steps))}
 		if !batchFirst {
 			results[0] = c.transpose(results[0], 1, 2, 0, 3)
 		}
@@ -58,6 +59,31 @@ func recurrent(kind graph.CellKind) func(*call) []*value {
 		}
 		return results
 	}
+}
+
+// recur emits a Recurrent node for the inputs' part of the gates and any first states. The mask may be nil.
+func (b *builder) recur(cell *graph.Cell, weights, bias []float64, mask *value, inputs ...*value) *value {
+	x := inputs[0].shape
+	if cell.Masked = mask != nil; cell.Masked {
+		inputs = append(inputs, mask)
+	}
+	shape := []int{x[0], x[1] + int(truth(cell.Kind == graph.LSTM)), x[2] / cell.Kind.Gates()}
+	return b.emit(graph.Node{Op: graph.Recurrent, Shape: shape, Cell: cell, Weights: weights, Bias: bias}, inputs...)
+}
+
+// stepsWithinLengths returns the mask that sequence_lens stands for, or nil if it leaves no step out.
+func (c *call) stepsWithinLengths(batch, steps int) *value {
+	lengths := c.optional(inLengths)
+	if lengths == nil {
+		return nil
+	}
+	if lengths.kind.isFloat() || lengths.size() != batch {
+		refuse("its sequence_lens must be %d integers", batch)
+	}
+	if lengths.isKnown() && slices.Min(lengths.data) >= float64(steps) {
+		return nil
+	}
+	return c.clipTo(c.binary(graph.Sub, lengths.reshape(batch, 1).as(kindDouble), vector(kindDouble, floatsOf(span(0, steps)))), 0, 1)
 }
 
 func (c *call) cellBiases(directions, gates int) (ofInput, own []float64) {

@@ -53,7 +53,7 @@ func doublingFunctions() (functions []byte) {
 }
 
 func lstm(inputs string, attributes ...[]byte) []byte {
-	return file(14, oneHots, waves("w", 1, 4, 3), waves("r", 1, 4, 1), waves("p", 1, 3), ints("short", 1, 0), node("y = LSTM x w r "+inputs, attributes...))
+	return file(14, oneHots, waves("w", 1, 4, 3), waves("r", 1, 4, 1), waves("p", 1, 3), ints("short", 1), node("y = LSTM x w r "+inputs, attributes...))
 }
 
 func TestRefusalsNameTheCauseInLittleMemory(t *testing.T) {
@@ -64,7 +64,7 @@ func TestRefusalsNameTheCauseInLittleMemory(t *testing.T) {
 		"its attribute axis has the wrong type":                    file(13, ramp, node("y = Softmax v", floatAttr("axis", 1))),
 		`(LSTM): its attribute "clip"`:                             lstm("", floatAttr("clip", 3)),
 		"peepholes":                                                lstm("_ _ _ _ p"),
-		"sequence_lens must be the full length":                    lstm("_ short"),
+		"its sequence_lens must be 2 integers":                     lstm("_ short"),
 		`its activation "Relu"`:                                    lstm("", attr("activations", formTexts, texts(attributeTexts, "Sigmoid Relu Tanh"))),
 		"its output 2 is not supported":                            file(13, ramp, node("m y = MaxPool v", intsAttr("kernel_shape", 2))),
 		"its weights must be constant":                             file(13, ramp, node("y = Conv v v")),
@@ -72,6 +72,9 @@ func TestRefusalsNameTheCauseInLittleMemory(t *testing.T) {
 		"(Div): a weight is not a finite number":                   file(13, ramp, weights("zero", nil, 0), node("y = Div v zero")),
 		"only a mask before a Softmax may":                         file(13, counted, node("m = Cast x", intAttr("to", int(kindBool))), weights("low", nil, math.Inf(-1)), waves("k", 3), node("y = Where m k low")),
 		"its input is empty":                                       file(17, oneHots, weights("e", dims(0)), node("n = RMSNormalization e e"), node("y = Add x n")),
+		"Less on values that depend on the input":                  file(13, ramp, weights("zero", nil, 0), node("y = Less v zero")),
+		"Equal on values that depend on the input":                 file(13, oneHots, weights("half", nil, 0.5), node("y = Equal x half")),
+		"TopK on values that depend on the input":                  file(13, oneHots, ints("one", 1), node("y i = TopK x one")),
 		"can be cast only":                                         file(13, ramp, node("y = Cast v", intAttr("to", int(kindInt64)))),
 		"its table has 2 rows, too few":                            file(13, counted, waves("t", 2, 3), node("y = Gather t x")),
 		"its depth of 2 is too small":                              file(13, counted, oneInt("d", 2), weights("on", dims(2), 0, 1), node("y = OneHot x d on")),
@@ -112,10 +115,10 @@ func TestOneErrorListsEveryMissingOperator(t *testing.T) {
 	_, err := importBytes(t.Context(), file(13, ramp,
 		node("a = Lambert v"), node("b = Sqrt a"), node("c = vendor:Fused b"), node("d = Lambert c"),
 		node("s = Shape d"), node("fine = Floor s"),
-		node("e = Loop d", graphAttr("body", node("inner = Log d"), output("inner"))),
+		node("e = Scan d", graphAttr("body", node("inner = Log d"), output("inner"))),
 		node("y = Add e fine")), two)
 	const onInput = " on values that depend on the input"
-	want := `: Lambert (layer "a"), Log` + onInput + ` (layer "inner"), Loop (layer "e"), Sqrt` + onInput + ` (layer "b"), vendor.Fused (layer "c")`
+	want := `: Lambert (layer "a"), Log` + onInput + ` (layer "inner"), Scan (layer "e"), Sqrt` + onInput + ` (layer "b"), vendor.Fused (layer "c")`
 	if !errors.Is(err, ErrOperators) || !strings.HasSuffix(err.Error(), want) {
 		t.Errorf("got the error %v", err)
 	}

@@ -32,6 +32,8 @@ type value struct {
 	node  int
 	// isCount says that it is a sum over a mask of the letters, and so a whole number from 0 up.
 	isCount bool
+	// holdsWholes says that a secret of floats is whole numbers.
+	holdsWholes bool
 }
 
 func constant(k kind, shape []int, data []float64) *value {
@@ -152,6 +154,17 @@ func commonShape(shapes ...[]int) []int {
 		}
 	}
 	return common
+}
+
+// broadcastStrides returns the strides that repeat a tensor of one shape to fill another.
+func broadcastStrides(from, to []int) []int {
+	strides := make([]int, len(to))
+	for k, stride := range graph.Strides(from) {
+		if from[k] != 1 {
+			strides[len(to)-len(from)+k] = stride
+		}
+	}
+	return strides
 }
 
 func shapesOf(values []*value) [][]int {

@@ -156,7 +156,17 @@ func (b Batch) layer(i int, in []nn.Tensor) nn.Tensor {
 	case graph.MatMul:
 		return nn.MatMul(p, in[0], in[1])
 	}
-	states, c := b.recurrent(i, b.State.of(i)).Apply(p, in[0], in[1:]...)
+	return b.recur(i, in)
+}
+
+func (b Batch) recur(i int, in []nn.Tensor) nn.Tensor {
+	p, n, r := b.Party, &b.Nodes[i], b.recurrent(i, b.State.of(i))
+	var states, c nn.Tensor
+	if first := graph.FirstStates(n, in); n.Cell.Masked {
+		states, c = r.ApplyMasked(p, in[0], in[len(in)-1], first...)
+	} else {
+		states, c = r.Apply(p, in[0], first...)
+	}
 	if n.Cell.Kind != graph.LSTM {
 		return states
 	}

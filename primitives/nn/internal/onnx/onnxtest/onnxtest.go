@@ -32,10 +32,10 @@ type Run struct {
 
 // Runs are all that have cases.
 var Runs = []Run{
-	{"node", First, Tally{490, 370, 60}},
+	{"node", First, Tally{500, 360, 60}},
 	{"node", Floats, Tally{108, 125, 63}},
-	{"node", None, Tally{606, 272, 42}},
-	{"pytorch-converted", First, Tally{79, 0, 3}},
+	{"node", None, Tally{612, 262, 46}},
+	{"pytorch-converted", First, Tally{81, 0, 1}},
 	{"pytorch-converted", None, Tally{81, 0, 1}},
 	{"pytorch-operator", First, Tally{29, 1, 5}},
 	{"pytorch-operator", Floats, Tally{7, 0, 5}},
