@@ -42,6 +42,7 @@ type catalog struct {
 	broken     error // why memory and disk may disagree
 	db         *database
 	files      *fileWatch
+	log        *os.File  // that Badger writes commits to
 	holds      []logHold // one for each log, until the name of its table is durable
 }
 
@@ -168,6 +169,9 @@ func (c *catalog) transact(t *tally, edits []edit) error {
 	}
 	// The count must not get ahead of a log whose name is not durable yet.
 	if err := c.adoptFiles(); err != nil {
+		return err
+	}
+	if err := syncLog(c.log); err != nil {
 		return err
 	}
 	return c.writeCount(t.commits)

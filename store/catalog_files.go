@@ -1,11 +1,13 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -21,7 +23,7 @@ const (
 
 func catalogOptions(dir string) badger.Options {
 	return badgerOptions(dir, catalogMemTable).
-		WithSyncWrites(true).
+		WithSyncWrites(!syncsOwnLog).
 		WithChecksumVerificationMode(options.OnBlockRead).
 		WithValueThreshold(2 * maxSmallValue) // nothing goes to the value log
 }
@@ -50,10 +52,45 @@ func (c *catalog) adoptFiles() error {
 	if !slices.ContainsFunc(added, func(name string) bool { return filepath.Ext(name) == walExt }) {
 		return nil
 	}
+	if err := c.followLog(added); err != nil {
+		return err
+	}
 	if c.holds = append(c.holds, c.db.holdLogs()); len(c.holds) > 1 {
 		notify(c.health.wake)
 	}
 	return c.files.dir.Sync()
+}
+
+// followLog opens the newest of Badger's new logs, which takes the commits from now on. It also syncs
+// the header of a new value log, which is all that this ever holds.
+func (c *catalog) followLog(added []string) error {
+	newest := ""
+	for _, name := range added {
+		switch filepath.Ext(name) {
+		case walExt:
+			if cmp.Or(len(name)-len(newest), strings.Compare(name, newest)) > 0 {
+				newest = name
+			}
+		case valueLogExt:
+			if err := syncPath(filepath.Join(c.dir, name)); err != nil {
+				return err
+			}
+		}
+	}
+	log, err := os.OpenFile(filepath.Join(c.dir, newest), os.O_RDWR, 0)
+	if err != nil {
+		return err
+	}
+	c.closeLog()
+	c.log = log
+	return nil
+}
+
+func (c *catalog) closeLog() {
+	if c.log != nil {
+		_ = c.log.Close() // every commit in it has been synced, or has failed
+		c.log = nil
+	}
 }
 
 // retireLogs lets Badger remove the logs that it has flushed, and reports whether
@@ -106,6 +143,7 @@ func (c *catalog) stop() (err error) {
 		_, adoptErr := c.files.adoptNew()
 		err = errors.Join(err, adoptErr, c.files.dir.Close())
 	}
+	c.closeLog()
 	c.db, c.files, c.holds = nil, nil, nil
 	return err
 }

@@ -32,3 +32,19 @@ func startWriteback(f *os.File, start, end int64) {
 
 // completeMsync has nothing to add, since msync reaches the medium here.
 func completeMsync(*os.File) error { return nil }
+
+// syncsOwnLog halves the wait for a commit: Badger would first flush the disk for its empty value log.
+const syncsOwnLog = true
+
+// syncLog makes durable what was written to f, through a mapping too.
+func syncLog(f *os.File) error {
+	for {
+		err := unix.Fdatasync(int(f.Fd()))
+		switch {
+		case err == nil:
+			return nil
+		case !errors.Is(err, unix.EINTR):
+			return &os.PathError{Op: "sync", Path: f.Name(), Err: err}
+		}
+	}
+}

@@ -130,7 +130,7 @@ func TestBadgerCannotEndTheProcess(t *testing.T) {
 func TestStoreRecoversWithoutTraffic(t *testing.T) {
 	t.Parallel()
 	c := stockedChild(t, opened...)
-	c.Arm(failFrom("msync catalog/N.mem", syscall.EIO))
+	c.Arm(failFrom("fsync catalog/N.mem", syscall.EIO))
 	c.failsNaming("input/output error", "spend")
 	c.failsNaming("input/output error", "err")
 	c.failsNaming("input/output error", "spend")
@@ -145,7 +145,7 @@ func TestCrashWhileInDoubt(t *testing.T) {
 	t.Parallel()
 	for _, step := range []string{"deal", "spend", "put large"} {
 		c := stockedChild(t, opened...)
-		c.Arm(failFrom("msync catalog/N.mem", syscall.EMFILE)) // which still lets a key be erased
+		c.Arm(failFrom("fsync catalog/N.mem", syscall.EMFILE)) // which still lets a key be erased
 		c.failsNaming("too many open files", step)
 		c.kill()
 		c.checkRestart()

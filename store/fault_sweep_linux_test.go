@@ -36,7 +36,7 @@ var (
 	scenarios = []scenario{
 		{"create", nil, nil, []string{"open"}, "rename FORMAT.new"},
 		{"open", crashed, nil, []string{"open"}, "mmap lots/N/N.vlog"},
-		{"deal", stocking, opened, []string{"deal much"}, "msync catalog/N.mem"},
+		{"deal", stocking, opened, []string{"deal much"}, "fsync catalog/N.mem"},
 		{"put", stocking, opened, []string{"put small", "put large"}, "unlink values/N"},
 		{"get", stocking, opened, []string{"get"}, "mmap values/N/N.vlog"},
 		{"spend", stocking, opened, []string{"witness", "spend lots"}, "fsync KEYS"},

@@ -236,7 +236,7 @@ func TestClusterOutlivesAFailedCommit(t *testing.T) {
 		t.Skip("restarts a server")
 	}
 	c := newFaultyCluster(t)
-	fault := faults.Fault{Point: faults.Point{Op: "msync catalog/N.mem", Nth: 1}, Errno: syscall.EIO}
+	fault := faults.Fault{Point: faults.Point{Op: "fsync catalog/N.mem", Nth: 1}, Errno: syscall.EIO}
 	if _, struck := c.suffer(faultPhase{"spend", (*faultyCluster).predict}, "proxy1", fault); !struck {
 		t.Error("proxy1 did not sync its mark")
 	}
