@@ -50,6 +50,9 @@ func evaluate(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	if table.Meaning == scores.Values && len(table.Scores[0]) > 1 {
+		warnf(c, "the table names no classes, so its scores are taken as one for each class; independent outputs need a table each")
+	}
 	logits := table.Logits()
 	metrics, err := scores.Evaluate(logits, classes)
 	if err != nil {

@@ -10,7 +10,7 @@ import (
 )
 
 // networkFlags are the flags of model import that only an ONNX file takes.
-var networkFlags = []string{"alphabet", "unknown", "pad", "length", "outputs"}
+var networkFlags = []string{"alphabet", "unknown", "pad", "length", "outputs", "first-number", "pad-number"}
 
 func modelImportCommand() *cli.Command {
 	return &cli.Command{
@@ -26,6 +26,8 @@ func modelImportCommand() *cli.Command {
 			&cli.StringFlag{Name: "alphabet", Usage: "a network's `LETTERS`, in the order of its input's channels or numbers"},
 			choiceFlag("unknown", "encode an unknown letter as `WHAT`: zero, or uniform for 1/letters in each channel", "zero", "uniform"),
 			choiceFlag("pad", "pad a short sequence on this `SIDE`: right or left", "right", "left"),
+			&cli.IntFlag{Name: "first-number", Value: 1, Usage: "for an input of numbers, the letters count from `N`"},
+			&cli.IntFlag{Name: "pad-number", Usage: "for an input of numbers, padding and unknown letters are `N`"},
 			&cli.IntFlag{Name: "length", Usage: "the network takes `N` residues", DefaultText: "the file's"},
 			&cli.StringFlag{Name: "outputs", Usage: "`WHAT` the network gives: logits, probabilities or values", DefaultText: "by its last layer"},
 			poolingFlag(), modelOutputFlag(),
@@ -84,6 +86,10 @@ func importNetwork(c *cli.Context, path string) error {
 	options := network.Options{
 		Alphabet: c.String("alphabet"), Uniform: c.String("unknown") == "uniform", PadLeft: c.String("pad") == "left",
 		Length: c.Int("length"), Outputs: network.Meaning(c.String("outputs")),
+		NumberShift: c.Int("first-number") - 1, PadNumber: c.Int("pad-number"),
+	}
+	if c.Int("first-number") == 0 && !c.IsSet("pad-number") {
+		return usageErrorf("with --first-number 0, give --pad-number too, for padding and unknown letters; 0 would make them the first letter")
 	}
 	if c.IsSet("length") && options.Length < 1 {
 		return usageErrorf("--length is %d, expected 1 or more", options.Length)
@@ -102,10 +108,14 @@ func importNetwork(c *cli.Context, path string) error {
 	}); err != nil {
 		return err
 	}
+	if rows := model.OversizedTable(); rows > 0 {
+		warnf(c, "the network's embedding has %d rows, more than %d letters that count from %d need; check --alphabet, --first-number and --pad-number",
+			rows, len(options.Alphabet), c.Int("first-number"))
+	}
 	options = model.Options()
 	notef(c, "Wrote %s: a network for %d residues, whose outputs (%d) are %s.", c.String("output"), options.Length, model.Spec(false).Scores(), options.Outputs)
-	notef(c, "No sequence can make it overflow. The error bound of a private score is %.2g; a trial on synthetic sequences measured %.2g.",
-		model.ErrorBound(), model.TrialError())
+	notef(c, "No sequence can make it overflow. A trial on synthetic sequences measured an error of %.2g; the proved error bound, which assumes the worst at every step, is %.2g.",
+		model.TrialError(), model.ErrorBound())
 	if model.TrialError() > 1e-4 {
 		warnf(c, "private scores are less exact than the usual 1e-4, since the network's values have very large bounds")
 	}

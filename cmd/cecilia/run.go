@@ -18,7 +18,7 @@ func runCommand() *cli.Command {
 		UsageText: "cecilia run --model FILE [OPTIONS] SEQS...",
 		Description: "Starts the helper and both proxies on loopback, shares the model, deals into\n" +
 			"temporary stores, scores the files SEQS (- for standard input), and cleans up.\n" +
-			"The stores are in $TMPDIR, and take about 600 MiB.\n\n" +
+			"The stores are in $TMPDIR, and take up to about 600 MiB.\n\n" +
 			example("cecilia run --model family.safetensors --stats cost.json proteins.fasta"),
 		Flags: slices.Concat(modelFlags(), scanFlags(), protocolFlags(), tableFlags(), []cli.Flag{
 			revealFlag(), padFlag("hide lengths by"), statsFlag(), seedFlag("make every message follow from `TEXT`"),

@@ -139,5 +139,5 @@ func Parse(data []byte) (*Model, error) {
 	if err := prog.CheckSecrets(); err != nil {
 		return nil, err
 	}
-	return &Model{spec.Options(), prog, h.Accuracy}, nil
+	return &Model{options: spec.Options(), program: prog, accuracy: h.Accuracy}, nil
 }

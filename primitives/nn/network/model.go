@@ -24,9 +24,10 @@ import (
 
 // Model is a network with its weights. It is safe for concurrent use.
 type Model struct {
-	options  Options
-	program  *program.Program
-	accuracy program.Accuracy
+	options   Options
+	program   *program.Program
+	accuracy  program.Accuracy
+	oversized int
 }
 
 // Import reads an ONNX file, and chooses the precision of each tensor so that no sequence can
@@ -35,14 +36,20 @@ func Import(ctx context.Context, path string, options Options) (*Model, error) {
 	if err := options.Validate(); err != nil {
 		return nil, err
 	}
-	g, err := onnx.Import(ctx, path, onnx.Options{Letters: len(options.Alphabet), Uniform: options.Uniform, Length: options.Length})
+	spare := 0
+	g, err := onnx.Import(ctx, path, onnx.Options{
+		Letters: len(options.Alphabet), Uniform: options.Uniform, Length: options.Length,
+		Shift: options.NumberShift, Blank: options.PadNumber, SpareRows: func(rows int) { spare = rows },
+	})
 	if err != nil {
 		return nil, err
 	}
+	options.NumberShift, options.PadNumber = 0, 0
 	m, err := compile(ctx, g, options)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
+	m.oversized = spare
 	return m, nil
 }
 
@@ -113,6 +120,10 @@ func (m *Model) ErrorBound() float64 { return m.accuracy.Bound }
 
 // TrialError returns the largest error that the import measured, plus the unit to which scores are rounded.
 func (m *Model) TrialError() float64 { return m.accuracy.Measured }
+
+// OversizedTable returns the rows of an embedding that has more than the letters' numbers reach, which
+// hints at a wrong alphabet or numbering. It is 0 if there is none, and for a model that was read.
+func (m *Model) OversizedTable() int { return m.oversized }
 
 // Format keeps the weights out of anything printed.
 func (m Model) Format(f fmt.State, _ rune) { fmt.Fprint(f, "network.Model(secret)") }

@@ -23,7 +23,7 @@ const (
 
 // Options says how a network takes sequences, and what it gives. All of it is public.
 type Options struct {
-	// Alphabet has the letters in the order of the input's channels or, from 1, of its numbers.
+	// Alphabet has the letters in the order of the input's channels or numbers.
 	Alphabet string `json:"alphabet"`
 	// Uniform has an unknown letter be 1/letters in every channel, and not zeros.
 	Uniform bool `json:"uniform,omitempty"`
@@ -33,6 +33,10 @@ type Options struct {
 	Length int `json:"length"`
 	// Outputs may be empty at an import. They are then Probabilities after a last sigmoid or softmax, and otherwise Values.
 	Outputs Meaning `json:"outputs"`
+	// For an input of numbers, the letters count from 1 + NumberShift, and unknown letters and padding
+	// are PadNumber. An import folds both into the weights, so a model's options do not keep them.
+	NumberShift int `json:"-"`
+	PadNumber   int `json:"-"`
 }
 
 // Validate reports an option that no network can have.
@@ -52,6 +56,8 @@ func (o Options) Validate() error {
 		return errors.New("the alphabet is empty")
 	case o.Length < 0 || o.Length > graph.MaxEntries/o.symbols():
 		return fmt.Errorf("the length is %d, outside the limit of 1 to %d", o.Length, graph.MaxEntries/o.symbols())
+	case o.NumberShift < -1 || o.PadNumber < 0 || max(o.NumberShift, o.PadNumber) >= graph.MaxEntries:
+		return fmt.Errorf("the numbers of the first letter and of padding must be from 0 to %d", graph.MaxEntries-1)
 	case !slices.Contains([]Meaning{"", Logits, Probabilities, Values}, o.Outputs):
 		return fmt.Errorf("the outputs are %.40q, expected logits, probabilities or values", o.Outputs)
 	}

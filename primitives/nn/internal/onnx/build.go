@@ -25,6 +25,9 @@ type builder struct {
 	name  string // of the layer at hand
 	batch int    // that the file fixes, if it is over 1
 
+	numbers   []float64 // of each symbol, if the input takes numbers
+	spareRows func(rows int)
+
 	entries, weights, indices, folded, work int
 }
 

@@ -112,6 +112,9 @@ func (l *lowering) encode(in port, options Options) *value {
 	if numbers {
 		return l.encodeNumbers(in, options)
 	}
+	if options.Shift != 0 || options.Blank != 0 {
+		refuse("--first-number and --pad-number are for an input of numbers, but %v takes one-hot rows", in)
+	}
 	return l.encodeOneHot(in, options)
 }
 
@@ -152,7 +155,23 @@ func (l *lowering) addLetters(in port, lengthAxis, given, symbols int) []int {
 
 func (l *lowering) encodeNumbers(in port, options Options) *value {
 	shape := l.addLetters(in, in.axes(1)[0], options.Length, options.Letters+1)
-	return &value{state: coded, kind: in.kind, shape: shape, data: floatsOf(span(0, graph.Size(shape))), table: floatsOf(span(0, options.Letters+1))}
+	l.numbers, l.spareRows = floatsOf(span(options.Shift, options.Shift+options.Letters+1)), options.SpareRows
+	l.numbers[0] = float64(options.Blank)
+	return &value{state: coded, kind: in.kind, shape: shape, data: floatsOf(span(0, graph.Size(shape))), table: l.numbers}
+}
+
+// checkRows holds the rows of an embedding or a one-hot encoding to the letters' numbers, if it is given those.
+func (b *builder) checkRows(x *value, rows int) {
+	if len(b.numbers) == 0 || !slices.Equal(x.table[:len(b.numbers)], b.numbers) {
+		return
+	}
+	if most := whole(slices.Max(b.numbers)); rows <= most {
+		refuse("its table has %d rows, too few for %d letters that count from %d, and %d for padding; check --alphabet, --first-number and --pad-number",
+			rows, len(b.numbers)-1, whole(b.numbers[1]), whole(b.numbers[0]))
+	}
+	if rows > whole(slices.Max(x.table))+1 && b.spareRows != nil {
+		b.spareRows(rows)
+	}
 }
 
 func (l *lowering) encodeOneHot(in port, options Options) *value {

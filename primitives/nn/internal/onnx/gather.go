@@ -32,10 +32,7 @@ func gather(c *call) *value {
 		return c.transpose(found.reshape(indices.size(), outer, inner), 1, 0, 2).reshape(shape...).as(x.kind)
 	}
 	rows := wholes(indices.table)
-	if size := x.shape[axis]; slices.Max(rows) >= size || slices.Min(rows) < -size {
-		_, _, symbols := c.letters()
-		refuse("its table has %d rows, too few for the alphabet's %d letters, which count from 1; check --alphabet", size, symbols-1)
-	}
+	c.checkRows(indices, x.shape[axis])
 	table := c.take(x, axis, positions(rows, x.shape[axis])).around(axis)
 	outer, inner := table.shape[0], table.shape[2]
 	if outer*inner == 1 && !x.kind.isFloat() { // the letters' numbers, mapped to others
@@ -107,9 +104,7 @@ func oneHot(c *call) *value {
 	indices := x.data
 	if x.state == coded {
 		indices = x.table
-		if _, _, symbols := c.letters(); depth < symbols && slices.Equal(indices[:symbols], floatsOf(span(0, symbols))) {
-			refuse("its depth of %d is too small for the alphabet's %d letters, which count from 1; check --alphabet", depth, symbols-1)
-		}
+		c.checkRows(x, depth)
 	}
 	shape := []int{len(indices), depth}
 	rows := constant(values.kind, shape, slices.Repeat(values.data[:1], c.room(shape)))

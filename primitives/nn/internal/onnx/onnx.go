@@ -27,6 +27,10 @@ type Options struct {
 	Letters int  // the size of the alphabet
 	Uniform bool // an unknown letter is 1/Letters of each, and not zeros
 	Length  int  // 0 if it is not given
+	// For an input of numbers, the letters count from 1 + Shift, and Blank is unknown letters and padding.
+	Shift, Blank int
+	// SpareRows, unless it is nil, is told of a table that has rows beyond those numbers.
+	SpareRows func(rows int)
 }
 
 // Import lowers a network over sequences. Node 0 is the graph's one Letters node: symbol 0 is an

@@ -116,6 +116,19 @@ func TestUniformTellsUnknownLettersFromPadding(t *testing.T) {
 	checkClose(t, score(g, []int{0, 1, 3}), scores(0.5, 0.5, 1, 0, 0, 0))
 }
 
+func TestLettersMayCountFromAnyNumber(t *testing.T) {
+	for _, c := range []struct {
+		shift, blank, spare int
+		want                []float64
+	}{{0, 0, 4, scores(5, 6, 1, 2, 3, 4)}, {1, 0, 0, scores(7, 8, 1, 2, 5, 6)}, {-1, 3, 0, scores(3, 4, 7, 8, 1, 2)}, {-1, 0, 4, scores(3, 4, 1, 2, 1, 2)}} {
+		spare := 0
+		options := Options{Letters: 2, Shift: c.shift, Blank: c.blank, SpareRows: func(rows int) { spare = rows }}
+		if checkClose(t, score(mustImport(t, file(13, counted, embedding, node("y = Gather table x")), options), symbols), c.want); spare != c.spare {
+			t.Errorf("%+v was told of a table of %d rows", c, spare)
+		}
+	}
+}
+
 func TestFloatsOfTensorsStayOutOfPublicFields(t *testing.T) {
 	build := func(secret float64) []byte {
 		return file(13, ramp, weights("s", nil, secret), ints("p", 0, 0, 1, 0, 0, 1), node("a = Pad v p s"), node("b = Div a s"), node("c = PRelu b s"),

@@ -28,6 +28,7 @@ func TestInputsThatDoNotFit(t *testing.T) {
 		{input("x", kindString, open, 6), two, "strings"},
 		{oneHots, Options{Letters: 2, Length: 4}, "--length is 4, but"},
 		{counted, Options{Letters: 2, Uniform: true}, "--unknown uniform needs one-hot floats"},
+		{oneHots, Options{Letters: 2, Shift: 1}, "are for an input of numbers"},
 		{slices.Concat(oneHots, input("other", kindFloat, 1)), two, `has 2: ["x" "other"]`},
 	} {
 		_, err := importBytes(t.Context(), file(13, c.input, node("y = Identity x")), c.options)
@@ -77,7 +78,7 @@ func TestRefusalsNameTheCauseInLittleMemory(t *testing.T) {
 		"TopK on values that depend on the input":                  file(13, oneHots, ints("one", 1), node("y i = TopK x one")),
 		"can be cast only":                                         file(13, ramp, node("y = Cast v", intAttr("to", int(kindInt64)))),
 		"its table has 2 rows, too few":                            file(13, counted, waves("t", 2, 3), node("y = Gather t x")),
-		"its depth of 2 is too small":                              file(13, counted, oneInt("d", 2), weights("on", dims(2), 0, 1), node("y = OneHot x d on")),
+		"(OneHot): its table has 2 rows":                           file(13, counted, oneInt("d", 2), weights("on", dims(2), 0, 1), node("y = OneHot x d on")),
 		"fixes the batch at 5":                                     file(13, input("x", kindFloat, 5, 2, 3), waves("k", 5, 1, 1), node("y = Add x k")),
 		"do not depend on its input":                               file(13, oneHots, node("y = Shape x")),
 		"opset 99":                                                 file(99, ramp, node("y = Relu v")),
