@@ -28,8 +28,8 @@ func gather(c *call) *value {
 		// Rows × the axis, times the axis × all else.
 		table := c.transpose(x.around(axis), 1, 0, 2)
 		outer, inner := table.shape[1], table.shape[2]
-		found := c.matMul(c.selectors(indices, x.shape[axis]), table.reshape(x.shape[axis], outer*inner))
-		return c.transpose(found.reshape(indices.size(), outer, inner), 1, 0, 2).reshape(shape...).as(x.kind)
+		found := c.matMul(c.selectors(indices, x.shape[axis]), table.reshape(x.shape[axis], outer*inner)).as(x.kind)
+		return c.transpose(found.reshape(indices.size(), outer, inner), 1, 0, 2).reshape(shape...)
 	}
 	rows := wholes(indices.table)
 	c.checkRows(indices, x.shape[axis])

@@ -59,11 +59,13 @@ func (t *turn) zeros() point {
 	return point{x: make([]float64, t.Nodes[t.row].Size()), h: make([]float64, t.hidden()), c: make([]float64, t.hidden()), mask: 1}
 }
 
-// evaluate returns every node's result, given which state holds c and a line for each curve.
+// evaluate returns every node's result, given which state holds c and a line for each curve, or nil for the curves.
 func (t *turn) evaluate(at point, c int, lineOf func(graph.Op) line) [][]float64 {
 	for k, i := range t.curves {
-		l := lineOf(t.ops[k])
-		t.Nodes[i].Op, t.Nodes[i].A, t.Nodes[i].B = graph.Affine, l.a, l.b
+		if t.Nodes[i].Op = t.ops[k]; lineOf != nil {
+			l := lineOf(t.ops[k])
+			t.Nodes[i].Op, t.Nodes[i].A, t.Nodes[i].B = graph.Affine, l.a, l.b
+		}
 	}
 	inputs := slices.Repeat([][]float64{at.h}, 1+max(t.row, t.mask))
 	if inputs[t.row] = at.x; t.mask >= 0 {
@@ -150,7 +152,12 @@ func (t *turn) firstStates(c int) (first []*value) {
 // recognise returns the cell whose step a turn is, or nil.
 func (l *lowering) recognise(t *turn) *recognised {
 	kind, at, choices := t.findCurves(), t.zeros(), []int{-1}
-	if kind == "" {
+	weights := 0
+	for _, n := range t.Nodes {
+		weights += len(n.Weights)
+	}
+	// A cell that has no matrices is far smaller unrolled.
+	if kind == "" || (len(at.x)+t.hidden())*kind.Gates()*t.hidden() > weights {
 		return nil
 	}
 	if kind == graph.LSTM {
@@ -223,10 +230,25 @@ func cellsOf(kind graph.CellKind, ops []graph.Op) []*graph.Cell {
 }
 
 // match returns what each output of a turn holds, or nil if the turn is not the cell's step.
+// Lines show what a saturated gate would hide, and the curves what flat lines would.
 func (t *turn) match(r recognised, c int) []role {
+	const flattest = 1e-4 // below which a product of two gates is lost in rounding
+	straight := r
+	lineOf := straight.straighten()
+	if lineOf(graph.Tanh).a < flattest {
+		return nil
+	}
+	roles := t.compare(straight, c, lineOf, 1e-13)
+	if roles == nil || !slices.Equal(roles, t.compare(r, c, nil, 1e-11)) {
+		return nil
+	}
+	return roles
+}
+
+func (t *turn) compare(r recognised, c int, lineOf func(graph.Op) line, tolerance float64) []role {
 	hidden, random := t.hidden(), rand.New(rand.NewPCG(1, 2))
-	lineOf := r.straighten()
-	r.Shape, r.Cell.Masked = []int{1, len(r.first), hidden}, true
+	r.Shape, r.Cell = []int{1, len(r.first), hidden}, new(*r.Cell)
+	r.Cell.Masked = true
 	got, want := make([][]float64, len(t.Outputs)), make([][]float64, roleMaskedH+1)
 	for _, mask := range []float64{1, 1, truth(t.mask < 0)} {
 		at := t.zeros()
@@ -258,7 +280,7 @@ func (t *turn) match(r recognised, c int) []role {
 			allowed = allowed[:1]
 		}
 		found := slices.IndexFunc(allowed, func(r role) bool {
-			return slices.EqualFunc(got[k], want[r], func(a, b float64) bool { return math.Abs(a-b) <= 1e-13 })
+			return slices.EqualFunc(got[k], want[r], func(a, b float64) bool { return math.Abs(a-b) <= tolerance })
 		})
 		if found < 0 {
 			return nil

@@ -22,6 +22,7 @@ type scan struct {
 
 // recurrentLoop returns nil for a loop that is no recurrent layer.
 func (l *lowering) recurrentLoop(lp loop) []*value {
+	spend(&l.mentioned, lp.names(), maxItems, "names and attributes") // the trial reads even unused layers
 	sc := scan{loop: lp}
 	var rows []*value
 	var step *turn
@@ -84,7 +85,7 @@ func (l *lowering) findRows(sc *scan) []*value {
 			}
 		}
 	}
-	if len(sc.reads) == 0 || len(sc.states) == 0 || len(sc.states) > mostStates {
+	if len(sc.reads) == 0 || len(sc.reads) > 2 || len(sc.states) == 0 || len(sc.states) > mostStates {
 		return nil
 	}
 	// A counter that reads a state finds its first value each time, so none may.
@@ -171,7 +172,7 @@ func (l *lowering) oneTurn(sc *scan) *turn {
 func (b *builder) recurrentScan(sc *scan, step *turn, cell *recognised) []*value {
 	x, hidden := sc.sequences[step.row-len(sc.states)], step.hidden()
 	steps := x.shape[0]
-	inputs := []*value{b.dense(x.reshape(1, steps, x.shape[2]), constant(x.kind, []int{x.shape[2], len(cell.inputBias)}, cell.inputWeights), cell.inputBias)}
+	inputs := []*value{b.dense(x.reshape(1, steps, x.shape[2]).as(cell.first[0].kind), constant(x.kind, []int{x.shape[2], len(cell.inputBias)}, cell.inputWeights), cell.inputBias)}
 	if slices.ContainsFunc(cell.first, func(v *value) bool { return !v.isZero() }) {
 		inputs = append(inputs, cell.first...)
 	}

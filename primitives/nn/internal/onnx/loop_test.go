@@ -48,6 +48,8 @@ var cellLoops = []cellLoop{
 	{"a peephole", 4, strings.Replace(lstmBody, "o = Sigmoid zo", "zp = Add zo c; o = Sigmoid zp", 1) + hAndC, "", false},
 	{"a gate of tanh", 4, strings.Replace(lstmBody, "i = Sigmoid", "i = Tanh", 1) + hAndC, "", false},
 	{"a GRU that blends the other way", 3, gruGates + gruAfter + strings.NewReplacer("z h;", "z n;", "oz n;", "oz h;").Replace(gruBlend) + onlyH, "", false},
+	{"a weight so large that lines hide the rest", 3, strings.Replace(gruGates, "Add xz hz", "Sum xz hz huge", 1) + gruBefore + gruBlend + onlyH, "", false},
+	{"no matrix on h", 1, "z = Add xs h; hn = Tanh z;" + onlyH, "", false},
 	{"a ReLU", 1, "z = Add xs hs; hn = Relu z;" + onlyH, "", false},
 	{"a product of sums", 1, "z = Mul xs hs; hn = Tanh z;" + onlyH, "", false},
 	{"a sum with the turn's number", 1, "z = Sum xs hs t; hn = Tanh z;" + onlyH, "", false},
@@ -71,7 +73,7 @@ func (c cellLoop) file() []byte {
 	// It counts down, so that the rows are not read in their order.
 	return file(13, counted, embedding, node("xt = Transpose x"), node("wide = Gather table xt"), weights("tenth", nil, 0.1), node("rows = Mul wide tenth"), node("total = ReduceSum rows", intAttr("keepdims", 0)),
 		ints("last", 2), node("column = Unsqueeze xt last"), node("masks = Cast column", intAttr("to", int(kindBool))),
-		waves("w", 2, 2*c.gates), waves("rr", 2, 2*c.gates), waves("b", 2*c.gates), waves("bbb", 2*c.gates), waves("some", 1, 2), weights("zeros", dims(1, 2), 0, 0), weights("one", nil, 1),
+		waves("w", 2, 2*c.gates), waves("rr", 2, 2*c.gates), waves("b", 2*c.gates), waves("bbb", 2*c.gates), waves("some", 1, 2), weights("zeros", dims(1, 2), 0, 0), weights("one", nil, 1), weights("huge", dims(2), -1e7, 0),
 		oneInt("step", 1), oneInt("none", 0), oneInt("start", 2), node("yes = Equal step step"), output("tn"), output("hl"), output("cl"), output("pl"),
 		node("tn hl cl pl y = Loop _ yes start "+cmp.Or(c.first, "zeros zeros zeros"), graphAttr("body", body)))
 }
@@ -101,7 +103,7 @@ func TestLoopsThatAreCellsBecomeOneStep(t *testing.T) {
 
 func counting(inputs string, lines ...[]byte) []byte {
 	body := slices.Concat(input("turn", kindInt64), input("going", kindBool), input("a", kindFloat), slices.Concat(lines...), output("more"), output("a2"), output("a"))
-	return file(13, ramp, oneInt("three", 3), oneInt("none", 0), node("yes = Equal three three"), node("no = Not yes"), output("last"), node("last y = Loop "+inputs, graphAttr("body", body)))
+	return file(13, ramp, oneInt("three", 3), oneInt("many", 1000), oneInt("none", 0), node("yes = Equal three three"), node("no = Not yes"), output("last"), node("last y = Loop "+inputs, graphAttr("body", body)))
 }
 
 func TestLoopsAreUnrolled(t *testing.T) {
@@ -118,4 +120,18 @@ func TestLoopsAreUnrolled(t *testing.T) {
 		_, err := importBytes(t.Context(), content, two)
 		checkRefusal(t, err, want)
 	}
+}
+
+func TestStatesAreFloatsWhereRowsAreIntegers(t *testing.T) {
+	body := slices.Concat(input("turn", kindInt64), input("going", kindBool), input("h", kindFloat), node("row = Gather rows turn"), node("f = Cast row", toFloat),
+		node("xs = MatMul f w"), node("hs = MatMul h rr"), node("z = Add xs hs"), node("h2 = Tanh z"), output("going"), output("h2"))
+	_, err := importBytes(t.Context(), file(13, counted, ints("shape", 3, 1, 1), node("rows = Reshape x shape"), waves("w", 1, 2), waves("rr", 2, 2), weights("zeros", dims(1, 2), 0, 0),
+		oneInt("three", 3), node("last = Loop three _ zeros", graphAttr("body", body)), node("y = Greater last zeros")), two)
+	checkRefusal(t, err, "Greater on values that depend on the input")
+}
+
+func TestUnusedLayersOfALoopCountEachTime(t *testing.T) {
+	inner := slices.Concat(input("i", kindInt64), input("on", kindBool), input("b", kindFloat), output("on"), output("b"), slices.Repeat(node("_ = Neg b"), 1000))
+	_, err := importBytes(t.Context(), counting("many _ v", node("a2 = Loop none _ a", graphAttr("body", inner)), node("more = Identity going")), two)
+	checkRefusal(t, err, "names and attributes")
 }

@@ -28,6 +28,20 @@ func (b *body) outside() []string {
 	return slices.DeleteFunc(names, func(name string) bool { return own[name] || b.initializers[name] != nil })
 }
 
+// names counts those in a body, and in its graphs.
+func (b *body) names() int {
+	count := len(b.inputs) + len(b.outputs)
+	for _, n := range b.layers {
+		count += 1 + len(n.inputs) + len(n.outputs) + len(n.attributes)
+		for _, a := range n.attributes {
+			if a.graph != nil {
+				count += a.graph.names()
+			}
+		}
+	}
+	return count
+}
+
 func (b *body) producers() map[string]*layer {
 	if b.makers != nil {
 		return b.makers

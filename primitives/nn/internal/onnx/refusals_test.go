@@ -75,6 +75,7 @@ func TestRefusalsNameTheCauseInLittleMemory(t *testing.T) {
 		"its input is empty":                                       file(17, oneHots, weights("e", dims(0)), node("n = RMSNormalization e e"), node("y = Add x n")),
 		"Less on values that depend on the input":                  file(13, ramp, weights("zero", nil, 0), node("y = Less v zero")),
 		"Equal on values that depend on the input":                 file(13, oneHots, weights("half", nil, 0.5), node("y = Equal x half")),
+		"LessOrEqual on values that depend on the input":           file(13, length, waves("t", 2, 3, 2), ints("k", 0, -1), node("i = Add n k"), node("g = Gather t i", intAttr("axis", 1)), weights("zero", nil, 0), node("y = LessOrEqual g zero")),
 		"TopK on values that depend on the input":                  file(13, oneHots, ints("one", 1), node("y i = TopK x one")),
 		"can be cast only":                                         file(13, ramp, node("y = Cast v", intAttr("to", int(kindInt64)))),
 		"its table has 2 rows, too few":                            file(13, counted, waves("t", 2, 3), node("y = Gather t x")),
