@@ -27,7 +27,7 @@ func (d *deployment) fillDisk(disk string, free int64) (empty func()) {
 	var usage syscall.Statfs_t
 	check(d, syscall.Statfs(disk, &usage))
 	filler := filepath.Join(disk, "filler")
-	check(d, os.WriteFile(filler, make([]byte, int64(usage.Bavail)*usage.Bsize-free), 0o600))
+	check(d, os.WriteFile(filler, make([]byte, int64(usage.Bavail*uint64(usage.Bsize))-free), 0o600))
 	return func() { check(d, os.Remove(filler)) }
 }
 
