@@ -10,13 +10,22 @@ import (
 // allocate claims the blocks of a sparse file, where the file system can, so
 // that writing to them does not fault even if others fill the disk.
 func allocate(f *os.File, length int64) error {
+	err := onFile(f, "allocate", func(fd int) error { return unix.Fallocate(fd, 0, 0, length) })
+	if errors.Is(err, errors.ErrUnsupported) {
+		return nil
+	}
+	return err
+}
+
+// onFile makes a system call until no signal interrupts it.
+func onFile(f *os.File, op string, call func(fd int) error) error {
 	for {
-		err := unix.Fallocate(int(f.Fd()), 0, 0, length)
+		err := call(int(f.Fd()))
 		switch {
-		case err == nil, errors.Is(err, errors.ErrUnsupported):
+		case err == nil:
 			return nil
 		case !errors.Is(err, unix.EINTR):
-			return &os.PathError{Op: "allocate", Path: f.Name(), Err: err}
+			return &os.PathError{Op: op, Path: f.Name(), Err: err}
 		}
 	}
 }
@@ -37,14 +46,4 @@ func completeMsync(*os.File) error { return nil }
 const syncsOwnLog = true
 
 // syncLog makes durable what was written to f, through a mapping too.
-func syncLog(f *os.File) error {
-	for {
-		err := unix.Fdatasync(int(f.Fd()))
-		switch {
-		case err == nil:
-			return nil
-		case !errors.Is(err, unix.EINTR):
-			return &os.PathError{Op: "sync", Path: f.Name(), Err: err}
-		}
-	}
-}
+func syncLog(f *os.File) error { return onFile(f, "sync", unix.Fdatasync) }

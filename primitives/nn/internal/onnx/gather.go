@@ -24,56 +24,65 @@ func gather(c *call) *value {
 	if indices.isKnown() {
 		return c.take(x, axis, positions(c.indices(1, "indices"), x.shape[axis])).reshape(shape...)
 	}
-	if indices.state != coded || x.varies() {
-		// Rows × the axis, times the axis × all else.
-		table := c.transpose(x.around(axis), 1, 0, 2)
-		outer, inner := table.shape[1], table.shape[2]
-		found := c.matMul(c.selectors(indices, x.shape[axis]), table.reshape(x.shape[axis], outer*inner)).as(x.kind)
-		return c.transpose(found.reshape(indices.size(), outer, inner), 1, 0, 2).reshape(shape...)
+	byLetters, table := indices.state == coded && x.isKnown(), x
+	if byLetters {
+		c.checkRows(indices, x.shape[axis])
+		table = c.take(x, axis, positions(wholes(indices.table), x.shape[axis]))
 	}
-	rows := wholes(indices.table)
-	c.checkRows(indices, x.shape[axis])
-	table := c.take(x, axis, positions(rows, x.shape[axis])).around(axis)
-	outer, inner := table.shape[0], table.shape[2]
-	if outer*inner == 1 && !x.kind.isFloat() { // the letters' numbers, mapped to others
+	outer, rows, inner := graph.Around(table.shape, axis)
+	if byLetters && outer*inner == 1 && !x.kind.isFloat() { // the letters' numbers, mapped to others
 		return &value{state: coded, kind: x.kind, shape: shape, data: indices.data, table: table.data}
 	}
-	found := c.lookUp(indices, c.transpose(table, 1, 0, 2).reshape(len(rows), outer*inner))
+	table = c.transpose(table.around(axis), 1, 0, 2).reshape(rows, outer*inner)
+	var found *value
+	if byLetters {
+		found = c.lookUp(indices, table)
+	} else {
+		found = c.matMul(c.selectors(indices, rows), table).as(x.kind)
+	}
 	return c.transpose(found.reshape(indices.size(), outer, inner), 1, 0, 2).reshape(shape...)
 }
 
-// elementPlaces returns where each of a tensor of indices points in x, were it 0, and the step along the axis.
-func (c *call) elementPlaces(x *value, shape []int) (places []int, size, stride int) {
-	axis, strides := axisOf(c.integer("axis", 0), x.rank()), graph.Strides(x.shape)
+// elementAxis returns the axis of x along which a tensor of indices points.
+func (c *call) elementAxis(x *value, shape []int) int {
+	axis := axisOf(c.integer("axis", 0), x.rank())
 	if len(shape) != x.rank() || c.room(shape) == 0 || slices.ContainsFunc(span(0, x.rank()), func(k int) bool { return k != axis && shape[k] > x.shape[k] }) {
 		refuse("indices of shape %v do not fit an input of shape %v", shape, x.shape)
 	}
-	return graph.Places(0, shape, resized(strides, axis, 0)), x.shape[axis], strides[axis]
+	return axis
+}
+
+// elementPlaces returns the entry of x that each of the constant indices points to.
+func (c *call) elementPlaces(x *value) []int {
+	shape := c.input(1).shape
+	axis, strides := c.elementAxis(x, shape), graph.Strides(x.shape)
+	places := graph.Places(0, shape, resized(strides, axis, 0))
+	for k, i := range positions(c.indices(1, "indices"), x.shape[axis]) {
+		places[k] += i * strides[axis]
+	}
+	return places
 }
 
 func gatherElements(c *call) *value {
 	x, indices := c.ranked(0, 1), c.input(1)
-	places, size, stride := c.elementPlaces(x, indices.shape)
-	if indices.varies() {
-		axis := axisOf(c.integer("axis", 0), x.rank())
-		choices := c.view(c.hidden(x), 0, append(slices.Clone(indices.shape), size), append(resized(graph.Strides(x.shape), axis, 0), stride))
-		chosen := c.times(choices.reshape(len(places), size), c.selectors(indices, size))
-		return c.reduce(reduceSum, chosen, []int{1}, false).reshape(indices.shape...)
+	if indices.isKnown() {
+		return c.take(x.reshape(x.size()), 0, c.elementPlaces(x)).reshape(indices.shape...)
 	}
-	for k, i := range positions(c.indices(1, "indices"), size) {
-		places[k] += i * stride
-	}
-	return c.take(x.reshape(x.size()), 0, places).reshape(indices.shape...)
+	axis, strides := c.elementAxis(x, indices.shape), graph.Strides(x.shape)
+	size := x.shape[axis]
+	choices := c.view(c.hidden(x), 0, append(slices.Clone(indices.shape), size), append(resized(strides, axis, 0), strides[axis]))
+	chosen := c.times(choices.reshape(indices.size(), size), c.selectors(indices, size))
+	return c.reduce(reduceSum, chosen, []int{1}, false).reshape(indices.shape...)
 }
 
 // scatterElements is how PyTorch undoes the sorting of a batch.
 func scatterElements(c *call) *value {
 	c.choice("reduction", "none")
-	x, shape := c.ranked(0, 1), c.input(1).shape
-	places, size, stride := c.elementPlaces(x, shape)
-	data, updates := slices.Clone(x.data[:c.room(x.shape)]), c.shaped(2, "updates", shape...)
-	for k, i := range positions(c.indices(1, "indices"), size) {
-		data[places[k]+i*stride] = updates.data[k]
+	x := c.ranked(0, 1)
+	places := c.elementPlaces(x)
+	data, updates := slices.Clone(x.data[:c.room(x.shape)]), c.shaped(2, "updates", c.input(1).shape...)
+	for k, at := range places {
+		data[at] = updates.data[k]
 	}
 	return constant(x.kind, x.shape, data)
 }

@@ -19,26 +19,30 @@ func (b *body) maker(name, op string, inputs int) *layer {
 
 // quotient is a Div that is a softmax of x, or if it has an epsilon, x/√(mean(x²) + epsilon).
 // It may also be a Reciprocal of that root. Its axes are those that the sum or mean named reduced has lost.
-type quotient struct{ x, reduced, epsilon string }
+type quotient struct {
+	x, reduced, epsilon string
+	lower               func(*call) *value
+}
 
 func (b *body) quotientOf(n *layer) *quotient {
 	if n.operatorID == (operatorID{op: "Reciprocal"}) && len(n.inputs) == 1 && len(n.outputs) == 1 {
-		return b.rootMeanSquare(n.inputs[0])
+		return b.overRoot(n.inputs[0], lowerInverseRoot)
 	}
 	if n.operatorID != (operatorID{op: "Div"}) || len(n.inputs) != 2 || len(n.outputs) != 1 {
 		return nil
 	}
 	over, under := n.inputs[0], n.inputs[1]
 	if exp, sum := b.maker(over, "Exp", 1), b.maker(under, "ReduceSum", 1); exp != nil && sum != nil && sum.inputs[0] == over && sum.keepsAxes() {
-		return &quotient{x: exp.inputs[0], reduced: under}
+		return &quotient{x: exp.inputs[0], reduced: under, lower: lowerQuotient}
 	}
-	if q := b.rootMeanSquare(under); q != nil && q.x == over {
+	if q := b.overRoot(under, lowerQuotient); q != nil && q.x == over {
 		return q
 	}
 	return nil
 }
 
-func (b *body) rootMeanSquare(name string) *quotient {
+// overRoot returns nil unless the named divisor is √(mean(x²) + epsilon).
+func (b *body) overRoot(name string, lower func(*call) *value) *quotient {
 	root := b.maker(name, "Sqrt", 1)
 	if root == nil {
 		return nil
@@ -48,10 +52,13 @@ func (b *body) rootMeanSquare(name string) *quotient {
 		return nil
 	}
 	mean := cmp.Or(b.maker(add.inputs[0], "ReduceMean", 1), b.maker(add.inputs[0], "GlobalAveragePool", 1))
-	if mean == nil || !mean.keepsAxes() || b.squared(mean.inputs[0]) == "" {
+	if mean == nil || !mean.keepsAxes() {
 		return nil
 	}
-	return &quotient{x: b.squared(mean.inputs[0]), reduced: add.inputs[0], epsilon: add.inputs[1]}
+	if x := b.squared(mean.inputs[0]); x != "" {
+		return &quotient{x: x, reduced: add.inputs[0], epsilon: add.inputs[1], lower: lower}
+	}
+	return nil
 }
 
 func (n *layer) keepsAxes() bool {

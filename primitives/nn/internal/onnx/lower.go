@@ -115,10 +115,8 @@ func (l *lowering) miss(what, layer string) { l.missing[what] = cmp.Or(l.missing
 func (l *lowering) step(s *scope, n *layer) []*value {
 	op, supported := operators[n.op]
 	inputs := n.inputs
-	if s.quotientOf(n) != nil {
-		if op, inputs = tensorOp(3, lowerQuotient), s.needsOf(n); n.op == "Reciprocal" {
-			op.one = lowerInverseRoot
-		}
+	if q := s.quotientOf(n); q != nil {
+		op, inputs = tensorOp(3, q.lower), s.needsOf(n)
 	}
 	c := &call{builder: &l.builder, opset: s.opset, inputs: l.find(s, inputs), outputs: len(n.outputs), attributes: s.resolve(n.attributes)}
 	name := printable(s.prefix+n.name, graph.MaxName)

@@ -83,7 +83,7 @@ func (b builder) recurrent(x int) int {
 	}
 	if c.Masked = b.oneIn(3); c.Masked {
 		mask := b.add(graph.Node{Op: graph.Clip, Inputs: []int{b.dense(x, 1)}, Shape: []int{shape[0], b.shape(x)[1], 1}, B: 1})
-		inputs = append(inputs, b.add(graph.Node{Op: graph.View, Inputs: []int{mask}, Shape: b.shape(x)[:2], Strides: graph.Strides(b.shape(x)[:2])}))
+		inputs = append(inputs, b.reshape(mask, b.shape(x)[:2]...))
 	}
 	return b.add(graph.Node{Op: graph.Recurrent, Inputs: inputs, Shape: shape, Cell: c})
 }
